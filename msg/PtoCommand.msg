@@ -1,0 +1,11 @@
+# What the controller asks of the PTOs. The stamp is that of the measurement behind it.
+
+std_msgs/Header header    # stamp: the time of the tick
+uint32 epoch              # count of plant resets
+uint64 tick               # count of control periods since the start or the last reset
+builtin_interfaces/Time expires   # the guard drops the command at this time
+float64[] damping         # N s/m or N m s/rad, total; one per PTO
+string fallback           # why this is the fallback damping; empty when it is the controller's own choice
+float64 solve_time        # s of wall time for the controller's whole step
+uint32 iterations         # count, of the solver
+float64 forecast_skill    # R2 of recent forecasts against the estimated excitation; NaN when unknown

@@ -1,0 +1,1 @@
+"""The `wec` command."""

@@ -1,0 +1,1 @@
+"""Controllers, and the supervision that decides when to trust them."""

@@ -1,0 +1,1 @@
+"""Hydrodynamic coefficients and radiation models."""

@@ -1,0 +1,1 @@
+"""Devices, their equations of motion, and the simulated plant and sensors."""

@@ -1,0 +1,1 @@
+"""Spectra, dispersion, sea surfaces and measured records."""
