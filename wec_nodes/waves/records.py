@@ -1,0 +1,220 @@
+"""Measured wave records, uniformly sampled and in metres."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wec_nodes.arrays import Array
+from wec_nodes.errors import InputError
+from wec_nodes.waves import sampling
+from wec_nodes.waves.columns import find_column, metres_per_unit, read_times, time_columns
+from wec_nodes.waves.sampling import Grid
+from wec_nodes.waves.tables import Table, read_table
+
+# Hz. Outside these, times with no stated unit are likelier milliseconds or days than seconds.
+_PLAUSIBLE_RATES = (0.6, 50_000.0)
+_RATE_TOLERANCE = 1e-3
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Record:
+    rate: float  # Hz, uniform
+    values: Array  # samples x columns, m, finite, with any offset left in
+    notes: tuple[str, ...]  # what was mended, a line each, for the user
+
+
+def read_record(
+    path: Path, columns: Sequence[str | int | None], *, rate: float | None = None, unit: str | None = None
+) -> Record:
+    """Read columns of a file as a record. docs/records.md lists what is accepted.
+
+    A column is a header name, an index from 0 among all the file's columns, or None for the only column of
+    data. `rate` (Hz) and `unit` supply what the file does not say, and must agree with what it does.
+    """
+    return record_from_table(read_table(path), columns, rate=rate, unit=unit)
+
+
+def record_from_table(
+    table: Table, columns: Sequence[str | int | None], *, rate: float | None = None, unit: str | None = None
+) -> Record:
+    """Do for a table from any format what `read_record` does for a file."""
+    if rate is not None and not 1e-6 < rate < 1e9:
+        raise InputError(f"{table.path}: `rate` is {rate:g}; give the samples per second, above 0")
+    notes = list(table.notes)
+    indices = [find_column(table, column) for column in columns]
+    scales = [metres_per_unit(table, index, unit, notes) for index in indices]
+    if len(table.rows) < 2:
+        raise InputError(f"{table.path}: row {table.rows[0]} is the only sample; give a longer record")
+    values = np.column_stack([sampling.without_fill_values(table.read(index)) for index in indices])
+
+    if clocks := time_columns(table):
+        grid, kept = _grid_from_times(table, clocks, values, rate, notes)
+    else:
+        grid, kept = _grid_from_rate(table, rate, notes), np.arange(len(values))
+    values = _make_uniform(table, indices, grid, table.rows[kept], values[kept], notes)
+    lines = tuple(f"{table.path.name}: {note}" for note in dict.fromkeys(notes))
+    return Record(grid.rate, values * scales, lines)
+
+
+def _grid_from_rate(table: Table, rate: float | None, notes: list[str]) -> Grid:
+    if rate is None:
+        raise InputError(f"{table.path}: no time column; give `rate` in Hz, or head that column 'time [s]'")
+    if table.blank_rows:
+        # With no times, nothing tells a blank row from a lost sample. Many in a row are a break.
+        following = np.searchsorted(table.rows, table.blank_rows)
+        breaks = np.flatnonzero(np.bincount(following) > sampling.longest_gap(rate))
+        if len(breaks):
+            raise InputError(
+                f"{table.path}: the blank rows after row {table.rows[breaks[0] - 1]} may be a long gap; "
+                "delete them, or keep the rows on one side"
+            )
+        notes.append(
+            f"skipped {len(table.blank_rows)} blank row(s), the first at row {table.blank_rows[0]}; "
+            "write NaN there if a sample is missing"
+        )
+    return Grid(float(rate), 0.0, np.arange(len(table.rows), dtype=float))
+
+
+def _grid_from_times(
+    table: Table, clocks: Sequence[int], values: Array, rate: float | None, notes: list[str]
+) -> tuple[Grid, Indices]:
+    """Return the grid of a table's times, and the samples that have a place on it."""
+    where = f"{table.path}: {table.label(clocks[0])}"
+    times, kept = _elapsed_times(table, clocks, notes)
+    grid = sampling.even_grid(times)
+    if grid is None:
+        repeats = np.flatnonzero(np.diff(times) == 0) + 1
+        if len(repeats):
+            _check_repeats(table, values, kept[repeats - 1], kept[repeats], notes)
+            times, kept = np.delete(times, repeats), np.delete(kept, repeats)
+        grid = sampling.gapped_or_uneven_grid(times)
+    elif not np.diff(times).all():
+        notes.append(
+            f"the times are rounded to more than a step, so took the rows as even, at {grid.rate:g} Hz"
+        )
+
+    if rate is not None:
+        if abs(rate / grid.rate - 1) > max(grid.tolerance, _RATE_TOLERANCE):
+            raise InputError(
+                f"{where} gives {grid.rate:g} Hz but `rate` is {rate:g}; drop `rate`, or mend the times "
+                "or the unit in their header"
+            )
+        if grid.uneven:
+            grid = replace(grid, rate=float(rate), positions=times * rate)
+        elif abs(rate / grid.rate - 1) <= grid.tolerance:
+            grid = replace(grid, rate=float(rate))
+    elif table.kinds[clocks[0]] == "number" and not table.headings[clocks[0]].unit:
+        if not _PLAUSIBLE_RATES[0] <= grid.rate <= _PLAUSIBLE_RATES[1]:
+            raise InputError(f"{where} steps by {1 / grid.rate:g} with no unit; add [s], [ms] or [us] to it")
+        if grid.rate == 1:
+            notes.append(f"took {table.label(clocks[0])}, which steps by 1, to be in seconds")
+    return grid, kept
+
+
+def _elapsed_times(table: Table, clocks: Sequence[int], notes: list[str]) -> tuple[Array, Indices]:
+    """Return the seconds since the first sample, never falling, and the samples that have a time."""
+    label = table.label(clocks[0])
+    times = read_times(table, clocks[0])
+    timed = np.isfinite(times)
+    kept = np.flatnonzero(timed)
+    if len(kept) < max(2, (1 - sampling.MAX_MISSING_SHARE) * len(times) - 1):
+        raise InputError(
+            f"{table.path}: {label} is empty in {len(times) - len(kept)} rows from row "
+            f"{table.rows[timed.argmin()]}; fill it, or remove it and give `rate`"
+        )
+    if not timed.all():
+        first = table.rows[timed.argmin()]
+        notes.append(f"left out {len(times) - len(kept)} row(s) with no time, the first at row {first}")
+    times = times[kept] - times[kept[0]]
+    backwards = np.flatnonzero(np.diff(times) < 0)
+    if len(backwards):
+        raise InputError(
+            f"{table.path}: row {table.rows[kept[backwards[0] + 1]]}: {label} goes backwards; "
+            "sort the rows by time, or keep one run to a file"
+        )
+    if times[-1] < 1e-9:
+        raise InputError(f"{table.path}: {label} never advances; remove it and give `rate`")
+    for other in clocks[1:]:
+        rival = read_times(table, other)[kept]
+        if not np.allclose(rival - rival[0], times, rtol=0, atol=0.5 * times[-1] / len(times)):
+            raise InputError(f"{table.path}: columns {clocks[0]} and {other} give different times; keep one")
+    return times, kept
+
+
+def _check_repeats(table: Table, values: Array, earlier: Indices, later: Indices, notes: list[str]) -> None:
+    """Allow a time to repeat only where the whole sample does."""
+    same = np.isclose(values[earlier], values[later], rtol=0, atol=0, equal_nan=True).all(axis=1)
+    if not same.all():
+        raise InputError(
+            f"{table.path}: row {table.rows[later[same.argmin()]]} repeats the time before it with other "
+            "values; delete one of the rows, or write the times with more decimals"
+        )
+    notes.append(f"left out {len(later)} repeated row(s), the first at row {table.rows[later[0]]}")
+
+
+def _make_uniform(
+    table: Table, indices: Sequence[int], grid: Grid, rows: Indices, values: Array, notes: list[str]
+) -> Array:
+    """Return samples x columns at every step of the grid, between the first and last complete samples."""
+    present = np.isfinite(values)
+    for column, index in enumerate(indices):
+        _check_gaps(table, index, grid, rows, present[:, column])
+    complete = np.flatnonzero(present.all(axis=1))
+    if len(complete) < 2:
+        raise InputError(
+            f"{table.path}: fewer than two rows have a value in each column; give a longer record"
+        )
+    first, last = complete[0], complete[-1]
+    if first > 0 or last < len(rows) - 1:
+        notes.append(f"kept rows {rows[first]} to {rows[last]}, since values are missing beyond them")
+    if grid.uneven:
+        notes.append(f"resampled uneven times to {grid.rate:g} Hz")
+
+    wanted = grid.positions[first] + np.arange(int(grid.positions[last] - grid.positions[first] + 1e-6) + 1)
+    uniform = np.empty((len(wanted), len(indices)))
+    for column, index in enumerate(indices):
+        known = np.flatnonzero(present[:, column])
+        missing = np.maximum(np.round(np.diff(grid.positions[known])) - 1, 0)
+        if grid.uneven:
+            # An uneven step of two is no sign of a lost sample, but an empty cell is.
+            missing = np.where(missing > 1, missing, np.diff(known) - 1)
+        if missing.any():
+            row = rows[known[(missing > 0).argmax()]]
+            notes.append(
+                f"bridged {missing.sum():.0f} missing sample(s) of {table.label(index)} in "
+                f"{np.count_nonzero(missing)} gap(s), the first after row {row}"
+            )
+        if grid.uneven or missing.any():
+            uniform[:, column] = sampling.interpolate(grid.positions[known], values[known, column], wanted)
+        else:
+            uniform[:, column] = values[first : last + 1, column]
+    return uniform
+
+
+def _check_gaps(table: Table, index: int, grid: Grid, rows: Indices, present: NDArray[np.bool_]) -> None:
+    """Refuse a column with a long gap, or with so many short ones that it would be largely invented."""
+    where = f"{table.path}: {table.label(index)}"
+    known = np.flatnonzero(present)
+    if len(known) == 0:
+        raise InputError(f"{where} is empty or holds only fill values; pick another `column`")
+    bounds = np.concatenate([[-1.0], grid.positions[known], [grid.positions[-1] + 1]])
+    missing = np.round(np.diff(bounds)) - 1
+    longest = sampling.longest_gap(grid.rate)
+    if missing.max() > longest:
+        gap = int((missing > longest).argmax())
+        row = rows[known[gap - 1] + 1] if gap else rows[0]
+        raise InputError(
+            f"{where} has a gap of {missing[gap] / grid.rate:.4g} s at row {row}, and at most "
+            f"{longest / grid.rate:.3g} s is bridged; keep the rows on one side of it"
+        )
+    expected = len(rows) if grid.uneven else grid.positions[-1] + 1
+    if expected - len(known) > max(longest, sampling.MAX_MISSING_SHARE * expected):
+        raise InputError(
+            f"{where} lacks {1 - len(known) / expected:.0%} of its samples, and at most "
+            f"{sampling.MAX_MISSING_SHARE:.0%} are bridged; keep a stretch that was measured at one rate"
+        )
