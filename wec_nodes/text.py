@@ -35,6 +35,7 @@ _BINARY_FORMATS = {
     b"%PDF-": "a PDF document",
 }
 _CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _BLOCK = 1 << 20
 
 
@@ -90,4 +91,5 @@ def _decode(path: Path, content: bytearray) -> str:
                 f"{path}: byte {error.start} is not the {marked.upper()} that the file declares; "
                 "save it again as UTF-8"
             ) from None
-    return content.decode("cp1252", errors="replace")
+    # Byte by byte, since a UTF-8 file that a Windows program has added to holds both.
+    return content.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)

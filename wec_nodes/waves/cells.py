@@ -23,9 +23,10 @@ _NUMBER = re.compile(
 )
 _EITHER_WAY = re.compile(rf"[-+{_MINUS_SIGNS}]?[1-9]\d{{0,2}}[.,]\d{{3}}")
 _GROUPED = re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[.,{_SPACERS}]\d{{3}})+")
-_DATE = r"\d{1,4}[-/.](?:\d{1,2}|[a-z]{3})[-/.]\d{1,4}"
+_DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|(?:\d\d?[- ][a-z]{3,9}|[a-z]{3,9} \d\d?),?[- ]\d{2,4}"
 _CLOCK = re.compile(
-    rf"(?:(?P<date>{_DATE})[t ]+)?(?:(?P<hour>\d{{1,2}}):)?(?P<minute>\d{{1,2}}):(?P<second>\d\d(?:[.,]\d+)?)"
+    rf"(?:(?P<date>{_DATE})[t, ]+)?"
+    r"(?:(?P<hour>\d{1,2}):)?(?P<minute>\d{1,2}):(?P<second>\d\d(?:[.,]\d+)?)"
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
 )
@@ -59,6 +60,11 @@ def is_timestamp(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or is_timestamp(cell) or is_date(cell)
+
+
+def has_fraction(text: str) -> bool:
+    """Whether a number such as 0.25 stands somewhere in the text."""
+    return re.search(r"\d[.\uff0e]\d", text) is not None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

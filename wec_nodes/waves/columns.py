@@ -71,7 +71,7 @@ def metres_per_unit(table: Table, index: int, unit: str | None, notes: list[str]
         return written
     if not written and is_unit(heading.unit):
         raise InputError(f"{where} is in {heading.unit}, not a length; pick another, or calibrate it first")
-    if given is None and heading.unit:
+    if given is None and heading.unit and written != 1:
         if written or not heading.remark:
             raise InputError(f"{where}: '{heading.unit}' leaves the unit unclear; give `unit` ({_LENGTHS})")
         notes.append(f"took {table.label(index)} to be in metres")

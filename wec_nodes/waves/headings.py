@@ -26,6 +26,7 @@ SECONDS = _spellings(
         "ns nanosecond nanoseconds": 1e-9,
         "min minute minutes": 60.0,
         "h hr hour hours": 3600.0,
+        "day days": 86400.0,
     }
 )
 OTHER_UNITS = frozenset(
@@ -44,8 +45,8 @@ _LONGEST = 200
 
 
 def fold(text: str) -> str:
-    """Return text without the differences of case, padding and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    """Return text without the differences of case, padding, underscores and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
 
 
 def squeeze(text: str) -> str:
@@ -81,7 +82,13 @@ def parse_heading(text: str, unit_cell: str = "") -> Heading:
     """Split a heading into name and unit. `unit_cell` is the cell below it in a row of units."""
     text = " ".join(text[:_LONGEST].split())
     if unit := unit_cell[:_LONGEST].strip("[](){}- "):
-        return Heading(f"{text} [{unit}]".strip(), text, unit)
+        own = parse_heading(text)
+        if own.remark or not is_unit(own.unit):
+            return Heading(f"{text} [{unit}]".strip(), text, unit)
+        sizes = METRES | SECONDS
+        if sizes.get(fold(own.unit), own.unit) == sizes.get(fold(unit), unit):
+            return own
+        return Heading(f"{text} [{unit}]", own.name, f"{own.unit} or {unit}")
     if match := _BRACKETED.fullmatch(text):
         name, bracket, unit = match[1], match[2], match[3].strip("- ")
         # A datum or a direction often follows the unit: `cm above bed`, `in mm`.
@@ -92,7 +99,9 @@ def parse_heading(text: str, unit_cell: str = "") -> Heading:
     if fold(text) in SECONDS and len(text) > 1 and fold(text).startswith(("sec", "ms", "milli", "micro")):
         return Heading(text, "time", text)
     if match := _SUFFIXED.fullmatch(text) or re.fullmatch(r"(.*[a-z\d])([A-Z][a-z]+)", text):
-        heading = Heading(text, match[1], match[2], remark=fold(match[2]) == "in")
+        # `eta_in` may be the incident wave, and `gauge at 300 cm` a place.
+        remark = fold(match[2]) == "in" or re.search(r"\d \w+$", text) is not None
+        heading = Heading(text, match[1], match[2], remark)
         if fold(heading.unit) in METRES or (fold(heading.unit) in SECONDS and heading.is_time):
             return heading
     return Heading(text, text)

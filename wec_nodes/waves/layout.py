@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
-from wec_nodes.waves.cells import is_date, is_missing, is_number, is_value
+from wec_nodes.waves.cells import has_fraction, is_date, is_missing, is_number, is_timestamp, is_value
 from wec_nodes.waves.headings import METRES, Heading, fold, is_unit, parse_heading
 
 WHITESPACE = " "
@@ -45,7 +45,7 @@ def filled_width(cells: Sequence[str]) -> int:
 
 def find_separator(sample: Sequence[str]) -> str:
     """Return the separator that makes the most sense of some lines from all over a file."""
-    # Where the file has a header, most of its lines still begin or end with a digit.
+    # Lines with no number in them have no say.
     sample = [line for line in sample if re.search(r"(?<![\w.])\d", line)] or sample
 
     def shares(separator: str) -> list[float]:
@@ -71,14 +71,16 @@ def find_separator(sample: Sequence[str]) -> str:
 def has_decimal_commas_only(head: Sequence[str], sample: Sequence[str]) -> bool:
     """Whether lines such as 0,25 are one column and not two. `head` is the first lines of the file."""
     numeric = [line.strip() for line in sample if is_number(cells_of(line, ",")[0])]
-    if not numeric or not all(is_number(line) and "." not in line for line in numeric):
+    if not all(is_number(line) and "." not in line for line in numeric):
         return False
-    if any(line.count(",") > 1 for line in numeric):
+    if max((line.count(",") for line in numeric), default=0) != 1:
         return False
     above = next((upper for upper, line in pairwise(head) if is_number(line.strip())), "")
     names = cells_of(above, ",")
     if len(names) == 2 and not is_number(above.strip()) and not is_unit(names[1]):
         return False
+    if fold(parse_heading(above).unit) in METRES:
+        return True
     # No writer of integers puts a zero before a digit, or a minus before a zero.
     if any(re.search(r"^[-\u2212]0,|,0\d", line) for line in numeric):
         return True
@@ -113,7 +115,9 @@ class Shape:
         """Whether a row is data, however damaged, and not a title, a header or a footer."""
         present = [cells[index] for index in self.numeric if index < len(cells) and cells[index]]
         known = [cell for cell in present if not is_missing(cell)]
-        return is_value(known[0]) if known else any(cell.strip("-") for cell in present)
+        if not known:
+            return any(cell.strip("-") for cell in present)
+        return is_value(known[0]) or (has_fraction(known[0]) and any(map(is_value, known)))
 
     def first_data_row(self, rows: Sequence[Sequence[str]]) -> int:
         """Return the position of the first row of data among the first rows, or their count."""
@@ -146,19 +150,29 @@ def find_headings(
         rows = [_header_cells(line, data, separator, width) for line in lines[-4:]]
         fitting = [row for row in rows if row is not None]
         for position in reversed(range(len(fitting))):
-            if _is_unit_row(fitting[position]) and (position or len(fitting) == 1):
+            alone = len(fitting) == 1 and all(is_unit(cell) for cell in fitting[0] if cell)
+            if _is_unit_row(fitting[position]) and (position or alone):
                 names = fitting[position - 1] if position else []
                 pairs = zip_longest(names, fitting[position], fillvalue="")
                 return [parse_heading(name, unit) for name, unit in pairs]
         if fitting:
             candidates = [[parse_heading(cell) for cell in row] for row in reversed(fitting)]
-            return max(candidates, key=lambda row: (any(h.is_time for h in row), any(h.unit for h in row)))
+            return max(candidates, key=_header_rank)
     if written and _looks_like_header(written[-1], separator):
         raise LayoutError(
             f"does not name each of the {width} columns below it; give each one name, keep decimal commas "
             "apart from separators, or start the row with # if it is a title"
         )
     return None
+
+
+def _header_rank(row: Sequence[Heading]) -> tuple[bool, bool, bool]:
+    """Rank a row of names above a title, a start time, or a row of gauge positions."""
+    return (
+        any(heading.is_time for heading in row) and not any(is_timestamp(heading.text) for heading in row),
+        not any(is_value(heading.text) for heading in row),
+        any(is_unit(heading.unit) and not heading.remark for heading in row),
+    )
 
 
 def _header_cells(line: str, data: Sequence[Sequence[str]], separator: str, width: int) -> list[str] | None:
@@ -188,7 +202,8 @@ def _header_cells(line: str, data: Sequence[Sequence[str]], separator: str, widt
 
 def _is_unit_row(cells: Sequence[str]) -> bool:
     present = [cell for cell in cells if cell.strip("[]()- ")]
-    units = [cell for cell in present if cell[0] in "[(" or is_unit(cell)]
+    # A bare h is likelier a height than hours, and n a count than newtons.
+    units = [cell for cell in present if cell[0] in "[(" or (is_unit(cell) and cell not in ("h", "H", "n"))]
     named = any(parse_heading(cell).is_time for cell in present if cell not in units)
     return bool(units) and 3 * len(units) >= len(present) and not named
 

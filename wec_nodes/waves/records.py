@@ -110,7 +110,9 @@ def _grid_from_times(
             grid = replace(grid, rate=float(rate))
     elif table.kinds[clocks[0]] == "number" and not table.headings[clocks[0]].unit:
         if not _PLAUSIBLE_RATES[0] <= grid.rate <= _PLAUSIBLE_RATES[1]:
-            raise InputError(f"{where} steps by {1 / grid.rate:g} with no unit; add [s], [ms] or [us] to it")
+            raise InputError(
+                f"{where} steps by {1 / grid.rate:g} with no unit; head it with [s], [ms], [us] or [days]"
+            )
         if grid.rate == 1:
             notes.append(f"took {table.label(clocks[0])}, which steps by 1, to be in seconds")
     return grid, kept
@@ -130,7 +132,8 @@ def _elapsed_times(table: Table, clocks: Sequence[int], notes: list[str]) -> tup
     if not timed.all():
         first = table.rows[timed.argmin()]
         notes.append(f"left out {len(times) - len(kept)} row(s) with no time, the first at row {first}")
-    times = times[kept] - times[kept[0]]
+    # Times less than a nanosecond apart are the same time.
+    times = np.round(times[kept] - times[kept[0]], 9)
     backwards = np.flatnonzero(np.diff(times) < 0)
     if len(backwards):
         raise InputError(

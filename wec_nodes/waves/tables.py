@@ -20,6 +20,7 @@ MAX_ROWS = 10_000_000
 MAX_COLUMNS = 2000
 _MAX_TITLE_ROWS = 1000
 _MAX_FOOTER_ROWS = 20
+_MAX_WRAPPED_LINES = 50
 _SAMPLE_ROWS = 200
 _JOINT = "\0"  # between the cells of a stored row, since no text holds it
 _BLANK = ' \t\u00a0\f,;|"'
@@ -69,6 +70,8 @@ def read_table(path: Path) -> Table:
         headings = [Heading()] * shape.width
         if start:
             notes.append(f"took row {content[start - 1] + 1} for a title, not a header")
+    elif start and cells.has_fraction(lines[content[start - 1]]):
+        notes.append(f"took row {content[start - 1] + 1} for part of the header, though it holds a number")
 
     body = content[start:]
     footer = _footer_length([layout.cells_of(lines[n], separator) for n in body[-_MAX_FOOTER_ROWS:]], shape)
@@ -116,9 +119,12 @@ def _join_wrapped_cells(lines: list[str]) -> None:
     """Move the rest of a quoted cell with line breaks up to its first line. Rows keep their numbers."""
     for first, line in enumerate(lines):
         if line.count('"') % 2 and re.search(r'(?:^|[,;\t])"(?:[^"]|"")*+$', line) and not _is_comment(line):
-            last = next((n for n in range(first + 1, min(first + 5, len(lines))) if '"' in lines[n]), None)
-            if last is not None and re.match(r'(?:[^"]|"")*+"(?:$|[,;\t])', lines[last]):
-                lines[first : last + 1] = [" ".join(lines[first : last + 1])] + ["#"] * (last - first)
+            for last in range(first + 1, min(first + _MAX_WRAPPED_LINES, len(lines))):
+                if '"' in lines[last] and not re.match(r'(?:[^"]|"")*+"(?:$|[,;\t])', lines[last]):
+                    break
+                if lines[last].count('"') % 2:
+                    lines[first : last + 1] = [" ".join(lines[first : last + 1])] + ["#"] * (last - first)
+                    break
 
 
 def _is_comment(line: str) -> bool:
