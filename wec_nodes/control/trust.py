@@ -1,0 +1,64 @@
+"""Checks the forecast against the force that the estimator finds when the time has come."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from wec_nodes.arrays import Array
+from wec_nodes.plant.setup import Setup
+from wec_nodes.signals import Estimate, Forecast
+
+# In natural periods of the device. The next half period decides most of what a controller does now.
+_LEAD = 0.5
+_MEMORY = 2.5
+_EVIDENCE = 1.5
+# R2. The gap between the two keeps the controller from switching back and forth.
+_TRUST_ABOVE = 0.7
+_DISTRUST_BELOW = 0.5
+
+
+class ForecastMonitor:
+    """A forecast is not trusted until it has been right."""
+
+    def __init__(self, setup: Setup) -> None:
+        period = setup.model.period * setup.timing.control_rate
+        self._lead = max(1, round(_LEAD * period))
+        self._keep = math.exp(-1 / (_MEMORY * period))
+        self._evidence = _EVIDENCE * period
+        # Force squared over inertia has one unit for forces and moments alike.
+        self._weight = 1 / np.diag(setup.model.inertia)
+        self._promised: deque[tuple[int, Array]] = deque()
+        self._forget()
+
+    def _forget(self) -> None:
+        self._promised.clear()
+        self._error = self._energy = 0.0
+        self._checks = self._silence = 0
+        self.skill = math.nan
+        self.trusted = False
+
+    def update(self, estimate: Estimate, forecast: Forecast | None) -> None:
+        now = estimate.tick.number
+        while self._promised and self._promised[0][0] <= now:
+            due, promised = self._promised.popleft()
+            if due == now and estimate.valid:
+                self._score(promised, estimate.excitation[-1])
+        if forecast is None or not forecast.available:
+            self._silence += 1
+            if self._silence > self._lead:
+                self._forget()
+            return
+        self._silence = 0
+        # The estimate of a tick is of an earlier time, by the sensors' latency.
+        behind = round(estimate.age / forecast.interval)
+        lead = min(self._lead, len(forecast.excitation) - 1)
+        self._promised.append((now + lead + behind, forecast.excitation[lead]))
+
+    def _score(self, promised: Array, found: Array) -> None:
+        self._error = self._keep * self._error + float(self._weight @ (promised - found) ** 2)
+        self._energy = self._keep * self._energy + float(self._weight @ found**2)
+        self._checks += 1
+        if self._checks >= self._evidence and self._energy > 0:
+            self.skill = 1 - self._error / self._energy
+            self.trusted = self.skill > (_DISTRUST_BELOW if self.trusted else _TRUST_ABOVE)

@@ -1,0 +1,18 @@
+"""What every estimator offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from wec_nodes.plant.setup import MethodSettings, Setup
+from wec_nodes.signals import Estimate, SampleBlock
+
+
+class Estimator(ABC):
+    settings_type: ClassVar[type[MethodSettings]]
+
+    @abstractmethod
+    def __init__(self, settings: Any, setup: Setup) -> None: ...
+
+    @abstractmethod
+    def update(self, motion: SampleBlock) -> Estimate:
+        """Called with the blocks of `motion` in order. A block may be missing, and a sample may be NaN."""

@@ -1,0 +1,52 @@
+"""The recent past of a signal, one value per tick."""
+
+import numpy as np
+
+from wec_nodes.arrays import Array
+
+
+class History:
+    """Short gaps are bridged by a straight line; a long one empties the history."""
+
+    def __init__(self, length: int, channels: int, longest_gap: int) -> None:
+        self._buffer = np.zeros((2 * length, channels))  # twice the length, so that it is seldom moved
+        self._length, self._longest_gap = length, longest_gap
+        self._end = self._count = self._gap = 0
+        self._tick: int | None = None
+
+    def __len__(self) -> int:
+        return self._count
+
+    def last(self, count: int) -> Array:
+        """A view of up to `count` values, oldest first: ticks x channels."""
+        return self._buffer[self._end - min(count, self._count) : self._end]
+
+    def clear(self) -> None:
+        self._count = self._gap = 0
+
+    def add(self, tick: int, value: Array | None) -> None:
+        skipped = 0 if self._tick is None else tick - self._tick - 1
+        self._tick = tick
+        for _ in range(min(skipped, self._longest_gap + 1) + (value is None)):
+            self._hold()
+        if value is not None:
+            self._append(value)
+            if self._gap:
+                bridge = self.last(self._gap + 2)
+                bridge[:] = np.linspace(bridge[0], bridge[-1], len(bridge))
+                self._gap = 0
+
+    def _hold(self) -> None:
+        self._gap += 1
+        if self._gap > self._longest_gap or not self._count:
+            self.clear()
+        else:
+            self._append(self._buffer[self._end - 1].copy())
+
+    def _append(self, value: Array) -> None:
+        if self._end == len(self._buffer):
+            self._buffer[: self._length] = self._buffer[self._length :]
+            self._end = self._length
+        self._buffer[self._end] = value
+        self._end += 1
+        self._count = min(self._count + 1, self._length)

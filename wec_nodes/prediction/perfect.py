@@ -1,0 +1,19 @@
+"""The true excitation to come: a baseline for studies, which only a simulation can give."""
+
+from collections.abc import Callable
+
+from wec_nodes.arrays import Array
+from wec_nodes.plant.setup import Setup
+from wec_nodes.prediction.base import Forecaster, ForecastSettings, horizon_ticks
+from wec_nodes.signals import Estimate, SampleBlock
+
+
+class PerfectForecast(Forecaster):
+    excitation: Callable[[int, int], Array]
+    """From the first tick and a count to ticks x dofs. The wiring sets it, for this class alone."""
+
+    def __init__(self, settings: ForecastSettings, setup: Setup) -> None:
+        self._leads = horizon_ticks(settings.horizon, setup) + 1
+
+    def update(self, estimate: Estimate, waves: SampleBlock | None) -> Array:
+        return self.excitation(estimate.tick.number, self._leads)

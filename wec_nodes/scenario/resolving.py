@@ -1,0 +1,110 @@
+"""Checks a scenario against its device and its record, and fills in the defaults that depend on them."""
+
+import logging
+import math
+from typing import Any, TypeVar
+
+from wec_nodes.control.passive import PassiveSettings
+from wec_nodes.control.tuning import best_damping
+from wec_nodes.errors import InputError
+from wec_nodes.plant.device_file import load_device
+from wec_nodes.plant.setup import MethodSettings, Setup
+from wec_nodes.scenario.schema import Scenario
+from wec_nodes.scenario.seas import RecordSea, StillSea
+from wec_nodes.scenario.wiring import build_setup, true_excitation
+from wec_nodes.settings import SettingError
+
+_log = logging.getLogger(__name__)
+_MethodT = TypeVar("_MethodT", bound=MethodSettings)
+_LONGEST_TUNING = 200_000
+"""Ticks of a sea from which its best damping is found."""
+
+
+def resolve(scenario: Scenario) -> Scenario:
+    depth = _check_devices(scenario)
+    _check_rates(scenario)
+    duration = _duration(scenario)
+    settle = min(30.0, duration / 2) if scenario.settle is None else scenario.settle
+    if scenario.timing.ticks(duration) < 1:
+        raise SettingError("duration", f"must be at least one tick, {scenario.timing.period:g} s")
+    if scenario.timing.ticks(settle) >= scenario.timing.ticks(duration):
+        raise SettingError("settle", f"{settle:g} s leaves nothing of a duration of {duration:g} s; lower it")
+    sea = scenario.sea.model_copy(update={"depth": depth})
+    scenario = scenario.model_copy(update={"sea": sea, "duration": duration, "settle": settle})
+
+    setup = build_setup(scenario)
+    controller = _filled("controller", scenario.controller, setup)
+    if isinstance(controller, PassiveSettings) and controller.damping is None:
+        controller = controller.with_defaults(damping=_best_for_the_sea(scenario, settle))
+    forecast = _filled("forecast", scenario.forecast.with_defaults(horizon=controller.looks_ahead), setup)
+    estimator = _filled("estimator", scenario.estimator, setup)
+    return scenario.model_copy(update={"controller": controller, "forecast": forecast, "estimator": estimator})
+
+
+def _filled(section: str, settings: _MethodT, setup: Setup) -> _MethodT:
+    try:
+        return settings.filled(setup)
+    except SettingError as error:
+        raise SettingError("", f"{section}.{error}") from None
+
+
+def _check_devices(scenario: Scenario) -> float:
+    """Returns the depth of the sea."""
+    devices = []
+    for key, name in (("device", scenario.device), ("model", scenario.model or scenario.device)):
+        try:
+            devices.append(load_device(name))
+        except InputError as error:
+            raise SettingError(key, str(error)) from None
+    device, model = devices
+    if (device.dofs, device.ptos.names) != (model.dofs, model.ptos.names):
+        raise SettingError("model", "must have the same `dofs` and PTO names as the device")
+    depth = scenario.sea.depth or device.depth
+    if math.isnan(depth):
+        raise SettingError("sea.depth", "must be a number")
+    if not math.isclose(depth, device.depth, rel_tol=0.2):
+        _log.warning("sea.depth is %g m, but the device's coefficients are for %g m", depth, device.depth)
+    return depth
+
+
+def _check_rates(scenario: Scenario) -> None:
+    timing, sea = scenario.timing, scenario.sea
+    for key, sensor in (("gauge", scenario.gauge), ("motion", scenario.motion)):
+        if not timing.is_whole(sensor.latency):
+            raise SettingError(f"{key}.latency", f"must be a multiple of the sample interval, {timing.interval:g} s")
+    natural = load_device(scenario.model or scenario.device).period
+    if natural < 6 * timing.period:
+        raise SettingError("timing.control_rate", f"must be {6 / natural:.3g} Hz or more for this device")
+    if isinstance(sea, StillSea) and sea.period_key and getattr(sea, sea.period_key) < 4 * timing.period:
+        raise SettingError(f"sea.{sea.period_key}", f"must be at least 4 ticks, {4 * timing.period:g} s")
+
+
+def _duration(scenario: Scenario) -> float:
+    sea, wanted = scenario.sea, scenario.duration
+    if not isinstance(sea, RecordSea):
+        if scenario.gauge.column is not None:
+            raise SettingError("gauge.column", "needs a sea of type `record`; remove it")
+        return wanted or 300.0
+    surfaces, notes = sea.read(scenario.gauge.column)
+    for note in notes:
+        _log.warning("%s", note)
+    height, depth = 4 * float(surfaces[0].elevation.std()), sea.depth or load_device(scenario.device).depth
+    if height > depth:
+        problem = f"has a significant height of {height:.3g} m in {depth:g} m of water"
+        raise SettingError("sea.file", f"{sea.file} {problem}; check sea.column, sea.unit and sea.froude_scale")
+    length = math.floor(surfaces[0].duration * scenario.timing.control_rate + 1e-6) / scenario.timing.control_rate
+    if wanted is None or wanted <= length:
+        return wanted or length
+    # A record of "30 minutes" ends a sample or two before them.
+    if wanted > 1.01 * length:
+        raise SettingError("duration", f"{wanted:g} s is longer than {sea.file}; give {length:g} or less")
+    _log.warning("the run ends with the record, at %g s", length)
+    return length
+
+
+def _best_for_the_sea(scenario: Scenario, settle: float) -> Any:
+    """What an engineer would dial in for a known sea. The controller gets the number and nothing else."""
+    excitation = true_excitation(scenario)(0, min(scenario.ticks, _LONGEST_TUNING) + 1)
+    model, rate = load_device(scenario.model or scenario.device), scenario.timing.control_rate
+    damping = best_damping(model, excitation, rate, settle, scenario.guard.stroke_fraction).tolist()
+    return damping if len(damping) > 1 else damping[0]

@@ -1,0 +1,27 @@
+"""The graph's objects, called in the graph's order."""
+
+from collections.abc import Iterator
+
+from wec_nodes.plant.device_file import load_device
+from wec_nodes.plant.plant import Plant
+from wec_nodes.scenario import wiring
+from wec_nodes.scenario.schema import Scenario
+from wec_nodes.signals import TickRecord
+
+
+def closed_loop(scenario: Scenario) -> Iterator[TickRecord]:
+    plant = Plant(load_device(scenario.device), wiring.build_waves(scenario), scenario.timing)
+    gauge, sensors = wiring.build_gauge(scenario), wiring.build_motion_sensors(scenario)
+    estimator, predictor = wiring.build_estimator(scenario), wiring.Predictor(scenario)
+    controller, guard = wiring.TimedController(scenario), wiring.build_guard(scenario)
+    for _ in range(scenario.ticks):
+        truth = plant.step()
+        waves, motion = gauge.measure(truth), sensors.measure(truth)
+        estimate = estimator.update(motion)
+        forecast = predictor.update(estimate, waves)
+        command = controller.step(estimate, forecast)
+        guard.take_motion(motion)
+        guard.take_command(command)
+        actuation = guard.decide(truth.tick.stamp)
+        plant.actuate(actuation.damping)
+        yield TickRecord(truth.tick, truth, waves, motion, estimate, forecast, command, actuation)

@@ -1,0 +1,103 @@
+"""Sea surfaces, and any linear response to them as a sampled signal."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Protocol
+
+import numpy as np
+import scipy.fft
+
+from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.waves.dispersion import propagation
+
+Transfer = Callable[[Array], ComplexArray]
+"""From frequencies (rad/s) to the response per metre of elevation at the device: frequencies x channels."""
+
+Signal = Callable[[int, int], Array]
+"""From the index of the first sample and a count to samples x channels. Sample 0 is at time 0."""
+
+
+class Sea(Protocol):
+    def response(self, transfer: Transfer, rate: float) -> Signal:
+        """The response to this sea, sampled at `rate` Hz."""
+
+
+def elevation_at(up_wave: float, depth: float) -> Transfer:
+    """The elevation `up_wave` metres before the device, as one channel."""
+    return lambda omega: propagation(omega, -up_wave, depth)[:, None]
+
+
+@dataclass(frozen=True)
+class ComponentSea:
+    """A sum of sinusoids: the real part of phasor x exp(i omega t)."""
+
+    omega: Array
+    phasors: ComplexArray
+
+    def response(self, transfer: Transfer, rate: float) -> Signal:
+        return _SumOfSinusoids(self.omega / rate, self.phasors[:, None] * transfer(self.omega))
+
+
+class _SumOfSinusoids:
+    """Evaluates a page of samples at a time, so that memory does not grow with the length of a run."""
+
+    _PAGE = 200
+
+    def __init__(self, phase_step: Array, phasors: ComplexArray) -> None:
+        self._phase_step, self._phasors = phase_step, phasors
+        self._turns = np.exp(1j * np.outer(np.arange(self._PAGE), phase_step))
+        self._cached = (0, (self._turns @ phasors).real)
+
+    def _page(self, number: int) -> Array:
+        if number != self._cached[0]:
+            start = np.exp(1j * self._phase_step * (number * self._PAGE))
+            self._cached = (number, (self._turns @ (start[:, None] * self._phasors)).real)
+        return self._cached[1]
+
+    def __call__(self, start: int, count: int) -> Array:
+        first, offset = divmod(start, self._PAGE)
+        last = (start + count - 1) // self._PAGE
+        pages = [self._page(number) for number in range(first, last + 1)]
+        return np.concatenate(pages)[offset : offset + count]
+
+
+@dataclass(frozen=True)
+class RecordedSea:
+    """A measured elevation (m, about its mean) at `rate` Hz, starting at time 0. The water is calm around it."""
+
+    elevation: Array
+    rate: float
+
+    @property
+    def duration(self) -> float:
+        return (len(self.elevation) - 1) / self.rate
+
+    def response(self, transfer: Transfer, rate: float) -> Signal:
+        padded = self._padded()
+        # Both grids must fit the FFT's period a whole number of times, or the record's time would be stretched.
+        ratio = Fraction(rate / self.rate).limit_denominator(len(padded))
+        periods = scipy.fft.next_fast_len(math.ceil(len(padded) / ratio.denominator))
+        length, resampled = periods * ratio.denominator, periods * ratio.numerator
+        spectrum = scipy.fft.rfft(padded, length)[: min(length, resampled) // 2]
+        omega = 2 * np.pi * self.rate / length * np.arange(len(spectrum))
+        spectrum *= np.exp(1j * omega * self._skirt / self.rate) * resampled / length  # time 0 to sample 0
+        kept = min(resampled, math.ceil(1.5 * self.duration * rate) + 1)
+        channels = [scipy.fft.irfft(spectrum * gain, resampled)[:kept].copy() for gain in transfer(omega).T]
+        samples = np.column_stack(channels)
+        return lambda start, count: samples.take(np.arange(start, start + count), axis=0, mode="clip")
+
+    @property
+    def _skirt(self) -> int:
+        return min(len(self.elevation) - 1, 32)
+
+    def _padded(self) -> Array:
+        """The record, fading out through its own reflection at both ends, because a step would ring."""
+        skirt = self._skirt
+        extended = np.pad(self.elevation, skirt, mode="reflect", reflect_type="odd")
+        fade = np.sin(np.linspace(0, np.pi / 2, skirt)) ** 2
+        extended[:skirt] *= fade
+        extended[-skirt:] *= fade[::-1]
+        # As much calm again, so that the FFT wraps no response that leads or lags round to the other end.
+        return np.pad(extended, (0, max(len(extended), 4096)))
