@@ -6,4 +6,4 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
-ComplexArray = NDArray[np.complexfloating[Any, Any]]
+ComplexArray = NDArray[np.inexact[Any]]  # NumPy's stubs take `1j * real` for real

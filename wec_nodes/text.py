@@ -88,8 +88,7 @@ def _decode(path: Path, content: bytearray) -> str:
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(
-                f"{path}: byte {error.start} is not the {marked.upper()} that the file declares; "
-                "save it again as UTF-8"
+                f"{path}: byte {error.start} is not the {marked.upper()} that the file declares; save it again as UTF-8"
             ) from None
     # Byte by byte, since a UTF-8 file that a Windows program has added to holds both.
     return content.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)

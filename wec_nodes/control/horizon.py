@@ -95,4 +95,5 @@ class StartState:
         velocity = estimate.velocity[-1]
         force = (estimate.pto_damping - ptos.min_damping) * (ptos.mapping @ velocity)
         now = np.concatenate([estimate.position[-1], velocity, self._radiation, estimate.excitation[-1], force])
-        return self._ahead(timing.samples(estimate.age + timing.latency)) @ now
+        start: Array = self._ahead(timing.samples(estimate.age + timing.latency)) @ now
+        return start

@@ -37,7 +37,9 @@ class QuadraticProgramme:
         )
         self.iterations = 0
 
-    def solve(self, linear: Array, lower: Array, upper: Array, start: Array, duals: Array) -> tuple[Array, Array] | None:
+    def solve(
+        self, linear: Array, lower: Array, upper: Array, start: Array, duals: Array
+    ) -> tuple[Array, Array] | None:
         """The solution and its duals, or None if there is none within the limit of iterations."""
         self._solver.update(q=linear, l=lower, u=upper)
         self._solver.warm_start(start, duals)

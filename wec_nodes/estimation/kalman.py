@@ -70,7 +70,7 @@ class KalmanEstimator(Estimator):
             self._note_gap(missed)
         position = motion.select("position", self._model.dofs)
         damping = motion.select("pto_damping", self._model.ptos.names)
-        seen = np.isfinite(position).all(axis=1).tolist()
+        seen = np.isfinite(position.sum(axis=1)).tolist()
         states = np.empty((len(position), len(self._state)))
         state, measured, applied = self._state, self._dynamics.position, self._damping.tolist()
         for index, row in enumerate(damping.tolist()):

@@ -74,7 +74,7 @@ class Device:
     @cached_property
     def period(self) -> float:
         """The period (s) at which the PTOs move most freely. Defaults that are times scale with it."""
-        omega = np.geomspace(*self.coefficients.omega[[0, -1]], 1000)
+        omega = np.geomspace(self.coefficients.omega[0], self.coefficients.omega[-1], 1000)
         at_ptos = self.ptos.mapping @ self.mobility(omega) @ self.ptos.mapping.T
         freedom = np.einsum("wpp,p->w", at_ptos.real, self.ptos.max_damping)
         return round(float(2 * np.pi / omega[np.argmax(freedom)]), 3)

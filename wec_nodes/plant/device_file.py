@@ -152,5 +152,5 @@ def _ptos(ptos: list[PtoSettings], dofs: tuple[str, ...]) -> Ptos:
         load_resistance=each("load_resistance"),
         end_stop_stiffness=each("end_stop_stiffness"),
         end_stop_damping=each("end_stop_damping"),
-        relay_curves=tuple(p.relay and (p.relay.scale, p.relay.exponent, p.relay.offset) for p in ptos),
+        relay_curves=tuple((p.relay.scale, p.relay.exponent, p.relay.offset) if p.relay else None for p in ptos),
     )

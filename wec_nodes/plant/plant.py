@@ -34,7 +34,7 @@ class Body:
     def advance(self, force: Array) -> Array:
         """The state at each later sample, given the excitation now and at those samples."""
         transition, at_start, at_end = self._exact
-        states = force[:-1] @ at_start.T + force[1:] @ at_end.T
+        states: Array = force[:-1] @ at_start.T + force[1:] @ at_end.T
         state = self.state
         for row in states:
             row += transition @ state
@@ -64,7 +64,8 @@ class Body:
         def slope(state: Array, substep: float) -> Array:
             stop = self._ptos.end_stop_force(dynamics.pto_position @ state, dynamics.pto_velocity @ state)
             force = start + (end - start) * (substep / self._substeps)
-            return self._system @ state + dynamics.input @ force + dynamics.pto_input @ stop
+            rate: Array = self._system @ state + dynamics.input @ force + dynamics.pto_input @ stop
+            return rate
 
         for substep in range(self._substeps):
             first = slope(state, substep)

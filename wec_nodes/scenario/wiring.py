@@ -7,6 +7,7 @@ import time
 import numpy as np
 
 from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.control.base import Controller
 from wec_nodes.control.supervisor import Supervisor
 from wec_nodes.estimation.base import Estimator
 from wec_nodes.plant.device_file import load_device
@@ -108,10 +109,11 @@ class Predictor:
 class TimedController:
     """A scenario's controller under supervision, and under a stopwatch, which the algorithms may not hold."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, substitute: Controller | None = None) -> None:
         setup = build_setup(scenario)
         settings = scenario.controller.filled(setup)
-        self._supervisor = Supervisor(find_method("controller", settings.type)(settings, setup), settings, setup)
+        controller = substitute or find_method("controller", settings.type)(settings, setup)
+        self._supervisor = Supervisor(controller, settings, setup)
         # In lock-step, simulated time stands still during a solve.
         simulation = scenario.simulation
         allowed = math.inf if simulation.lock_step else setup.timing.period / 2 / (simulation.real_time_factor or 1)

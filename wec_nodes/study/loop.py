@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from wec_nodes.control.base import Controller
 from wec_nodes.plant.device_file import load_device
 from wec_nodes.plant.plant import Plant
 from wec_nodes.scenario import wiring
@@ -9,11 +10,12 @@ from wec_nodes.scenario.schema import Scenario
 from wec_nodes.signals import TickRecord
 
 
-def closed_loop(scenario: Scenario) -> Iterator[TickRecord]:
+def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Iterator[TickRecord]:
+    """A `substitute` takes the place of the scenario's controller, under the same supervision."""
     plant = Plant(load_device(scenario.device), wiring.build_waves(scenario), scenario.timing)
     gauge, sensors = wiring.build_gauge(scenario), wiring.build_motion_sensors(scenario)
     estimator, predictor = wiring.build_estimator(scenario), wiring.Predictor(scenario)
-    controller, guard = wiring.TimedController(scenario), wiring.build_guard(scenario)
+    controller, guard = wiring.TimedController(scenario, substitute), wiring.build_guard(scenario)
     for _ in range(scenario.ticks):
         truth = plant.step()
         waves, motion = gauge.measure(truth), sensors.measure(truth)

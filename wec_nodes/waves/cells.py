@@ -130,9 +130,7 @@ def parse_timestamps(cells: Sequence[str]) -> Array:
     try:
         moments = [None if is_missing(cell) else datetime.fromisoformat(cell) for cell in cells]
         start = next(moment for moment in moments if moment is not None)
-        return np.array(
-            [np.nan if moment is None else (moment - start).total_seconds() for moment in moments]
-        )
+        return np.array([np.nan if moment is None else (moment - start).total_seconds() for moment in moments])
     except (ValueError, TypeError):
         return _parse_clocks(cells)
 

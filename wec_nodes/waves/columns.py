@@ -65,9 +65,7 @@ def metres_per_unit(table: Table, index: int, unit: str | None, notes: list[str]
     where = f"{table.path}: {table.label(index)}"
     if written and not heading.remark:
         if given not in (None, written):
-            raise InputError(
-                f"{where} is in {heading.unit} but `unit` is {unit}; drop `unit` or mend the header"
-            )
+            raise InputError(f"{where} is in {heading.unit} but `unit` is {unit}; drop `unit` or mend the header")
         return written
     if not written and is_unit(heading.unit):
         raise InputError(f"{where} is in {heading.unit}, not a length; pick another, or calibrate it first")

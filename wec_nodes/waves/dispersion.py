@@ -26,7 +26,8 @@ def group_velocity(omega: Array, depth: float) -> Array:
     """The speed (m/s) at which the energy of waves of omega > 0 travels."""
     k = wavenumber(omega, depth)
     twice_kh = np.minimum(2 * k * depth, 100.0)
-    return omega / k * (1 + twice_kh / np.sinh(twice_kh)) / 2
+    speed: Array = omega / k * (1 + twice_kh / np.sinh(twice_kh)) / 2
+    return speed
 
 
 def propagation(omega: Array, distance: float, depth: float) -> ComplexArray:

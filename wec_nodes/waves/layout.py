@@ -84,9 +84,7 @@ def has_decimal_commas_only(head: Sequence[str], sample: Sequence[str]) -> bool:
     # No writer of integers puts a zero before a digit, or a minus before a zero.
     if any(re.search(r"^[-\u2212]0,|,0\d", line) for line in numeric):
         return True
-    raise LayoutError(
-        "may hold two columns or one decimal comma; add a header that names both, or use decimal points"
-    )
+    raise LayoutError("may hold two columns or one decimal comma; add a header that names both, or use decimal points")
 
 
 @dataclass(frozen=True)

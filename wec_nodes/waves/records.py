@@ -94,9 +94,7 @@ def _grid_from_times(
             times, kept = np.delete(times, repeats), np.delete(kept, repeats)
         grid = sampling.gapped_or_uneven_grid(times)
     elif not np.diff(times).all():
-        notes.append(
-            f"the times are rounded to more than a step, so took the rows as even, at {grid.rate:g} Hz"
-        )
+        notes.append(f"the times are rounded to more than a step, so took the rows as even, at {grid.rate:g} Hz")
 
     if rate is not None:
         if abs(rate / grid.rate - 1) > max(grid.tolerance, _RATE_TOLERANCE):
@@ -110,9 +108,7 @@ def _grid_from_times(
             grid = replace(grid, rate=float(rate))
     elif table.kinds[clocks[0]] == "number" and not table.headings[clocks[0]].unit:
         if not _PLAUSIBLE_RATES[0] <= grid.rate <= _PLAUSIBLE_RATES[1]:
-            raise InputError(
-                f"{where} steps by {1 / grid.rate:g} with no unit; head it with [s], [ms], [us] or [days]"
-            )
+            raise InputError(f"{where} steps by {1 / grid.rate:g} with no unit; head it with [s], [ms], [us] or [days]")
         if grid.rate == 1:
             notes.append(f"took {table.label(clocks[0])}, which steps by 1, to be in seconds")
     return grid, kept
@@ -169,9 +165,7 @@ def _make_uniform(
         _check_gaps(table, index, grid, rows, present[:, column])
     complete = np.flatnonzero(present.all(axis=1))
     if len(complete) < 2:
-        raise InputError(
-            f"{table.path}: fewer than two rows have a value in each column; give a longer record"
-        )
+        raise InputError(f"{table.path}: fewer than two rows have a value in each column; give a longer record")
     first, last = complete[0], complete[-1]
     if first > 0 or last < len(rows) - 1:
         notes.append(f"kept rows {rows[first]} to {rows[last]}, since values are missing beyond them")

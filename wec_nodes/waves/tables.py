@@ -138,9 +138,7 @@ def _sample(path: Path, lines: Sequence[str], content: Sequence[int]) -> tuple[s
     spread = content[:: 1 + len(content) // _SAMPLE_ROWS]
     for n in spread:
         if len(lines[n]) > 50 * MAX_COLUMNS or max(map(lines[n].count, ",;\t")) > MAX_COLUMNS:
-            raise InputError(
-                f"{path}: row {n + 1} is over {MAX_COLUMNS} columns wide; write a sample to a row"
-            )
+            raise InputError(f"{path}: row {n + 1} is over {MAX_COLUMNS} columns wide; write a sample to a row")
     sample = [lines[n] for n in spread]
     # Titles may outnumber the rows of a short table, but they do not follow them.
     separator = layout.find_separator(sample[len(sample) // 2 :])
@@ -164,9 +162,7 @@ def _footer_length(tail: Sequence[Sequence[str]], shape: layout.Shape) -> int:
     return length
 
 
-def _check_widths(
-    path: Path, stored: Sequence[str], rows: NDArray[np.int64], shape: layout.Shape, width: int
-) -> None:
+def _check_widths(path: Path, stored: Sequence[str], rows: NDArray[np.int64], shape: layout.Shape, width: int) -> None:
     """Refuse a row with a cell too many or too few, since the others may then be in the wrong columns."""
     counts = np.array([row.count(_JOINT) + 1 for row in stored])
     needed = shape.numeric[-1] + 1

@@ -1,0 +1,1 @@
+"""Starts the graph, under `ros2 launch` or `wec run`. It imports no ROS but launch itself."""

@@ -1,0 +1,57 @@
+"""Runs a plan's nodes as child processes, and leaves none behind."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+
+from wec_nodes.launching.plan import Plan
+
+_GRACE = 5.0  # s for a node to end by itself
+
+
+def _start(plan: Plan, nodes: tuple[str, ...]) -> subprocess.Popen[bytes]:
+    remappings = [("__ns", plan.namespace), *plan.remappings]
+    command = [sys.executable, "-P", "-m", "wec_nodes.nodes", *nodes, "--parent", str(os.getpid())]
+    command += ["--ros-args", "--disable-external-lib-logs", "--params-file", str(plan.parameters)]
+    command += [word for old, new in remappings for word in ("-r", f"{old}:={new}")]
+    # In a group of its own, Ctrl-C reaches it only through us. What it prints is no result, so it goes to stderr.
+    environment = os.environ | plan.environment
+    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=2, process_group=0)
+
+
+def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
+    for process in processes:
+        process.terminate()
+        process.send_signal(signal.SIGCONT)
+    deadline = time.monotonic() + _GRACE
+    for process in processes:
+        try:
+            process.wait(max(deadline - time.monotonic(), 0))
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def _describe(nodes: tuple[str, ...], status: int) -> str:
+    who = f"the node {nodes[0]}" if len(nodes) == 1 else "the nodes' process"
+    how = f"was killed by {signal.Signals(-status).name}" if status < 0 else f"ended with status {status}"
+    return f"{who} {how}; the results so far are kept"
+
+
+def run_processes(plan: Plan, *, single_process: bool, should_stop: Callable[[], bool]) -> str | None:
+    """Until the recorder has the last tick, a node dies or the user stops it. Returns what failed, if anything."""
+    running: dict[tuple[str, ...], subprocess.Popen[bytes]] = {}
+    try:
+        for nodes in [plan.nodes] if single_process else [(node,) for node in plan.nodes]:
+            running[nodes] = _start(plan, nodes)
+        while not should_stop():
+            for nodes, process in running.items():
+                if (status := process.poll()) is not None:
+                    return None if status == 0 and "recorder" in nodes else _describe(nodes, status)
+            time.sleep(0.02)
+        return None
+    finally:
+        _stop(list(running.values()))

@@ -1,0 +1,65 @@
+"""Runs one or more nodes of the graph in this process: `python -m wec_nodes.nodes NAME... --ros-args ...`."""
+
+import argparse
+import gc
+import os
+import sys
+from contextlib import ExitStack
+from pkgutil import resolve_name
+
+import rclpy
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import remove_ros_args
+
+from wec_nodes.errors import InputError, RunError
+from wec_nodes.launching.network import dds_environment
+from wec_nodes.nodes.base import GraphNode
+from wec_nodes.scenario.graph import NODES
+from wec_nodes.stopping import StopRequest
+
+
+def _executor() -> Executor:
+    """The events executor passes a message several times faster, where rclpy has it."""
+    try:
+        from rclpy.experimental.events_executor import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def _spin(names: list[str], parent: int | None, stop: StopRequest) -> int:
+    with ExitStack() as cleanup:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        cleanup.callback(rclpy.try_shutdown)
+        executor = _executor()
+        nodes: list[GraphNode] = []
+        for name in names:
+            nodes.append(resolve_name(NODES[name].implementation)(name))
+            cleanup.callback(nodes[-1].close)
+            executor.add_node(nodes[-1])
+        gc.freeze()  # or a full collection would go through every imported module in the middle of a tick
+        while not any(node.finished for node in nodes):
+            if stop.requested or (parent and os.getppid() != parent):
+                # To `wec run` only the run's end is a success; `ros2 launch` takes any other status for a crash.
+                return stop.exit_status if parent else 0
+            executor.spin_once(0.1)
+    return 0
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="node", description="Run nodes of the wec_nodes graph.")
+    parser.add_argument("names", nargs="+", choices=NODES, metavar="NAME", help=", ".join(NODES))
+    parser.add_argument("--parent", type=int, help="end when the process with this id, its parent, has gone")
+    arguments = parser.parse_args(remove_ros_args()[1:])
+    os.environ.update(dds_environment())
+    try:
+        with StopRequest() as stop:
+            return _spin(arguments.names, arguments.parent, stop)
+    except (InputError, RunError, OSError) as error:
+        print(f"{' '.join(arguments.names)}: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,57 @@
+"""Pairs the messages of two topics by their tick."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from wec_nodes.nodes.base import QUEUE_DEPTH, GraphNode
+
+_PATIENCE = 0.25
+"""The share of a tick for which a node in real time waits for its second input."""
+
+
+class TickJoin:
+    """Calls back once for each message of `leading`, in order, with that of `following` for the same tick.
+
+    In lock-step it waits for as long as it takes. In real time it goes on with None after a short wait, and with no
+    wait at all while `following` is silent.
+    """
+
+    def __init__(self, node: GraphNode, leading: str, following: str, callback: Callable[[Any, Any], None]) -> None:
+        self._callback = callback
+        self._leading: deque[Any] = deque(maxlen=QUEUE_DEPTH)
+        self._following: deque[Any] = deque(maxlen=QUEUE_DEPTH)
+        self._unanswered = 0
+        self._timer = None
+        simulation = node.scenario.simulation
+        if not simulation.lock_step:
+            wait = _PATIENCE * node.scenario.timing.period / (simulation.real_time_factor or 1)
+            self._timer = node.wall_timer(wait, lambda: self._release(waited=True))
+            self._timer.cancel()
+        node.listen(leading, self._take_leading)
+        node.listen(following, self._take_following)
+
+    def _take_leading(self, signal: Any) -> None:
+        self._leading.append(signal)
+        self._unanswered += 1
+        self._release(waited=self._timer is not None and self._unanswered > 3)
+
+    def _take_following(self, signal: Any) -> None:
+        self._following.append(signal)
+        self._unanswered = 0
+        self._release(waited=False)
+
+    def _release(self, *, waited: bool) -> None:
+        while self._leading:
+            tick = self._leading[0].tick[:2]
+            while self._following and self._following[0].tick[:2] < tick:
+                self._following.popleft()
+            # In real time, a newer tick means that the wait for this one is over.
+            if not (self._following or waited or (self._timer and len(self._leading) > 1)):
+                break
+            matched = self._following and self._following[0].tick[:2] == tick
+            self._callback(self._leading.popleft(), self._following.popleft() if matched else None)
+        if self._timer and not self._leading:
+            self._timer.cancel()
+        elif self._timer and self._timer.is_canceled():
+            self._timer.reset()

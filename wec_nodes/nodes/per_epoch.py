@@ -1,0 +1,22 @@
+"""An algorithm that starts afresh whenever the plant is reset."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from wec_nodes.scenario.schema import Scenario
+from wec_nodes.signals import Tick
+
+_T = TypeVar("_T")
+
+
+class PerEpoch(Generic[_T]):
+    def __init__(self, build: Callable[[Scenario], _T], scenario: Scenario) -> None:
+        self._build, self._scenario = build, scenario
+        self._epoch: int | None = None
+        self.current = build(scenario)
+
+    def at(self, tick: Tick) -> _T:
+        if self._epoch is not None and tick.epoch > self._epoch:
+            self.current = self._build(self._scenario)
+        self._epoch = max(tick.epoch, self._epoch or 0)
+        return self.current

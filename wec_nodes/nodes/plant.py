@@ -1,0 +1,143 @@
+"""The simulated plant. Like Gazebo it owns /clock, and can be paused, stepped and reset."""
+
+import math
+import time
+from typing import Any
+
+from rcl_interfaces.msg import SetParametersResult
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from wec_nodes.errors import RunError
+from wec_nodes.nodes.base import QUEUE_DEPTH, GraphNode
+from wec_nodes.nodes.convert import to_time
+from wec_nodes.plant.plant import Plant
+from wec_nodes.plant.urdf import describe
+from wec_nodes.scenario.graph import NODES
+from wec_nodes.scenario.wiring import build_waves
+from wec_nodes.signals import SECOND, Actuation, Tick
+from wec_nodes.srv import Step
+
+_FACTOR = "simulation.real_time_factor"
+_START_TIMEOUT = 90.0  # s
+_STALL_WARNING = 10.0  # s
+
+
+class PlantNode(GraphNode):
+    writable = (_FACTOR,)
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._waves = build_waves(self.scenario)
+        self._lock_step = self.scenario.simulation.lock_step
+        self._last_tick = self.scenario.ticks if self.scenario.duration else math.inf
+        self._missing = set(NODES)
+        self._allowed = 0 if self.scenario.simulation.paused else math.inf
+        self._stepped_at = time.monotonic()
+        self._start(epoch=0)
+        self._pacer = self.wall_timer(1.0, self._on_pacer)
+        self._pace(self.scenario.simulation.real_time_factor)
+        self.wall_timer(1.0, self._watch)
+        self.listen("ready", self._take_ready)
+        self.listen("actuation", self._take_actuation)
+        self.listen("progress", self._take_progress)
+        self.create_service(Trigger, "~/pause", lambda _, response: self._allow(0, response))
+        self.create_service(Trigger, "~/resume", lambda _, response: self._allow(math.inf, response))
+        self.create_service(Step, "~/step", self._on_step)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self.outputs["robot_description"].publish(String(data=describe(self.device)))
+
+    def _start(self, epoch: int) -> None:
+        self._plant = Plant(self.device, self._waves, self.scenario.timing, epoch)
+        self._answered, self._recorded = True, 0
+
+    def _pace(self, factor: float | None) -> None:
+        self._factor = factor or (None if self._lock_step else 1.0)
+        self._due = True
+        if self._factor:
+            self._pacer.timer_period_ns = round(self.scenario.timing.period / self._factor * SECOND)
+            self._pacer.reset()
+        else:
+            self._pacer.cancel()
+
+    def _on_pacer(self) -> None:
+        self._due = True
+        self._advance()
+
+    def _advance(self) -> None:
+        """Step, if nothing stands against it."""
+        number = self._plant.tick.number
+        waiting = self._lock_step and (not self._answered or number - self._recorded > QUEUE_DEPTH // 2)
+        if self._missing or waiting or not self._due or self._allowed <= 0 or number >= self._last_tick:
+            return
+        self._allowed -= 1
+        self._answered, self._due = False, self._factor is None
+        self._stepped_at = time.monotonic()
+        truth = self._plant.step()
+        self._publish_clock()
+        self.send("ground_truth", truth)
+        position, velocity = truth.position[-1].tolist(), truth.velocity[-1].tolist()
+        joints = JointState(name=list(self.device.dofs), position=position, velocity=velocity)
+        joints.header.stamp = to_time(truth.tick.stamp)
+        self.outputs["joint_states"].publish(joints)
+
+    def _publish_clock(self) -> None:
+        self.outputs["/clock"].publish(Clock(clock=to_time(self._plant.tick.stamp)))
+
+    def _take_ready(self, message: Any) -> None:
+        self._missing.discard(message.data)
+        if self._factor is None:
+            self._advance()
+
+    def _take_actuation(self, actuation: Actuation) -> None:
+        if actuation.tick.epoch != self._plant.tick.epoch:
+            return
+        if not self._lock_step:
+            elapsed = (time.monotonic() - self._stepped_at) * (self._factor or 1.0)
+            self._plant.actuate(actuation.damping, min(elapsed, self.scenario.timing.period))
+        elif actuation.tick.number == self._plant.tick.number and not self._answered:
+            self._plant.actuate(actuation.damping)
+            self._answered = True
+            self._advance()
+
+    def _take_progress(self, tick: Tick) -> None:
+        if self._lock_step and tick.epoch == self._plant.tick.epoch:
+            self._recorded = tick.number
+            self._advance()
+
+    def _watch(self) -> None:
+        idle = time.monotonic() - self._stepped_at
+        if self._missing and idle > _START_TIMEOUT:
+            raise RunError(f"not ready after {idle:.0f} s: {', '.join(sorted(self._missing))}")
+        if self._lock_step and not self._answered and idle > _STALL_WARNING:
+            self.get_logger().warning(f"no command for {idle:.0f} s: is a node stopped?", throttle_duration_sec=30)
+
+    def _allow(self, ticks: float, response: Any) -> Any:
+        self._allowed = ticks
+        response.success, response.message = True, f"at {self._plant.tick.time:g} s"
+        if self._lock_step:
+            self._advance()
+        return response
+
+    def _on_step(self, request: Any, response: Any) -> Any:
+        if self._allowed == math.inf:
+            response.success, response.message = False, "the plant is running: pause it first"
+            return response
+        return self._allow(self._allowed + request.ticks, response)
+
+    def _on_reset(self, request: Any, response: Any) -> Any:
+        self._start(self._plant.tick.epoch + 1)
+        self._publish_clock()
+        return self._allow(self._allowed, response)
+
+    def _on_parameters(self, parameters: list[Any]) -> Any:
+        for parameter in parameters:
+            if parameter.name == _FACTOR:
+                value = parameter.value
+                if type(value) not in (int, float) or not 0 < value <= 1e6:
+                    return SetParametersResult(successful=False, reason=f"{_FACTOR} must be a number above 0")
+                self._pace(float(value))
+        return SetParametersResult(successful=True)

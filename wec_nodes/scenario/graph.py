@@ -1,0 +1,117 @@
+"""The one description of the graph. The nodes, `wec run`, the launch files and the docs all read it."""
+
+from dataclasses import dataclass
+
+from wec_nodes.scenario.schema import Scenario
+
+
+@dataclass(frozen=True)
+class Topic:
+    type: str
+    rate: str
+    description: str
+    latched: bool = False
+    """Late subscribers get what was said before. All topics are reliable."""
+
+
+TOPICS = {
+    "ground_truth": Topic("wec_nodes/msg/GroundTruth", "tick", "What really happened in the plant"),
+    "waves": Topic("wec_nodes/msg/SampleBlock", "tick", "Samples of the up-wave gauge"),
+    "motion": Topic("wec_nodes/msg/SampleBlock", "tick", "Position, PTO force, load voltage and applied damping"),
+    "estimate": Topic("wec_nodes/msg/Estimate", "tick", "Estimated motion and excitation"),
+    "forecast": Topic("wec_nodes/msg/Forecast", "tick", "The excitation to come"),
+    "command": Topic("wec_nodes/msg/PtoCommand", "tick", "The damping that the controller asks for"),
+    "actuation": Topic("wec_nodes/msg/Actuation", "tick", "The duty that the guard lets through"),
+    "events": Topic("wec_nodes/msg/Event", "on change", "Faults and fallbacks, as they begin and end", latched=True),
+    "progress": Topic("wec_nodes/msg/Progress", "20 ticks", "How far the recorder has written"),
+    "ready": Topic("std_msgs/msg/String", "once", "The name of a node that has found its peers", latched=True),
+    "joint_states": Topic("sensor_msgs/msg/JointState", "tick", "True position and velocity, for viewers"),
+    "robot_description": Topic("std_msgs/msg/String", "once", "The device's URDF", latched=True),
+    "/clock": Topic("rosgraph_msgs/msg/Clock", "tick", "Simulated time"),
+}
+TICK_TOPICS = ("ground_truth", "waves", "motion", "estimate", "forecast", "command", "actuation")
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    implementation: str
+    description: str
+    subscribes: tuple[str, ...]
+    publishes: tuple[str, ...]
+    keys: tuple[str, ...]
+    """The scenario's keys, or whole sections, that are its parameters. It is given nothing else."""
+
+
+_RIG = ("device", "timing", "simulation")
+_CONTROL = (
+    *("model", "timing", "simulation", "sea.depth", "gauge.distance", "gauge.noise", "gauge.resolution"),
+    *("motion.position_noise", "motion.position_resolution"),
+)
+PERFECT_FORECAST_KEYS = ("device", "sea")
+
+NODES = {
+    "plant": NodeSpec(
+        "wec_nodes.nodes.plant:PlantNode",
+        "Simulates the device in its sea, and owns the clock",
+        ("actuation", "progress", "ready"),
+        ("ground_truth", "joint_states", "robot_description", "/clock"),
+        (*_RIG, "duration", "sea", "gauge.distance", "gauge.column"),
+    ),
+    "gauge_driver": NodeSpec(
+        "wec_nodes.nodes.simulated_sensors:GaugeDriver",
+        "Simulates the up-wave gauge",
+        ("ground_truth",),
+        ("waves",),
+        (*_RIG, "seed", "gauge"),
+    ),
+    "motion_driver": NodeSpec(
+        "wec_nodes.nodes.simulated_sensors:MotionDriver",
+        "Simulates the sensors of position, force and voltage",
+        ("ground_truth",),
+        ("motion",),
+        (*_RIG, "seed", "motion"),
+    ),
+    "estimator": NodeSpec(
+        "wec_nodes.nodes.control:EstimatorNode",
+        "Estimates motion and excitation",
+        ("motion",),
+        ("estimate",),
+        (*_CONTROL, "estimator"),
+    ),
+    "predictor": NodeSpec(
+        "wec_nodes.nodes.control:PredictorNode",
+        "Forecasts the excitation",
+        ("estimate", "waves"),
+        ("forecast",),
+        (*_CONTROL, "forecast"),
+    ),
+    "controller": NodeSpec(
+        "wec_nodes.nodes.control:ControllerNode",
+        "Chooses the damping",
+        ("estimate", "forecast"),
+        ("command", "events"),
+        (*_CONTROL, "controller"),
+    ),
+    "ssr_driver": NodeSpec(
+        "wec_nodes.nodes.ssr_driver:SsrDriver",
+        "Guards the commands and turns them into relay duty",
+        ("command", "motion"),
+        ("actuation", "events"),
+        (*_RIG, "guard"),
+    ),
+    "recorder": NodeSpec(
+        "wec_nodes.nodes.recorder:Recorder",
+        "Writes the results, and ends the run",
+        (*TICK_TOPICS, "events"),
+        ("progress",),
+        tuple(Scenario.model_fields),
+    ),
+}
+
+
+def subscribers_of(topic: str) -> set[str]:
+    return {name for name, node in NODES.items() if topic in node.subscribes}
+
+
+def publishers_of(topic: str) -> set[str]:
+    return {name for name, node in NODES.items() if topic in node.publishes}

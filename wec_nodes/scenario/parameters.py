@@ -1,0 +1,53 @@
+"""A scenario as ROS parameters: the same keys, with dots."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from wec_nodes.scenario.graph import NODES, PERFECT_FORECAST_KEYS
+from wec_nodes.scenario.loading import assign
+from wec_nodes.scenario.schema import Scenario, parse_scenario
+from wec_nodes.settings import Settings
+
+
+def _flatten(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
+    for name, field in type(settings).model_fields.items():
+        value = getattr(settings, name)
+        if isinstance(value, Settings):
+            yield from _flatten(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value, field.description or ""
+
+
+def node_parameters(scenario: Scenario, node: str) -> list[tuple[str, Any, str]]:
+    """The name, value and description of each of a node's parameters. None is a value that is not set."""
+    keys = NODES[node].keys
+    if node == "predictor" and scenario.forecast.type == "perfect":
+        keys += PERFECT_FORECAST_KEYS
+    scenario = scenario.model_copy(update={"model": scenario.model or scenario.device})
+    return [entry for entry in _flatten(scenario) if entry[0] in keys or entry[0].partition(".")[0] in keys]
+
+
+def scenario_from_parameters(parameters: Mapping[str, Any]) -> Scenario:
+    """The scenario as far as one node knows it. To a node that is told nothing of the sea, it is still."""
+    values: dict[str, Any] = {"sea": {"type": "still"}, "device": parameters.get("model")}
+    for key, value in parameters.items():
+        if value is not None:
+            assign(values, key, value)
+    return parse_scenario(values)
+
+
+def parameter_file(scenario: Scenario, own: Mapping[str, Mapping[str, Any]]) -> str:
+    """The text for `--params-file`. `own` has, by node, the parameters that are no scenario keys."""
+    lines = []
+    for node in NODES:
+        values = {name: value for name, value, _ in node_parameters(scenario, node)} | dict(own.get(node, {}))
+        lines += [f"/**/{node}:", "  ros__parameters:"]
+        lines += [f"    {name}: {_scalar(value)}" for name, value in values.items() if value is not None]
+    return "\n".join(lines) + "\n"
+
+
+def _scalar(value: Any) -> str:
+    """As JSON, whose quotes keep rcl from reading a text such as `on` or `1` as something else."""
+    return ".inf" if value == math.inf else json.dumps(value, ensure_ascii=False)
