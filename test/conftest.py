@@ -16,3 +16,34 @@ def reference_data():
     if not folder.is_dir():
         pytest.skip(f"no reference data at {folder}: set WEC_REFERENCE_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def two_floats(tmp_path_factory):
+    """Two Berkeley floats that do not feel each other, in coordinates that mix them.
+
+    With the floats at a and b, the degrees of freedom are (a + b) / 2 and (a - b) / 2. Every matrix is then twice a
+    float's, and each PTO acts on both. Only the first float meets waves, so it must move as it would alone.
+    """
+    import numpy as np
+
+    folder = tmp_path_factory.mktemp("two_floats")
+    omega, mass, damping, size, phase = np.loadtxt(ROOT / "config/devices/berkeley.csv", delimiter=",", skiprows=3).T
+    dofs, columns = ("mean_heave", "split_heave"), {"omega": omega}
+    for i in dofs:
+        columns |= {f"excitation_magnitude:{i}": size, f"excitation_phase:{i}": phase}
+        for j in dofs:
+            columns |= {f"added_mass:{i}:{j}": 2 * mass * (i == j), f"damping:{i}:{j}": 2 * damping * (i == j)}
+    header = "# wec_nodes coefficients, format 1.\n" + ",".join(columns)
+    np.savetxt(folder / "two.csv", np.column_stack(list(columns.values())), delimiter=",", header=header, comments="")
+    generator = (
+        "stroke: 0.216, min_damping: 8.84, max_damping: 150, copper_loss: 0.0036, load_resistance: 2, "
+        "end_stop_stiffness: 1.3e5, end_stop_damping: 1500"
+    )
+    (folder / "two.yaml").write_text(
+        "depth: 1.5\ndofs: [mean_heave, split_heave]\nmass: 181.26\nstiffness: 2571.2\nviscous_damping: 18.08\n"
+        "coefficients: two.csv\nptos:\n"
+        f"  - {{name: a, dofs: {{mean_heave: 1, split_heave: 1}}, {generator}}}\n"
+        f"  - {{name: b, dofs: {{mean_heave: 1, split_heave: -1}}, {generator}}}\n"
+    )
+    return folder / "two.yaml"

@@ -156,9 +156,7 @@ def test_ways_to_name_a_column(read, column):
     assert record.values[:, 0] == pytest.approx(WAVE)
 
 
-@pytest.mark.parametrize(
-    ("unit", "size"), [("cm", 0.01), ("Millimetres", 1e-3), ("in", 0.0254), ("feet", 0.3048)]
-)
+@pytest.mark.parametrize(("unit", "size"), [("cm", 0.01), ("Millimetres", 1e-3), ("in", 0.0254), ("feet", 0.3048)])
 def test_units(read, unit, size):
     assert read(["time,eta", *rows()], unit=unit).values[:, 0] == pytest.approx(size * WAVE)
     assert read([f"time,eta ({unit})", *rows()]).values[:, 0] == pytest.approx(size * WAVE)
@@ -185,9 +183,7 @@ def test_only_uneven_times_are_resampled(read, jitter):
 def test_short_gaps_are_bridged(read, cell):
     record = read(with_cells(cell, 40, 43))
     assert record.values[:, 0] == pytest.approx(WAVE, abs=1e-3)
-    assert (
-        "bridged 3 missing sample(s) of column 'eta' in 1 gap(s), the first after row 41" in record.notes[0]
-    )
+    assert "bridged 3 missing sample(s) of column 'eta' in 1 gap(s), the first after row 41" in record.notes[0]
 
 
 def test_one_lost_row_is_a_gap_and_not_rounding(read):

@@ -1,0 +1,58 @@
+"""What several test modules need."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.study.loop import closed_loop
+
+WEC = [sys.executable, "-P", "-m", "wec_nodes"]
+
+
+def sets(*overrides):
+    return [word for override in overrides for word in ("--set", override)]
+
+
+def wec(*words, cwd=None, status=0):
+    done = subprocess.run([*WEC, *map(str, words)], capture_output=True, text=True, cwd=cwd, timeout=600)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def summary(folder):
+    return json.loads(Path(folder, "summary.json").read_text())
+
+
+def table(path):
+    return np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8", ndmin=1)
+
+
+def records(*overrides, scenario="berkeley"):
+    return list(closed_loop(load_scenario(scenario, overrides)))
+
+
+def truth(ticks, field):
+    return np.concatenate([getattr(record.ground_truth, field) for record in ticks])
+
+
+def berkeley_power(ticks, settle=30):
+    """Mean electrical power by the generator's formula, not the package's."""
+    damping, velocity = truth(ticks, "pto_damping") - 8.84, truth(ticks, "velocity")
+    return float((damping * (1 - 0.0036 * damping) * velocity**2)[settle * 200 :].mean())
+
+
+def wait_for(condition, what, timeout=90):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.02)
+    return result
+
+
+def rows_in(path):
+    return path.read_text().count("\n") - 1 if path.exists() else 0
