@@ -18,6 +18,7 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+	$(BIN)/python tools/write_reference.py --check
 
 docs: .venv/installed
 	$(BIN)/python tools/write_reference.py

@@ -56,10 +56,10 @@ def validate(kind: type[SettingsT], values: Any, section: str = "") -> SettingsT
         raise SettingError(".".join(filter(None, [section, *path])), _explain(errors[0], holder)) from None
 
 
-def _groups_in(annotation: Any) -> list[type[Settings]]:
+def groups_in(annotation: Any) -> list[type[Settings]]:
     if isinstance(annotation, type) and issubclass(annotation, Settings):
         return [annotation]
-    return [group for argument in typing.get_args(annotation) for group in _groups_in(argument)]
+    return [group for argument in typing.get_args(annotation) for group in groups_in(argument)]
 
 
 def _locate(kind: type[Settings], location: tuple[int | str, ...]) -> tuple[list[str], type[Settings]]:
@@ -73,7 +73,7 @@ def _locate(kind: type[Settings], location: tuple[int | str, ...]) -> tuple[list
         elif groups:
             path.append(part)
             holder = groups[0]
-            groups = _groups_in(holder.model_fields[part].annotation) if part in holder.model_fields else []
+            groups = groups_in(holder.model_fields[part].annotation) if part in holder.model_fields else []
     return path, holder
 
 
