@@ -47,7 +47,7 @@ def read_coefficients(path: Path, dofs: Sequence[str]) -> Coefficients:
     lines = read_text(path, limit=200_000_000).splitlines()
     if not lines or not lines[0].startswith(f"{_SIGNATURE}{_FORMAT}."):
         raise InputError(f"{path}: line 1 must start with '{_SIGNATURE}{_FORMAT}.'")
-    rows = [(n, row) for n, row in enumerate(csv.reader(lines), 1) if row and not row[0].startswith("#")]
+    rows = [(n, row) for n, row in enumerate(csv.reader(lines), 1) if row and not row[0].startswith("# ")]
     if len(rows) < 5:
         raise InputError(f"{path}: needs a header and at least 4 frequencies")
     header = [name.strip() for name in rows[0][1]]
