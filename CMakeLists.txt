@@ -27,6 +27,8 @@ if(NOT WEC_PIP)
   install(PROGRAMS scripts/wec DESTINATION bin)
 endif()
 install(DIRECTORY config DESTINATION ${python_package})
+# Bags carry the definitions, and must be readable where there is no ament index.
+install(DIRECTORY msg/ DESTINATION ${python_package}/config/msg)
 install(DIRECTORY launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 install(PROGRAMS scripts/node scripts/wec DESTINATION lib/${PROJECT_NAME})
 

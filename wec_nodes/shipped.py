@@ -7,6 +7,7 @@ from wec_nodes.settings import suggest
 
 _PACKAGE = Path(__file__).resolve().parent
 CONFIG = _PACKAGE / "config" if (_PACKAGE / "config").is_dir() else _PACKAGE.parent / "config"
+MESSAGES = CONFIG / "msg" if (CONFIG / "msg").is_dir() else _PACKAGE.parent / "msg"
 
 
 def shipped_names(kind: str) -> list[str]:

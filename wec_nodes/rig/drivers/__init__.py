@@ -1,0 +1,1 @@
+"""Drivers of instruments and actuators. They are handed the time, and import no ROS."""

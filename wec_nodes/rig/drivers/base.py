@@ -1,0 +1,73 @@
+"""What a driver of an instrument or an actuator offers.
+
+No method may block: a node calls them every few milliseconds. `now` is the monotonic clock, in seconds.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from wec_nodes.settings import Settings
+
+
+class DriverSettings(Settings):
+    driver: str
+    """Which driver."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    time: float
+    """s on the monotonic clock at which it was sampled. It rises from reading to reading."""
+    values: tuple[float, ...]
+    """One per input, in the instrument's own unit; NaN where there is none."""
+    duty: float | None = None
+    """The duty in force on the instrument's own relay, if it has one."""
+
+
+@dataclass(frozen=True, slots=True)
+class Output:
+    """What one PTO is to do."""
+
+    safe: bool
+    """The guard holds the safe state; the other fields then describe that."""
+    duty: float
+    """0..1."""
+    damping: float
+    """N s/m, total."""
+
+
+class Driver(ABC):
+    settings_type: ClassVar[type[DriverSettings]] = DriverSettings
+
+    @abstractmethod
+    def __init__(self, settings: Any) -> None:
+        """Raises InputError if it can never work, for instance because its port does not exist."""
+
+    def conditions(self, now: float) -> tuple[str, ...]:
+        """The names of what is wrong at present, such as `link_lost`. Each becomes an event."""
+        return ()
+
+    def statistics(self) -> dict[str, float]:
+        """Counts and measurements for /diagnostics."""
+        return {}
+
+    def close(self) -> None:  # noqa: B027
+        """An actuator leaves its PTO in the safe state."""
+
+
+class Instrument(Driver):
+    interval: float
+    """s between readings."""
+    full_scale: tuple[float, float] | None = None
+    """A value at or beyond one of these is saturated."""
+
+    @abstractmethod
+    def read(self, now: float) -> list[Reading]:
+        """What has come since the last call."""
+
+
+class Actuator(Driver):
+    @abstractmethod
+    def write(self, output: Output, now: float) -> None:
+        """Called on every change, and at least four times a tick as a heartbeat."""
