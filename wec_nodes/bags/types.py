@@ -1,0 +1,74 @@
+"""Message definitions: those that go into a bag, and decoding with those that come out of one."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from wec_nodes.errors import InputError
+from wec_nodes.shipped import MESSAGES
+
+_SEPARATOR = "=" * 80 + "\n"
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A type and all that it depends on, as text."""
+
+    encoding: str
+    """`ros2msg` or `ros2idl`."""
+    text: str
+
+
+@cache
+def _sources() -> dict[str, str]:
+    return {f"wec_nodes/msg/{path.stem}": path.read_text("utf-8") for path in sorted(MESSAGES.glob("*.msg"))}
+
+
+@cache
+def known_types() -> Typestore:
+    """The standard types and this package's."""
+    store = get_typestore(Stores.ROS2_KILTED)
+    ours = {}
+    for name, text in _sources().items():
+        ours.update(get_types_from_msg(text, name))
+    store.register(ours)
+    return store
+
+
+def _store_with(name: str) -> Typestore:
+    store = known_types()
+    if name not in store.fielddefs:
+        raise InputError(f"{name} is neither a standard message type nor one of wec_nodes")
+    return store
+
+
+def type_hash(name: str) -> str:
+    """The hash of REP 2011, as rosidl computes it."""
+    return _store_with(name).hash_rihs01(name)
+
+
+def definition_of(name: str) -> Definition:
+    generated, _ = _store_with(name).generate_msgdef(name, ros_version=2)
+    fields, separator, dependencies = generated.partition(_SEPARATOR)
+    # The units are in the comments, which only the source has.
+    fields = _sources().get(name, fields)
+    return Definition("ros2msg", fields.rstrip("\n") + "\n" + separator + dependencies)
+
+
+def types_in(name: str, definition: Definition) -> Typestore:
+    """A store of its own for each type, since a bag may define any name differently from this version."""
+    if definition.encoding == "ros2idl":
+        parsed = {}
+        for part in re.split(rf"{_SEPARATOR}IDL: .*\n", definition.text):
+            if part.strip():
+                parsed.update(get_types_from_idl(part))
+    else:
+        parsed = get_types_from_msg(definition.text, name)
+    store = get_typestore(Stores.EMPTY)
+    store.register(parsed)
+    # Generating the decoder shows now, not at the first message, whether a dependency is missing.
+    store.get_msgdef(name)
+    return store
