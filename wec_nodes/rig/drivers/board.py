@@ -1,0 +1,164 @@
+"""The drivers of the board that runs the firmware: one for its inputs and one for its relay, which may share a port."""
+
+import math
+
+from pydantic import Field
+
+from wec_nodes.rig.drivers.base import Actuator, DriverSettings, Instrument, Output, Reading
+from wec_nodes.rig.drivers.board_clock import MAX_DRIFT, BoardClock, Stamp
+from wec_nodes.rig.drivers.link import Link
+from wec_nodes.rig.protocol import BAUD, REFERENCE, SAMPLE_RATE, Command, FrameParser, Sample, encode
+
+SILENCE = 0.1
+"""s without a good frame that make a link silent."""
+LOSS_HOLD = 1.0
+"""s for which a lost frame is a condition."""
+EVENT_HOLD = 0.5
+"""s for which a reset or a jump of the clock is one."""
+PARTING_COMMANDS = 3
+"""How often the safe state is sent on closing, since no heartbeat follows to make up for a damaged frame."""
+
+_SEQUENCES = 2**16
+
+
+class BoardSettings(DriverSettings):
+    port: str = Field(min_length=1)
+    """The board's serial port, best by its name in /dev/serial/by-id."""
+    baud: int = Field(default=BAUD, gt=0, le=2_000_000)
+    """Bits per second, as in the firmware."""
+
+
+class BoardInstrument(Instrument):
+    """The four inputs, in volts."""
+
+    settings_type = BoardSettings
+    interval = 1 / SAMPLE_RATE
+    full_scale = (0.0, REFERENCE)
+
+    def __init__(self, settings: BoardSettings) -> None:
+        self._link = Link(settings.port, settings.baud)
+        self._connection = 0
+        self._parser = FrameParser()
+        self._clock = BoardClock()
+        self._held: list[Sample] = []
+        self._previous: Sample | None = None
+        self._previous_time = -math.inf
+        self._polled = -math.inf
+        self._heard = -math.inf
+        self._last_loss = -math.inf
+        self._last_reset = -math.inf
+        self._last_jump = -math.inf
+        self._counts = dict.fromkeys(("frames", "lost_frames", "board_bad_frames", "resets", "clock_jumps"), 0)
+
+    def read(self, now: float) -> list[Reading]:
+        if now <= self._polled:
+            return []
+        self._polled = now
+        fresh = self._receive(now)
+        # If this process was stalled after `now` was taken, samples are newer than that and would bend the clock's
+        # fit. They are surely older than the next `now`. If it happens twice running, it is the fit that is wrong.
+        if fresh and not self._held and self._clock.is_ahead(fresh[-1].time, now):
+            self._held = fresh
+            return []
+        samples, self._held = self._held + fresh, []
+
+        readings = []
+        for sample, stamp in zip(samples, self._clock.map([sample.time for sample in samples], now), strict=True):
+            self._account(sample, stamp, now)
+            readings.append(Reading(stamp.time, sample.volts, sample.duty))
+        return readings
+
+    def conditions(self, now: float) -> tuple[str, ...]:
+        connected = self._link.connected
+        present = {
+            "link_lost": not connected,
+            "link_silent": connected and now - self._heard > SILENCE,
+            "frames_lost": now - self._last_loss < LOSS_HOLD,
+            "board_reset": now - self._last_reset < EVENT_HOLD,
+            "board_clock_jump": now - self._last_jump < EVENT_HOLD,
+            "board_watchdog": connected and self._previous is not None and self._previous.timed_out,
+            "protocol_mismatch": connected and self._parser.other_version is not None,
+        }
+        return tuple(name for name, active in present.items() if active)
+
+    def statistics(self) -> dict[str, float]:
+        values = self._counts | {
+            "bad_frames": self._parser.bad_frames,
+            "reconnections": self._link.reconnections,
+            "drift_ppm": self._clock.drift * 1e6,
+        }
+        return {name: float(value) for name, value in values.items()}
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _receive(self, now: float) -> list[Sample]:
+        samples = [frame for frame in self._parser.feed(self._link.read(now)) if isinstance(frame, Sample)]
+        if samples or self._held or self._connection != self._link.connections:
+            self._connection, self._heard = self._link.connections, now
+        if samples:
+            # The right firmware has been flashed since.
+            self._parser.other_version = None
+        return samples
+
+    def _account(self, sample: Sample, stamp: Stamp, now: float) -> None:
+        previous, elapsed = self._previous, stamp.time - self._previous_time
+        self._previous, self._previous_time = sample, stamp.time
+        self._counts["frames"] += 1
+        if previous is None:
+            return
+        lost = (sample.sequence - previous.sequence - 1) % _SEQUENCES
+        if stamp.jumped and lost and _booted_within(sample, elapsed):
+            self._counts["resets"] += 1
+            self._last_reset = now
+            return
+        if stamp.jumped:
+            self._counts["clock_jumps"] += 1
+            self._last_jump = now
+        # The sequence turns in under six minutes, so only time tells how often it has in a long gap.
+        lost += _SEQUENCES * round((elapsed * SAMPLE_RATE - lost) / _SEQUENCES)
+        if lost > 0:
+            self._counts["lost_frames"] += lost
+            self._last_loss = now
+        self._counts["board_bad_frames"] += (sample.bad_frames - previous.bad_frames) % 2**8
+
+
+def _booted_within(sample: Sample, seconds: float) -> bool:
+    """Whether both of the sample's counters can have started from zero in that time."""
+    longest = seconds * (1 + MAX_DRIFT) + SILENCE
+    return sample.time * 1e-6 <= longest and sample.sequence <= longest * SAMPLE_RATE
+
+
+class BoardRelay(Actuator):
+    """The relay. Every write is also the heartbeat, so the board goes safe when the writes stop."""
+
+    settings_type = BoardSettings
+
+    def __init__(self, settings: BoardSettings) -> None:
+        self._link = Link(settings.port, settings.baud, write_only=True)
+        self._sent = 0
+        self._unsent = 0
+        self._written = -math.inf
+
+    def write(self, output: Output, now: float) -> None:
+        self._written = now
+        # NaN fails the comparison too.
+        self._send(output.duty if not output.safe and 0 <= output.duty <= 1 else None)
+
+    def conditions(self, now: float) -> tuple[str, ...]:
+        return () if self._link.connected else ("link_lost",)
+
+    def statistics(self) -> dict[str, float]:
+        counts = {"commands": self._sent, "unsent_commands": self._unsent, "reconnections": self._link.reconnections}
+        return {name: float(count) for name, count in counts.items()}
+
+    def close(self) -> None:
+        for _ in range(PARTING_COMMANDS):
+            self._send(None)
+        self._link.close()
+
+    def _send(self, duty: float | None) -> None:
+        if self._link.write(encode(Command(self._sent % _SEQUENCES, duty)), self._written):
+            self._sent += 1
+        else:
+            self._unsent += 1
