@@ -1,5 +1,6 @@
 """Reads rosbag2 bags, whole or not, in bounded memory."""
 
+import os
 import shutil
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -11,8 +12,8 @@ import zstandard
 from rosbags.typesys.store import Typestore
 
 from wec_nodes.bags.metadata import METADATA, ROOT_KEY, is_storage, read_listing, storage_files
-from wec_nodes.bags.storage import McapFile, Note, SqliteFile, StoredTopic
-from wec_nodes.bags.types import known_types, types_in
+from wec_nodes.bags.storage import McapFile, Note, SqliteFile, StoredTopic, whole_pages
+from wec_nodes.bags.types import deserialize, known_types, types_in
 from wec_nodes.errors import InputError
 
 
@@ -83,7 +84,7 @@ class BagReader:
         if topic not in self._stores:
             self._stores[topic] = self._store_for(topic)
         try:
-            return self._stores[topic].deserialize_cdr(data, self.topics[topic])
+            return deserialize(self._stores[topic], self.topics[topic], data)
         except Exception as error:  # the generated decoders let several kinds through
             raise InputError(f"{self.path}: a message on {topic} is damaged, or is no {self.topics[topic]}") from error
 
@@ -130,6 +131,12 @@ class BagReader:
             note("was cut short, or is still being written")
             plain = shutil.copyfile(path, self._scratch_path(path.name))
             shutil.copyfile(log, self._scratch_path(log.name))
+        elif (size := whole_pages(plain)) < plain.stat().st_size:
+            # SQLite would fill the rest of the last page with zeros, and return those as messages.
+            note("was cut short")
+            if plain == path:
+                plain = shutil.copyfile(path, self._scratch_path(path.name))
+            os.truncate(plain, size)
         return SqliteFile(plain, note, private_copy=plain != path)
 
     def _scratch_path(self, name: str) -> Path:
@@ -162,7 +169,8 @@ class BagReader:
         name, stored = self.topics[topic], self._stored.get(topic)
         if stored and stored.serialization != "cdr":
             raise InputError(f"{self.path}: {topic} is serialised as {stored.serialization!r}; only CDR can be read")
-        if stored and stored.definition:
+        # rosbag2 stores no text both for a type with no fields and for one whose definition it did not find.
+        if stored and stored.definition and (stored.definition.text.strip() or name not in known_types().fielddefs):
             try:
                 return types_in(name, stored.definition)
             except Exception:  # from the parser, or from the code that it generates

@@ -43,7 +43,7 @@ class StoredTopic:
 
 
 def _definition(encoding: str, text: str) -> Definition | None:
-    return Definition(encoding, text) if encoding in ("ros2msg", "ros2idl") and text.strip() else None
+    return Definition(encoding, text) if encoding in ("ros2msg", "ros2idl") else None
 
 
 def _parse(opcode: int, body: bytes) -> list[records.McapRecord]:
@@ -175,7 +175,7 @@ class McapFile:
         self._channel_topics[channel.id] = name
 
     def _records(self, file: BinaryIO, offset: int) -> Iterator[records.McapRecord]:
-        indexed, damaged = 0, False
+        indexed, chunked, damaged = 0, False, False
         stream = ReadDataStream(file)
         while offset + _PREFIX <= self._size:
             file.seek(offset)
@@ -188,7 +188,11 @@ class McapFile:
                 cause = "breaks off" if self._footer is None and end > self._size else "is damaged"
                 self._note(f"{cause} at byte {offset}; the {self._size - offset} bytes from there on cannot be read")
                 break
-            if opcode == Opcode.MESSAGE_INDEX:
+            chunked |= opcode == Opcode.CHUNK
+            if opcode == Opcode.MESSAGE and chunked:
+                # rosbag2 never mixes the two, and one wrong bit makes a message of an index.
+                self._note("is damaged: it has messages between its chunks, which are left out")
+            elif opcode == Opcode.MESSAGE_INDEX:
                 indexed += length // 16  # a stamp and an offset for each message, after 6 bytes of head
             elif opcode != Opcode.ATTACHMENT:
                 try:
@@ -201,6 +205,14 @@ class McapFile:
                 yield from parsed
             offset = end
         self._indexed = indexed
+
+
+def whole_pages(path: Path) -> int:
+    """The size in bytes of an SQLite file, less any part of a page at its end."""
+    with path.open("rb") as file:
+        page = int.from_bytes(file.read(18)[16:], "big")
+    size = path.stat().st_size
+    return size - size % (page if page > 1 else 2**16)
 
 
 class SqliteFile:

@@ -3,7 +3,9 @@
 import re
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
+import numpy as np
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
@@ -72,3 +74,27 @@ def types_in(name: str, definition: Definition) -> Typestore:
     # Generating the decoder shows now, not at the first message, whether a dependency is missing.
     store.get_msgdef(name)
     return store
+
+
+def deserialize(store: Typestore, name: str, data: bytes) -> Any:
+    """`Typestore.deserialize_cdr`, but for the slack that rclpy leaves at the end of a message.
+
+    With Fast DDS, `serialize_message` returns a buffer of the estimated size. The estimate aligns the elements of
+    empty arrays, and the encoder does not.
+    """
+    decoders = store.get_msgdef(name)
+    decoder = {b"\0\0": decoders.deserialize_cdr_be, b"\0\1": decoders.deserialize_cdr_le}[bytes(data[:2])]
+    body = data[4:]
+    message, used = decoder(body, 0, decoders.cls, store)
+    slack = len(body) - used
+    if slack < 0 or (slack > 3 and slack > 3 + 8 * _empty_arrays(message)):
+        raise ValueError(f"{len(body)} bytes where the fields take {used}")
+    return message
+
+
+def _empty_arrays(value: Any) -> int:
+    if isinstance(value, np.ndarray):
+        return int(value.size == 0)
+    if isinstance(value, list):
+        return sum(map(_empty_arrays, value))
+    return sum(_empty_arrays(getattr(value, name)) for name in getattr(value, "__dataclass_fields__", ()))
