@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dgesv
 from wec_nodes.arrays import Array
 from wec_nodes.control.base import Controller, ControllerSettings, Decision, Failure
 from wec_nodes.control.horizon import Horizon, StartState
-from wec_nodes.control.qp import QuadraticProgramme
+from wec_nodes.control.qp import NO_BOUND, QuadraticProgramme
 from wec_nodes.plant.setup import Setup
 from wec_nodes.prediction.base import horizon_ticks
 from wec_nodes.signals import Estimate
@@ -83,6 +83,8 @@ class MpcController(Controller):
         rows = np.vstack([np.hstack([rows, np.zeros_like(rows)]), stroke])
         self._limited = QuadraticProgramme(block_diag(hessian, self._identity), rows, settings.max_iterations)
 
+        # Lower and then upper bounds of the force and of the headroom, moving backward and forward.
+        self._bounds = np.array([[-1, 0], [0, -1], [0, 1], [1, 0]]) * NO_BOUND
         self._last_tick: int | None = None
         self._plan, self._duals = self._most / 2, np.zeros((3, size))
 
@@ -114,8 +116,9 @@ class MpcController(Controller):
         # But for the stroke the problem is homogeneous, so dividing by its size makes one tolerance fit any sea.
         size = max(float(np.abs(linear).max()), 1e-30)
         linear, edge = linear / size, self._headroom * free_velocity / size
-        lower = np.concatenate([np.where(forward, 0, -np.inf), np.where(forward, -np.inf, edge)])
-        upper = np.concatenate([np.where(forward, np.inf, 0), np.where(forward, edge, np.inf)])
+        bounds = self._bounds.take(forward.view(np.uint8), axis=1)
+        bounds[1::2] += edge
+        lower, upper = bounds.reshape(2, -1)
         start = damping * velocity / (self._unit * size)
         duals = self._duals @ self._shift.T / size
 

@@ -6,6 +6,8 @@ from scipy import sparse
 
 from wec_nodes.arrays import Array
 
+NO_BOUND = 1e30
+"""OSQP's infinity."""
 _USABLE = (osqp.SolverStatus.OSQP_SOLVED, osqp.SolverStatus.OSQP_SOLVED_INACCURATE)
 _TOLERANCE = 3e-3
 """Three times tighter gains 0.003% of power on the Berkeley rig."""
@@ -15,9 +17,9 @@ class QuadraticProgramme:
     """Minimises x @ hessian @ x / 2 + linear @ x, with lower <= rows @ x <= upper. The caller scales it to 1."""
 
     def __init__(self, hessian: Array, rows: Array, max_iterations: int) -> None:
-        self._solver = osqp.OSQP(algebra="builtin")
+        solver = osqp.OSQP(algebra="builtin")
         bound = np.ones(len(rows))
-        self._solver.setup(
+        solver.setup(
             sparse.csc_matrix(np.triu(hessian)),
             np.zeros(len(hessian)),
             sparse.csc_matrix(rows),
@@ -35,14 +37,17 @@ class QuadraticProgramme:
             check_termination=5,
             max_iter=max_iterations,
         )
+        # The Python wrapper's look-ups and result objects take as long as a solve, so its extension is called directly.
+        self._solver = solver._solver
         self.iterations = 0
 
     def solve(
         self, linear: Array, lower: Array, upper: Array, start: Array, duals: Array
     ) -> tuple[Array, Array] | None:
         """The solution and its duals, or None if there is none within the limit of iterations."""
-        self._solver.update(q=linear, l=lower, u=upper)
+        self._solver.update_data_vec(linear, lower, upper)
         self._solver.warm_start(start, duals)
-        result = self._solver.solve(raise_error=False)
-        self.iterations = result.info.iter
-        return (result.x, result.y) if result.info.status_val in _USABLE else None
+        self._solver.solve()
+        info, solution = self._solver.info, self._solver.solution
+        self.iterations = info.iter
+        return (solution.x, solution.y) if info.status_val in _USABLE else None
