@@ -10,3 +10,4 @@ float64[] position        # m or rad
 float64[] velocity        # m/s or rad/s
 float64[] excitation      # N or N m
 float64[] pto_damping     # N s/m or N m s/rad, total, in force at the last row; one per PTO
+bool fresh                # the first message since the algorithm started

@@ -5,3 +5,5 @@ uint32 epoch              # count of plant resets
 uint64 tick               # count of control periods since the start or the last reset
 float64 interval          # s between rows: one control period
 float64[] excitation      # N or N m; leads x degrees of freedom, row-major; empty when there is no forecast
+bool fresh                # the first message since the algorithm started
+bool had_waves            # the gauge's block of this tick came in time

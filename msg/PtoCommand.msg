@@ -9,3 +9,7 @@ string fallback           # why this is the fallback damping; empty when it is t
 float64 solve_time        # s of wall time for the controller's whole step
 uint32 iterations         # count, of the solver
 float64 forecast_skill    # R2 of recent forecasts against the estimated excitation; NaN when unknown
+string controller         # the type of the controller in charge
+bool fresh                # the first message since the algorithm started
+bool had_forecast         # the forecast of this tick came in time
+bool replayed             # made from a bag; the guard never lets it through

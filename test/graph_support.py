@@ -1,16 +1,18 @@
 """Starting a graph, and joining it as a user's own node would."""
 
-import os
 import subprocess
-from contextlib import contextmanager, suppress
+import time
+from contextlib import closing, contextmanager, suppress
 
 import psutil
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from support import WEC, wait_for
 
-from wec_nodes.launching.network import dds_environment
+from wec_nodes.launching.network import on_loopback
 from wec_nodes.nodes.base import message_type, topic_qos
+from wec_nodes.scenario.decoding import stamp_of
+from wec_nodes.srv import InjectFault
 
 
 def node_processes(process):
@@ -45,12 +47,9 @@ def running(*words, prefix=()):
 class Peer:
     def __init__(self, namespace):
         self._context = rclpy.Context()
-        before = dict(os.environ)
-        os.environ.update(dds_environment())
-        rclpy.init(context=self._context)
-        self.node = rclpy.create_node("peer", namespace=namespace, context=self._context)
-        os.environ.clear()
-        os.environ.update(before)
+        with on_loopback():
+            rclpy.init(context=self._context)
+            self.node = rclpy.create_node("peer", namespace=namespace, context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
 
@@ -80,3 +79,52 @@ class Peer:
     def close(self):
         self.node.destroy_node()
         rclpy.shutdown(context=self._context)
+
+
+class Tank:
+    """A run on a rig, watched through its events. Times are stamps in ns."""
+
+    def __init__(self, process, peer, folder):
+        self.process, self.peer, self.folder = process, peer, folder
+        self.events = peer.collect("events")
+
+    def event(self, name, active=True, since=0):
+        """The stamp of the first such event."""
+
+        def first():
+            return next((stamp for stamp, state in self._history(name) if state == active and stamp >= since), None)
+
+        return self.peer.wait(first, f"{name} to {'begin' if active else 'end'}")
+
+    def _history(self, name):
+        return sorted((stamp_of(event.header.stamp), event.active) for event in self.events if event.name == name)
+
+    def in_control(self):
+        """Wait until the relay has followed the commands for a while."""
+
+        def settled():
+            history = self._history("relay_safe")
+            return history and not history[-1][1] and time.time_ns() - history[-1][0] > 0.3e9
+
+        self.peer.wait(settled, "the relay to follow the commands")
+
+    def inject(self, name, active=True):
+        since = time.time_ns()
+        assert self.peer.call(InjectFault, "emulator/inject", name=name, active=active).success
+        return self.event(f"injected_{name}", active, since)
+
+
+@contextmanager
+def tank(folder, *words, namespace="tank", prefix=()):
+    words = ("run", "berkeley", "--set", "duration=1000", *words, "--namespace", namespace, "--out", folder)
+    with running(*words, prefix=prefix) as process, closing(Peer(namespace)) as peer:
+        yield Tank(process, peer, folder)
+
+
+def soon_enough(attempt, limit):
+    """`attempt` gives a reaction time in s. Wrong logic is slow every time, and a busy machine only now and then."""
+    times = []
+    while len(times) < 5 and (not times or times[-1] > limit):
+        times.append(attempt())
+    print(f"reaction: {times[-1] * 1e3:.0f} ms")
+    assert times[-1] <= limit, times

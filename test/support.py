@@ -46,7 +46,7 @@ def berkeley_power(ticks, settle=30):
     return float((damping * (1 - 0.0036 * damping) * velocity**2)[settle * 200 :].mean())
 
 
-def wait_for(condition, what, timeout=90):
+def wait_for(condition, what, timeout=60):
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"

@@ -26,3 +26,9 @@ def test_sim_launch_gives_the_result_of_wec_sim(tmp_path):
     arguments = ("scenario:=berkeley", "set:=duration=40 sea.seed=4", "namespace:=tank", f"out:={tmp_path / 'launch'}")
     assert "Harvested" in launch("sim.launch.py", *arguments)
     assert summary(tmp_path / "launch")["mean_electrical_power"] == summary(tmp_path / "sim")["mean_electrical_power"]
+
+
+def test_tank_launch_records_what_replay_launch_reproduces(tmp_path):
+    launch("tank.launch.py", "emulated:=true", "record:=true", "set:=duration=12 settle=5", f"out:={tmp_path / 'tank'}")
+    launch("replay.launch.py", f"bag:={tmp_path / 'tank/bag'}", f"out:={tmp_path / 'replay'}")
+    assert (tmp_path / "replay/commands.csv").read_text() == (tmp_path / "tank/commands.csv").read_text()

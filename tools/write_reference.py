@@ -8,8 +8,9 @@ from pathlib import Path
 
 from wec_nodes.cli.main import build_parser
 from wec_nodes.plant.device_file import DeviceSettings
-from wec_nodes.scenario.graph import NODES, TOPICS, publishers_of, subscribers_of
-from wec_nodes.scenario.methods import BUILT_IN
+from wec_nodes.registry import BUILT_IN, find_method
+from wec_nodes.rig.rig_file import RigFile
+from wec_nodes.scenario.graph import COMMON_TOPICS, GRAPHS, NODES, TOPICS, publishers_of, subscribers_of
 from wec_nodes.scenario.schema import TYPED_SECTIONS, Scenario, section_type
 from wec_nodes.scenario.seas import SEA_TYPES
 from wec_nodes.settings import Settings, groups_in
@@ -56,13 +57,23 @@ def scenario_page() -> str:
     return text
 
 
+def rig_page() -> str:
+    text = "# Rig keys\n\n" + keys(RigFile).replace(".driver`", ".NAME.driver`").replace(
+        "`channels.", "`channels.NAME."
+    )
+    for kind in ("instrument", "actuator"):
+        for name in BUILT_IN[kind]:
+            text += f"## {kind.title()} `{name}`\n\n" + keys(find_method(kind, name).settings_type, skip=("driver",))
+    return text
+
+
 def graph_page() -> str:
     topics = (
         [
             f"`{name}`",
             f"`{t.type}`",
             t.rate,
-            code(sorted(publishers_of(name))),
+            "all" if name in COMMON_TOPICS else code(sorted(publishers_of(name))),
             code(sorted(subscribers_of(name))),
             t.description,
         ]
@@ -71,6 +82,7 @@ def graph_page() -> str:
     latched = code(name for name, topic in TOPICS.items() if topic.latched)
     text = "# Nodes, topics and messages\n\n## Nodes\n\n"
     text += table(["Node", "Job", "Parameters"], ([f"`{n}`", s.description, code(s.keys)] for n, s in NODES.items()))
+    text += table(["Rig", "Nodes"], ([f"`{rig}`", code(nodes)] for rig, nodes in GRAPHS.items()))
     text += f"## Topics\n\nAll are reliable. These are also transient-local: {latched}.\n\n"
     text += table(["Topic", "Type", "Every", "From", "To", "Content"], topics)
     for path in sorted([*ROOT.glob("msg/*.msg"), *ROOT.glob("srv/*.srv")]):
@@ -100,6 +112,7 @@ def pages() -> dict[str, str]:
     return {
         "scenario.md": scenario_page(),
         "device.md": "# Device keys\n\n" + keys(DeviceSettings),
+        "rig.md": rig_page(),
         "graph.md": graph_page(),
         "commands.md": "# Commands\n\n" + "".join(command_sections(build_parser())),
     }

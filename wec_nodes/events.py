@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from wec_nodes.signals import Event
+from wec_nodes.signals import Event, Tick
 
 
 class Conditions:
@@ -10,8 +10,8 @@ class Conditions:
         self._source = source
         self.active: tuple[str, ...] = ()
 
-    def update(self, stamp: int, active: Iterable[str]) -> list[Event]:
+    def update(self, tick: Tick, active: Iterable[str]) -> list[Event]:
         """`active` names all that holds now; empty names are passed over."""
         before, self.active = self.active, tuple(name for name in active if name)
-        ended = [Event(stamp, self._source, name, False) for name in before if name not in self.active]
-        return ended + [Event(stamp, self._source, name, True) for name in self.active if name not in before]
+        ended = [Event(tick, self._source, name, False) for name in before if name not in self.active]
+        return ended + [Event(tick, self._source, name, True) for name in self.active if name not in before]

@@ -42,6 +42,7 @@ class SampleBlock:
     age: float
     channels: tuple[str, ...]
     values: Array
+    saturated: tuple[str, ...] = ()
 
     def select(self, quantity: str, names: tuple[str, ...]) -> Array:
         """One quantity of each named degree of freedom or PTO: samples x names."""
@@ -57,6 +58,7 @@ class Estimate:
     velocity: Array
     excitation: Array
     pto_damping: Array
+    fresh: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +66,8 @@ class Forecast:
     tick: Tick
     interval: float
     excitation: Array
+    fresh: bool = False
+    had_waves: bool = False
 
     @property
     def available(self) -> bool:
@@ -79,6 +83,10 @@ class PtoCommand:
     solve_time: float
     iterations: int
     forecast_skill: float
+    controller: str = ""
+    fresh: bool = False
+    had_forecast: bool = False
+    replayed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,10 +99,22 @@ class Actuation:
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    stamp: int
+    tick: Tick
     source: str
     name: str
     active: bool
+
+
+@dataclass(frozen=True, slots=True)
+class ReplayCue:
+    tick: Tick
+    topics: tuple[str, ...]
+    fresh: tuple[str, ...] = ()
+    had_waves: bool = True
+    had_forecast: bool = True
+    late: bool = False
+    controller: str = ""
+    last: bool = False
 
 
 @dataclass(slots=True)
@@ -109,3 +129,4 @@ class TickRecord:
     forecast: Forecast | None = None
     command: PtoCommand | None = None
     actuation: Actuation | None = None
+    cue: ReplayCue | None = None

@@ -38,6 +38,11 @@ class Timing(Settings):
         """Samples per tick."""
         return self.samples(self.period)
 
+    @property
+    def lifetime(self) -> int:
+        """ns from a measurement until what follows from it is too old to act on."""
+        return round((1.5 * self.period + self.latency) * SECOND)
+
     def samples(self, seconds: float) -> int:
         return round(seconds * self.sample_rate)
 

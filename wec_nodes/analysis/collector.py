@@ -8,27 +8,28 @@ from wec_nodes.signals import TickRecord
 
 class TickCollector:
     def __init__(self, topics: tuple[str, ...], patience: int) -> None:
-        """A tick is given up as incomplete once it is `patience` ticks behind the newest."""
+        """A tick is done when it has `topics`, or those that its cue lists, or is `patience` ticks behind."""
         self._topics, self._patience = topics, patience
         self._open: dict[tuple[int, int], tuple[TickRecord, float]] = {}
-        self._released = (-1, -1)
+        self._released = self._newest = (0, 0)
 
     def add(self, topic: str, signal: Any, wall_time: float) -> None:
         key = signal.tick[:2]
         if key > self._released:
+            self._newest = max(self._newest, key)
             record, _ = self._open.setdefault(key, (TickRecord(signal.tick), wall_time))
-            if (
-                getattr(record, topic) is None
-            ):  # the guard may speak again on a tick; its first word answers the command
+            # The guard may speak again on a tick; its first word is the answer to the command.
+            if getattr(record, topic) is None:
                 setattr(record, topic, signal)
 
     def release(self, *, everything: bool = False) -> Iterator[tuple[TickRecord, float]]:
         """The ticks that are done, in order, each with the wall time of its first message."""
         while self._open:
-            oldest, newest = min(self._open), max(self._open)
+            oldest = min(self._open)
             record = self._open[oldest][0]
-            overdue = newest[0] > oldest[0] or newest[1] - oldest[1] > self._patience
-            if not (everything or overdue or all(getattr(record, topic) for topic in self._topics)):
+            overdue = self._newest[0] > oldest[0] or self._newest[1] - oldest[1] > self._patience
+            expected = record.cue.topics if record.cue else self._topics
+            if not (everything or overdue or all(getattr(record, topic) for topic in expected)):
                 return
             self._released = oldest
             yield self._open.pop(oldest)

@@ -22,6 +22,7 @@ def _in(unit: str) -> Callable[[float], str]:
 
 _FIGURES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Device", "device", str),
+    ("Rig", "rig", str),
     ("Controller", "controller", str),
     ("Mean electrical power", "mean_electrical_power", _in("W")),
     ("With best passive damping", "best_passive_power", _in("W")),
@@ -33,6 +34,8 @@ _FIGURES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Excitation forecast, R2", "forecast_r2", "{:.3f}".format),
     ("Controller's step, median", "solve_time_p50", _in("s")),
     ("Controller's step, 99th percentile", "solve_time_p99", _in("s")),
+    ("Sample to actuation, 99th percentile", "latency_p99", _in("s")),
+    ("Ticks missed", "missed_ticks", str),
     ("Ticks", "steps", str),
     ("Ticks in fallback", "fallback_reasons", str),
     ("Ticks in the safe state", "guard_steps", str),
@@ -49,7 +52,7 @@ def _cell(value: Any, show: Callable[[Any], str]) -> str:
     return "not known" if value is None else show(value)
 
 
-def _names(folders: Sequence[Path]) -> list[str]:
+def short_names(folders: Sequence[Path]) -> list[str]:
     """As much of each path as tells the runs apart."""
     paths = [folder.resolve() for folder in folders]
     shared = os.path.commonpath([path.parent for path in paths])
@@ -57,9 +60,10 @@ def _names(folders: Sequence[Path]) -> list[str]:
 
 
 def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | None = None) -> None:
-    runs = [_read(folder, name) for folder, name in zip(folders, names or _names(folders), strict=True)]
+    runs = [_read(folder, name) for folder, name in zip(folders, names or short_names(folders), strict=True)]
     page = Page(f"wec_nodes: {', '.join(run.name for run in runs)}")
-    rows = [[title, *(_cell(run.summary.get(key), show) for run in runs)] for title, key, show in _FIGURES]
+    figures = [figure for figure in _FIGURES if any(figure[1] in run.summary for run in runs)]
+    rows = [[title, *(_cell(run.summary.get(key), show) for run in runs)] for title, key, show in figures]
     page.table("Summary", [["", *(run.name for run in runs)], *rows])
     for title, draw in panels(runs):
         with page.plots(title, len(runs)) as row:

@@ -49,12 +49,14 @@ def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
         "format": FORMAT,
         **_from_samples(folder, scenario, device, ticks, settle),
         **_from_ticks(ticks),
+        **(_real_time(ticks, scenario) if scenario.rig.on_serial_port else {}),
         "simulated_time": end,
         "averaged_from": settle,
         "complete": scenario.timing.ticks(end) >= scenario.ticks,
         "real_time_factor": (end - float(ticks["time"][0])) / wall_time if wall_time > 0 else None,
         "device": device.name,
         "controller": scenario.controller.type,
+        "rig": scenario.rig.type,
         "natural_period": device.period,
         "forecast_lead": forecast_lead(scenario) / scenario.timing.control_rate,
         "dofs": list(device.dofs),
@@ -86,23 +88,37 @@ def _from_ticks(ticks: Columns) -> dict[str, Any]:
     }
 
 
+def _real_time(ticks: Columns, scenario: Scenario) -> dict[str, Any]:
+    latency = ticks["latency"][np.isfinite(ticks["latency"])]
+    median, tail = np.percentile(latency, [50, 99]).tolist() if len(latency) else (None, None)
+    missed = scenario.timing.ticks(float(ticks["time"][-1])) - int((latency < scenario.timing.period).sum())
+    return {"latency_p50": median, "latency_p99": tail, "missed_ticks": missed}
+
+
+def _excitation(piece: Columns, device: Device) -> Array:
+    """The true one, or on a rig the estimate."""
+    known = f"excitation_{device.dofs[0]}" in piece
+    return np.nan_to_num(stack(piece, "excitation" if known else "excitation_estimate", device.dofs))
+
+
 def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Columns, settle: float) -> dict[str, Any]:
     ptos, timing = device.ptos, scenario.timing
-    electrical = mechanical = stroke = force = 0.0
-    count, estimate = 0, _Score(device.dofs)
+    sums, counts, largest = np.zeros(2), np.zeros(2), np.zeros(2)
+    estimate = _Score(device.dofs)
     delay = timing.samples(scenario.motion.latency)
     on_ticks, tick_excitation = [], []
     for piece in read_pieces(folder / TIMESERIES):
         settled = piece["time"] > settle
-        pto_force, excitation = stack(piece, "pto_force", ptos.names), stack(piece, "excitation", device.dofs)
-        count += int(settled.sum())
-        electrical += piece["electrical_power"][settled].sum()
-        mechanical -= (pto_force * ptos.extension(stack(piece, "velocity", device.dofs)))[settled].sum()
-        stroke = max(stroke, np.abs(ptos.extension(stack(piece, "position", device.dofs))).max())
-        force = max(force, np.abs(pto_force).max())
+        force, excitation = stack(piece, "pto_force", ptos.names), _excitation(piece, device)
+        mechanical = -(force * ptos.extension(stack(piece, "velocity", device.dofs))).sum(axis=1)
+        powers = np.column_stack([piece["electrical_power"], mechanical])[settled]
+        sums, counts = sums + np.nansum(powers, axis=0), counts + np.isfinite(powers).sum(axis=0)
+        extension = ptos.extension(stack(piece, "position", device.dofs))
+        largest = np.fmax(largest, np.fmax.reduce(np.abs([extension, force]), axis=(1, 2)))
         # The estimate in a row is the newest there was, which lags by the sensors' latency.
         guess = stack(piece, "excitation_estimate", device.dofs)[delay:]
-        estimate.add(guess[settled[delay:]], excitation[: len(guess)][settled[delay:]])
+        if "elevation" in piece:
+            estimate.add(guess[settled[delay:]], excitation[: len(guess)][settled[delay:]])
         on_tick = np.rint(piece["time"] * timing.sample_rate) % timing.block == 0
         on_ticks.append(piece["time"][on_tick])
         tick_excitation.append(excitation[on_tick])
@@ -111,15 +127,16 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
     times, rows, truth_rows = np.intersect1d(ticks["time"], np.concatenate(on_ticks), return_indices=True)
     forecast.add(stack(ticks, "forecast", device.dofs)[rows[times > settle]], truth[truth_rows[times > settle]])
     damping = best_damping(device, truth, timing.control_rate, settle, scenario.guard.stroke_fraction)
-    power, passive = electrical / max(count, 1), _passive_power(folder, device, timing.interval, damping, settle)
+    power, absorbed = sums / np.maximum(counts, 1)
+    passive = _passive_power(folder, device, timing.interval, damping, settle)
     return {
         "mean_electrical_power": float(power),
-        "mean_mechanical_power": float(mechanical / max(count, 1)),
+        "mean_mechanical_power": float(absorbed),
         "best_passive_power": passive,
         "best_passive_damping": dict(zip(ptos.names, damping.tolist(), strict=True)),
         "ratio_to_best_passive": float(power / passive) if passive > 0 else None,
-        "max_stroke": float(stroke),
-        "max_pto_force": float(force),
+        "max_stroke": float(largest[0]),
+        "max_pto_force": float(largest[1]),
         "excitation_r2": estimate.result(),
         "forecast_r2": forecast.result(),
     }
@@ -131,7 +148,7 @@ def _passive_power(folder: Path, device: Device, interval: float, damping: Array
     body.set_damping(damping)
     total, count, last = 0.0, 0, None
     for piece in read_pieces(folder / TIMESERIES):
-        force = stack(piece, "excitation", device.dofs)
+        force = _excitation(piece, device)
         states = body.advance(np.concatenate([force[:1] if last is None else last, force]))
         speed = states[piece["time"] > settle] @ body.dynamics.pto_velocity.T
         total, count, last = total + (speed**2 @ device.ptos.yield_of(damping)).sum(), count + len(speed), force[-1:]

@@ -7,14 +7,14 @@ import time
 from collections import deque
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
-from wec_nodes.analysis.folder import COMMANDS, EVENTS, TABLES, TICKS, TIMESERIES
-from wec_nodes.arrays import Array
+from wec_nodes.analysis.columns import SampleColumns, each
+from wec_nodes.analysis.folder import COMMANDS, EVENTS, TICKS, TIMESERIES
 from wec_nodes.plant.device_file import load_device
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.signals import SECOND, Event, TickRecord
+from wec_nodes.signals import SECOND, Event, PtoCommand, Tick, TickRecord
+from wec_nodes.spool import Spool
 
 _FLUSH_EVERY = 0.25  # s of wall time
 
@@ -40,61 +40,81 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell[:1] in tuple("=+-@\t\r") else cell
 
 
+class _Table:
+    """A CSV file that is appended to. A line that a killed writer left unfinished is cut off first."""
+
+    def __init__(self, path: Path, header: list[str]) -> None:
+        size, self.last_row = path.stat().st_size if path.exists() else 0, list[str]()
+        if size:
+            with path.open("r+b") as file:
+                start = file.seek(max(size - 65_536, 0))
+                whole = file.read().rpartition(b"\n")[0]
+                size = file.truncate(start + len(whole) + bool(whole))
+            self.last_row = whole.rpartition(b"\n")[2].decode().split(",") if start or b"\n" in whole else []
+        self.spool = Spool(path)
+        self.add = csv.writer(self, lineterminator="\n").writerow
+        if not size:
+            self.add(header)
+
+    def write(self, text: str) -> None:
+        self.spool.write(text.encode())
+
+
 class ResultWriter:
-    def __init__(self, folder: Path, scenario: Scenario) -> None:
+    """On a folder that has tables, it goes on where they end."""
+
+    def __init__(self, folder: Path, scenario: Scenario, *, has_truth: bool) -> None:
         self._device = device = load_device(scenario.device)
-        self._timing = scenario.timing
-        self._files = {name: (folder / name).open("w", encoding="utf-8", newline="") for name in TABLES}
-        self._tables = {name: csv.writer(file, lineterminator="\n") for name, file in self._files.items()}
-        self._lead = forecast_lead(scenario)
-        self._forecasts: deque[tuple[int, list[float]]] = deque()
-        self._flushed = self._began = time.monotonic()
-        self._first = True
-
-        def each(names: tuple[str, ...], *quantities: str) -> list[str]:
-            return [f"{quantity}_{name}" for quantity in quantities for name in names]
-
+        self._timing, self._lead = scenario.timing, forecast_lead(scenario)
+        self._columns = SampleColumns(device, scenario.timing, has_truth=has_truth)
+        self._sample_format = (
+            ",".join(["%.10g"] + ["%.7g"] * (len(self._columns.names) - 1)) + "\n"
+        ) * self._timing.block
         dofs, ptos = device.dofs, device.ptos.names
-        samples = ["time", "elevation", "gauge", "electrical_power"]
-        samples += each(dofs, "excitation", "excitation_estimate", "position", "velocity")
-        samples += each(ptos, "pto_force", "pto_damping")
-        self._sample_format = (",".join(["%.10g"] + ["%.7g"] * (len(samples) - 1)) + "\n") * self._timing.block
-        self._tables[TIMESERIES].writerow(samples)
-        self._tables[COMMANDS].writerow(["time", *each(ptos, "pto_damping")])
-        ticks = ["time", "wall_time", "solve_time", "iterations", "forecast_skill"]
-        self._tables[TICKS].writerow([*ticks, *each(dofs, "forecast"), *each(ptos, "duty"), "fallback", "guard"])
-        self._tables[EVENTS].writerow(["time", "source", "name", "active"])
+        ticks = ["time", "wall_time", "solve_time", "iterations", "forecast_skill", "latency"]
+        headers = {
+            TIMESERIES: self._columns.names,
+            COMMANDS: ["time", *each(ptos, "pto_damping")],
+            TICKS: [*ticks, *each(dofs, "forecast"), *each(ptos, "duty"), "fallback", "guard"],
+            EVENTS: ["time", "stamp", "source", "name", "active"],
+        }
+        self._tables = {name: _Table(folder / name, header) for name, header in headers.items()}
+        self._forecasts: deque[tuple[int, list[float]]] = deque()
+        self._began: float | None = None
+        # Events are latched, so a recorder that starts again is told the old ones once more.
+        self._known_events = float(self._tables[EVENTS].last_row[1]) if self._tables[EVENTS].last_row else -math.inf
         self.flush()
 
+    @property
+    def error(self) -> OSError | None:
+        """Why the disk is refusing at present."""
+        return next((table.spool.error for table in self._tables.values() if table.spool.error), None)
+
+    def _time(self, tick: Tick) -> str:
+        return f"{tick.number / self._timing.control_rate:.10g}"
+
     def add(self, record: TickRecord, wall_time: float) -> None:
-        """`wall_time` is that of the monotonic clock when the tick happened."""
-        if self._first:
-            self._began, self._first = wall_time, False
-        now = record.tick.number / self._timing.control_rate
-        if record.ground_truth:
-            self._files[TIMESERIES].write(self._sample_format % tuple(self._samples(record).ravel().tolist()))
-        if record.command:
-            self._tables[COMMANDS].writerow([f"{now:.10g}", *record.command.damping.tolist()])
-        self._add_tick(record, now, wall_time - self._began)
+        """`wall_time` is that of any steady clock when the tick happened."""
+        if self._began is None:
+            resumed = bool(self._tables[TICKS].last_row)
+            self._began = wall_time - resumed * (record.tick.number - 1) * self._timing.period
+        if (rows := self._columns.rows(record)) is not None:
+            self._tables[TIMESERIES].write(self._sample_format % tuple(rows.ravel().tolist()))
+        self._add_tick(record, wall_time - self._began)
         if time.monotonic() - self._flushed > _FLUSH_EVERY:
             self.flush()
 
+    def add_command(self, command: PtoCommand) -> None:
+        """Apart from its tick, because one that came too late to act is still what the controller did."""
+        self._tables[COMMANDS].add([self._time(command.tick), *command.damping.tolist()])
+
     def add_event(self, event: Event) -> None:
-        row = [f"{event.stamp / SECOND:.10g}", as_text(event.source), as_text(event.name), int(event.active)]
-        self._tables[EVENTS].writerow(row)
+        stamp = f"{event.tick.time:.6f}"
+        if float(stamp) > self._known_events:
+            row = [self._time(event.tick), stamp, as_text(event.source), as_text(event.name), int(event.active)]
+            self._tables[EVENTS].add(row)
 
-    def _samples(self, record: TickRecord) -> Array:
-        truth, ptos, block = record.ground_truth, self._device.ptos, self._timing.block
-        assert truth
-        times = (record.tick.number * block + np.arange(1 - block, 1)) / self._timing.sample_rate
-        speed = ptos.extension(truth.velocity)
-        power = (ptos.yield_of(truth.pto_damping) * speed**2).sum(axis=1)
-        estimate = record.estimate.excitation if record.estimate else np.full_like(truth.excitation, np.nan)
-        of_dofs = [truth.excitation, estimate, truth.position, truth.velocity]
-        of_ptos = [-truth.pto_damping * speed, truth.pto_damping]
-        return np.column_stack([times, truth.elevation, truth.gauge, power, *of_dofs, *of_ptos])
-
-    def _add_tick(self, record: TickRecord, now: float, wall_time: float) -> None:
+    def _add_tick(self, record: TickRecord, wall_time: float) -> None:
         command, actuation, number = record.command, record.actuation, record.tick.number
         if record.forecast and len(record.forecast.excitation) > self._lead:
             self._forecasts.append((number + self._lead, record.forecast.excitation[self._lead].tolist()))
@@ -103,16 +123,17 @@ class ResultWriter:
             due, values = self._forecasts.popleft()
             forecast = values if due == number else forecast
         solve = (command.solve_time, command.iterations, command.forecast_skill) if command else (math.nan,) * 3
+        latency = (actuation.tick.stamp - command.tick.stamp) / SECOND if command and actuation else math.nan
         duty = actuation.duty.tolist() if actuation else [math.nan] * len(self._device.ptos.names)
-        numbers = [f"{now:.10g}", f"{wall_time:.4f}", *(f"{value:.6g}" for value in (*solve, *forecast, *duty))]
+        numbers = [f"{value:.6g}" for value in (*solve, latency, *forecast, *duty)]
         texts = [command.fallback if command else "no_command", " ".join(actuation.faults) if actuation else ""]
-        self._tables[TICKS].writerow(numbers + [as_text(text) for text in texts])
+        self._tables[TICKS].add([self._time(record.tick), f"{wall_time:.4f}", *numbers, *map(as_text, texts)])
 
     def flush(self) -> None:
         self._flushed = time.monotonic()
-        for file in self._files.values():
-            file.flush()
+        for table in self._tables.values():
+            table.spool.flush()
 
     def close(self) -> None:
-        for file in self._files.values():
-            file.close()
+        for table in self._tables.values():
+            table.spool.close()

@@ -1,16 +1,23 @@
 """The commands that run a scenario and report on it."""
 
+import json
+import sys
+import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from wec_nodes.analysis.folder import REPORT, prepare
-from wec_nodes.errors import RunError
-from wec_nodes.launching.plan import claim_namespace, plan_graph, require_ros
+from wec_nodes.analysis.folder import REPORT, SCENARIO, prepare
+from wec_nodes.analysis.from_bag import write_results
+from wec_nodes.bags.reader import is_bag
+from wec_nodes.errors import InputError
+from wec_nodes.launching.plan import Request, plan_graph
 from wec_nodes.launching.processes import run_processes
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.stopping import StopRequest
 from wec_nodes.study.simulation import simulate
+
+IN_ONE_PROCESS = ["rig.type=sim", "simulation={}", "record=false", "network=null"]
 
 
 def _finish(folder: Path, scenario: Scenario) -> None:
@@ -20,7 +27,7 @@ def _finish(folder: Path, scenario: Scenario) -> None:
 
 
 def sim(arguments: Namespace) -> int:
-    scenario = load_scenario(arguments.scenario, arguments.set)
+    scenario = load_scenario(arguments.scenario, arguments.set + IN_ONE_PROCESS)
     with StopRequest() as stop:
         folder = prepare(scenario, arguments.scenario, arguments.out, overwrite=arguments.overwrite)
         simulate(scenario, folder, progress=not arguments.quiet, should_stop=lambda: stop.requested)
@@ -28,26 +35,52 @@ def sim(arguments: Namespace) -> int:
         return stop.exit_status if stop.requested else 0
 
 
-def run(arguments: Namespace) -> int:
-    scenario = load_scenario(arguments.scenario, arguments.set)
-    if arguments.real_time:
-        simulation = scenario.simulation.model_copy(update={"lock_step": False})
-        scenario = scenario.model_copy(update={"simulation": simulation})
-    require_ros()
-    with StopRequest() as stop, claim_namespace(arguments.namespace) as namespace:
-        folder = prepare(scenario, arguments.scenario, arguments.out, overwrite=arguments.overwrite)
-        plan = plan_graph(scenario, folder, namespace, progress=not arguments.quiet, report=False)
+def _run_graph(arguments: Namespace, overrides: list[str], bag: Path | None = None) -> int:
+    options = {"out": arguments.out, "overwrite": arguments.overwrite, "namespace": arguments.namespace}
+    request = Request(arguments.scenario, arguments.set + overrides, bag, progress=not arguments.quiet, **options)
+    with StopRequest() as stop, plan_graph(request) as plan:
+        if plan.scenario.rig.type == "serial" and "ssr_driver" in plan.nodes:
+            print(
+                "The rig starts disarmed. In another terminal: `wec arm` to begin, `wec stop` to stop.", file=sys.stderr
+            )
         failure = run_processes(plan, single_process=arguments.single_process, should_stop=lambda: stop.requested)
-        _finish(folder, scenario)
+        if "recorder" in plan.nodes:
+            _finish(plan.folder, plan.scenario)
         if failure:
-            raise RunError(failure)
+            raise failure
         return stop.exit_status if stop.requested else 0
 
 
-def report(arguments: Namespace) -> int:
-    from wec_nodes.analysis.report import write_report
+def run(arguments: Namespace) -> int:
+    flags = {
+        "rig.type": arguments.rig,
+        "rig.port": arguments.port,
+        "network.role": arguments.role,
+        "record": arguments.record or None,
+        "simulation.lock_step": False if arguments.real_time else None,
+    }
+    return _run_graph(arguments, [f"{key}={json.dumps(value)}" for key, value in flags.items() if value is not None])
 
-    path = arguments.out or (arguments.runs[0] / REPORT if len(arguments.runs) == 1 else Path("comparison.html"))
-    write_report(arguments.runs, path)
+
+def replay(arguments: Namespace) -> int:
+    return _run_graph(arguments, [], arguments.bag)
+
+
+def report(arguments: Namespace) -> int:
+    from wec_nodes.analysis.report import short_names, write_report
+
+    runs: list[Path] = arguments.runs
+    for run in runs:
+        if not run.exists():
+            raise InputError(f"{run}: no such folder or bag; check the path")
+    beside = runs[0] / REPORT if runs[0].is_dir() else runs[0].with_suffix(".html")
+    path = arguments.out or (beside if len(runs) == 1 else Path("comparison.html"))
+    with tempfile.TemporaryDirectory(prefix="wec_nodes-") as scratch:
+        folders = list(runs)
+        for index, run in enumerate(runs):
+            if is_bag(run) and not (run / SCENARIO).exists():
+                folders[index] = Path(scratch, str(index))
+                write_results(run, folders[index], arguments.scenario)
+        write_report(folders, path, short_names(runs))
     print(f"Report: {path.resolve()}")
     return 0

@@ -23,8 +23,8 @@ class ControllerSettings(MethodSettings):
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    damping: Array
-    """Total, for each PTO."""
+    damping: Array | None
+    """Total, for each PTO. None asks for the best constant damping for the sea met so far."""
     iterations: int = 0
 
 

@@ -13,7 +13,7 @@ from wec_nodes.signals import Estimate
 
 class PassiveSettings(ControllerSettings):
     damping: float | list[float] | None = None
-    """N s/m, the generator's total: one number, or one per PTO. Absent, the best for the sea."""
+    """N s/m in all: one number, or one per PTO. Absent, the best for the sea, as stated or else as met."""
 
     def filled(self, setup: Setup) -> Self:
         ptos = setup.model.ptos
@@ -32,9 +32,8 @@ class PassiveController(Controller):
     needs_estimate = False
 
     def __init__(self, settings: PassiveSettings, setup: Setup) -> None:
-        ptos = setup.model.ptos
-        wanted = ptos.max_damping if settings.damping is None else settings.damping
-        self._decision = Decision(np.full(len(ptos.names), wanted, dtype=float))
+        count = len(setup.model.ptos.names)
+        self._decision = Decision(None if settings.damping is None else np.full(count, settings.damping, dtype=float))
 
     def decide(self, estimate: Estimate, forecast: Array) -> Decision:
         return self._decision

@@ -1,5 +1,6 @@
 """A plan as launch_ros actions, for the files in launch/."""
 
+import atexit
 import shlex
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,11 +9,14 @@ from typing import Any
 from launch.actions import DeclareLaunchArgument, Shutdown
 from launch_ros.actions import Node
 
-from wec_nodes.analysis.folder import prepare
-from wec_nodes.launching.plan import Plan, claim_namespace, plan_graph
-from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.launching.plan import Plan, Request, plan_graph
 
 _held_until_exit = ExitStack()
+atexit.register(_held_until_exit.close)
+
+
+def switch(name: str, description: str) -> Any:
+    return DeclareLaunchArgument(name, default_value="false", choices=["true", "false"], description=description)
 
 
 def common_arguments() -> list[Any]:
@@ -21,20 +25,33 @@ def common_arguments() -> list[Any]:
         DeclareLaunchArgument("out", default_value="", description="the results folder; default: a new one"),
         DeclareLaunchArgument("namespace", default_value="", description="the graph's ROS namespace"),
         DeclareLaunchArgument("log_level", default_value="info", description="of the nodes"),
+        switch("record", "record a bag in the results folder"),
     ]
 
 
-def graph_actions(context: Any, overrides: list[str]) -> list[Any]:
-    """The nodes for the launch arguments in `context`, with `overrides` before the user's own."""
+def graph_actions(context: Any, overrides: list[str], bag: str | None = None) -> list[Any]:
+    """The nodes for the launch arguments in `context`, with `overrides` after the user's own."""
     given = context.launch_configurations
-    scenario = load_scenario(given["scenario"], overrides + shlex.split(given["set"]))
-    namespace = _held_until_exit.enter_context(claim_namespace(given["namespace"]))
-    folder = prepare(scenario, given["scenario"], Path(given["out"]) if given["out"] else None)
-    plan = plan_graph(scenario, folder, namespace, progress=False, report=True)
+    request = Request(
+        scenario=given["scenario"] or None,
+        overrides=[*shlex.split(given["set"]), *overrides, *["record=true"] * (given["record"] == "true")],
+        bag=Path(bag) if bag else None,
+        out=Path(given["out"]) if given["out"] else None,
+        namespace=given["namespace"],
+        report=True,
+    )
+    plan = _held_until_exit.enter_context(plan_graph(request))
     return [_node(plan, name, given["log_level"]) for name in plan.nodes]
 
 
-def _node(plan: Plan, name: str, log_level: str) -> Any:
+def _node(plan: Plan, name: str, log_level: str, restarts: int = 0) -> Any:
+    def on_exit(event: Any, context: Any) -> Any:
+        if context.is_shutdown:
+            return None
+        if plan.restarts(name, event.returncode, restarts):
+            return _node(plan, name, log_level, restarts + 1)
+        return Shutdown(reason=f"{name} has ended")
+
     return Node(
         package="wec_nodes",
         executable="node",
@@ -47,5 +64,5 @@ def _node(plan: Plan, name: str, log_level: str) -> Any:
         additional_env=plan.environment,
         output="screen",
         sigterm_timeout="60",  # the recorder writes the report as it ends
-        on_exit=Shutdown(reason=f"{name} has ended"),
+        on_exit=on_exit,
     )

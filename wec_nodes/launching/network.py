@@ -1,23 +1,66 @@
-"""Keeps DDS on loopback.
+"""Keeps DDS on loopback, unless the user asks for two machines.
 
 ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST keeps the traffic there, but still listens on every interface, and its shared
-memory outlives a killed node. So the nodes get a Fast DDS profile with one UDP transport that is bound to loopback.
+memory outlives a killed node. So the nodes get a Fast DDS profile with one UDP transport, bound to named interfaces.
 """
 
 import os
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
-from wec_nodes.shipped import CONFIG
+from jinja2 import Template
+
+from wec_nodes.errors import InputError
 
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # Kilted's, Jazzy's
+_LOOPBACK = "127.0.0.1"
 
 
-def dds_environment() -> dict[str, str]:
-    """The variables for a node's process. A user who has set a profile, peers or a server keeps them."""
-    asked = any(os.environ.get(name) for name in (*_PROFILE_VARIABLES, "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"))
-    if asked:
+def check_own_address(key: str, address: str) -> None:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        try:
+            probe.bind((address, 0))
+        except OSError:
+            raise InputError(f"{key}: {address} is not an address of this machine; check it and network.role") from None
+
+
+def _user_has_chosen() -> bool:
+    return any(os.environ.get(name) for name in (*_PROFILE_VARIABLES, "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"))
+
+
+def dds_environment(folder: Path, link: tuple[str, str] | None = None) -> dict[str, str]:
+    """The variables for a node's process; the profile goes into `folder`. `link` is our address and the other's.
+
+    A user who has set a profile, peers or a discovery server of their own keeps them.
+    """
+    if not link and _user_has_chosen():
         return {}
-    profile = str(CONFIG / "dds" / "loopback.xml")
     if os.environ.get("RMW_IMPLEMENTATION", "rmw_fastrtps_cpp") != "rmw_fastrtps_cpp":
-        return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-    variable = _PROFILE_VARIABLES[os.environ.get("ROS_DISTRO") == "jazzy"]
-    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT", variable: profile}
+        return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", **({"ROS_STATIC_PEERS": link[1]} if link else {})}
+    jazzy = os.environ.get("ROS_DISTRO") == "jazzy"
+    text = Template(Path(__file__).with_name("profile.xml.jinja").read_text(encoding="utf-8")).render(
+        own=dict.fromkeys([_LOOPBACK, *(link or ())[:1]]),
+        peers=dict.fromkeys([_LOOPBACK, *(link or ())[1:]]),
+        heartbeat="heartbeatPeriod" if jazzy else "heartbeat_period",
+    )
+    (folder / "dds.xml").write_text(text, encoding="utf-8")
+    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT", _PROFILE_VARIABLES[jazzy]: str(folder / "dds.xml")}
+
+
+@contextmanager
+def on_loopback() -> Iterator[None]:
+    """For the DDS participant that this process makes meanwhile."""
+    if _user_has_chosen():
+        yield
+        return
+    before = dict(os.environ)
+    with tempfile.TemporaryDirectory(prefix="wec_nodes-") as folder:
+        os.environ.update(dds_environment(Path(folder)))
+        try:
+            yield
+        finally:
+            os.environ.clear()
+            os.environ.update(before)

@@ -1,84 +1,172 @@
 """What to start for a scenario: the nodes, their parameters and their environment."""
 
 import importlib.util
+import logging
 import os
-import re
-import socket
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
-from wec_nodes.analysis.folder import PARAMETERS
+from wec_nodes.analysis.folder import PARAMETERS, RIG, UNPACKED, prepare, write_scenario
+from wec_nodes.analysis.from_bag import SENSOR_TOPICS
+from wec_nodes.bags.configuration import Recording, unpack
 from wec_nodes.errors import InputError, RunError
-from wec_nodes.launching.network import dds_environment
-from wec_nodes.scenario.graph import NODES
+from wec_nodes.launching.claims import claim, claim_in_domain, claim_namespace
+from wec_nodes.launching.network import check_own_address, dds_environment
+from wec_nodes.plant.device_file import load_device
+from wec_nodes.rig.drivers.link import check_port
+from wec_nodes.rig.rig_file import RigFile, emulated_rig, read_rig
+from wec_nodes.scenario.graph import CONTROL_NODES, GRAPHS, TICK_TOPICS
+from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.parameters import parameter_file
 from wec_nodes.scenario.schema import Scenario
+from wec_nodes.settings import to_yaml
+from wec_nodes.shipped import locate
+
+_log = logging.getLogger(__name__)
+_MOST_RESTARTS = 10
 
 
-class Namespace(NamedTuple):
-    name: str
-    shares_domain: bool = False
-    """Another run owns /clock, so this one's goes into its namespace."""
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for, on the command line or of a launch file."""
+
+    scenario: str | None
+    overrides: Sequence[str] = ()
+    bag: Path | None = None
+    out: Path | None = None
+    overwrite: bool = False
+    namespace: str | None = None
+    progress: bool = False
+    report: bool = False
+    """The recorder writes the summary and the report itself."""
 
 
 @dataclass(frozen=True)
 class Plan:
+    scenario: Scenario
+    folder: Path
     nodes: tuple[str, ...]
     namespace: str
-    parameters: Path
     remappings: list[tuple[str, str]]
     environment: dict[str, str]
 
+    @property
+    def parameters(self) -> Path:
+        return self.folder / PARAMETERS
 
-def require_ros() -> None:
-    if not all(importlib.util.find_spec(module) for module in ("rclpy", "wec_nodes.msg")):
-        raise RunError("the graph needs rclpy and this package's compiled messages; see docs/getting-started.md")
+    def restarts(self, node: str, status: int, restarts: int) -> bool:
+        """Whether a node that has ended with this status is started again, as it has been `restarts` times.
 
-
-def _lock(name: str) -> socket.socket | None:
-    """An abstract socket's name is taken for as long as its process lives, and is seen as far as loopback is."""
-    holder = socket.socket(socket.AF_UNIX)
-    try:
-        holder.bind(f"\0wec_nodes/{os.environ.get('ROS_DOMAIN_ID') or 0}/{name}")
-    except OSError:
-        holder.close()
-        return None
-    return holder
+        At a rig the waves go on, so it is, unless it found bad input or ended the run. The emulator is the rig itself.
+        """
+        hopeless = node == "emulator" or status == 2 or restarts >= _MOST_RESTARTS
+        return self.scenario.rig.on_serial_port and not hopeless and (status != 0 or node != "recorder")
 
 
 @contextmanager
-def claim_namespace(wanted: str | None) -> Iterator[Namespace]:
-    """Two runs with the same topics would drive each other's rigs."""
-    if wanted and not re.fullmatch(r"/?([A-Za-z]\w{0,29}/?){0,3}", wanted, re.ASCII):
-        raise InputError(f"namespace '{wanted}': use letters, digits, _ and /, and start with a letter")
-    for number in count(1):
-        name = "/" + (wanted or ("" if number == 1 else f"wec_{number}")).strip("/")
-        if holder := _lock(name):
-            break
-        if wanted:
-            raise InputError(f"namespace '{wanted}': another run is using it; choose another")
-    clock = _lock("clock")
-    if number > 1:
-        print(f"wec: note: another run is going on, so this one is in the namespace {name}", file=sys.stderr)
-    try:
-        yield Namespace(name, shares_domain=clock is None)
-    finally:
-        for lock in filter(None, (holder, clock)):
-            lock.close()
+def plan_graph(request: Request) -> Iterator[Plan]:
+    """Checks all that it can, and only then makes the results folder. Its claims hold until it is left."""
+    with ExitStack() as held:
+        # In memory where that is to be had, so that a full disk cannot keep a node from starting again.
+        shared = Path("/dev/shm")
+        scratch = tempfile.TemporaryDirectory(prefix="wec_nodes-", dir=shared if os.access(shared, os.W_OK) else None)
+        runtime = Path(held.enter_context(scratch))
+        scenario, recording = _load(request, runtime)
+        if not all(importlib.util.find_spec(module) for module in ("rclpy", "wec_nodes.msg")):
+            raise RunError("the graph needs rclpy and this package's compiled messages; see docs/getting-started.md")
+        role, link = _role(scenario)
+        nodes = tuple(n for n in GRAPHS[scenario.rig.type] if not role or (n in CONTROL_NODES) == (role == "compute"))
+        rig = _rig_file(scenario, runtime, held) if "sensor_driver" in nodes else None
+        namespace = claim_namespace(held, request.namespace, scenario.rig.type, role)
+        name = request.bag.resolve().stem + "-replay" if request.bag else str(request.scenario)
+        folder = prepare(scenario, name, request.out, overwrite=request.overwrite)
+        if recording and (runtime / UNPACKED).exists():
+            scenario = _keep_devices(scenario, runtime / UNPACKED, folder)
+        if rig:
+            (folder / RIG).write_text(to_yaml(rig.model_dump()), encoding="utf-8")
+        own = _own_parameters(request, scenario, recording, folder)
+        own = {node: {"memory": str(runtime), **own.get(node, {})} for node in nodes}
+        (folder / PARAMETERS).write_text(parameter_file(scenario, own), encoding="utf-8")
+        threads = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
+        # Another simulation may own /clock.
+        remappings = [("/clock", "run_clock")] if "plant" in nodes and not claim_in_domain(held, "clock") else []
+        yield Plan(scenario, folder, nodes, namespace, remappings, dds_environment(runtime, link) | threads)
 
 
-def plan_graph(scenario: Scenario, folder: Path, namespace: Namespace, *, progress: bool, report: bool) -> Plan:
-    """Writes the nodes' parameters into the results folder. With `report`, the recorder finishes that itself."""
-    own: dict[str, dict[str, object]] = {
-        "recorder": {"out": str(folder), "progress": progress, "report": report},
-        "ssr_driver": {"use_sim_time": True},
+def _load(request: Request, runtime: Path) -> tuple[Scenario, Recording | None]:
+    bag, overrides = request.bag, request.overrides
+    if bag is None:
+        scenario = load_scenario(str(request.scenario), overrides)
+        if scenario.rig.type != "replay":
+            return scenario, None
+        return scenario, unpack(Path(str(scenario.rig.bag)), runtime, overrides, request.scenario)
+    recording = unpack(bag, runtime / UNPACKED, overrides, request.scenario)
+    return recording.scenario, recording
+
+
+def _keep_devices(scenario: Scenario, unpacked: Path, folder: Path) -> Scenario:
+    """Move the devices from a bag into the results, so that its scenario.yaml runs again."""
+    shutil.move(unpacked, folder / UNPACKED)
+    paths = {key: Path(name) for key in ("device", "model") if (name := getattr(scenario, key))}
+    moved = {
+        k: str(folder / UNPACKED / p.relative_to(unpacked)) for k, p in paths.items() if p.is_relative_to(unpacked)
     }
-    (folder / PARAMETERS).write_text(parameter_file(scenario, own), encoding="utf-8")
-    environment = dds_environment() | {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
-    remappings = [("/clock", "run_clock")] if namespace.shares_domain else []
-    return Plan(tuple(NODES), namespace.name, folder / PARAMETERS, remappings, environment)
+    scenario = scenario.model_copy(update=moved)
+    write_scenario(folder, scenario)
+    return scenario
+
+
+def _role(scenario: Scenario) -> tuple[str, tuple[str, str] | None]:
+    """This machine's role, and its address and the other's."""
+    network = scenario.network
+    if network is None:
+        return "", None
+    link = (network.rig, network.compute) if network.role == "rig" else (network.compute, network.rig)
+    check_own_address(f"network.{network.role}", link[0])
+    _log.warning("DDS listens on %s, unauthenticated: whoever reaches that address can read and drive the rig", link[0])
+    return network.role, link
+
+
+def _rig_file(scenario: Scenario, runtime: Path, held: ExitStack) -> RigFile:
+    device, settings = load_device(scenario.device), scenario.rig
+    if settings.type == "emulated":
+        port = str(runtime / "board")
+        rig = read_rig(locate("rig", settings.file), device, port) if settings.file else emulated_rig(device, port)
+        if {driver.driver for driver in (*rig.instruments.values(), *rig.actuators.values())} != {"board"}:
+            raise InputError(f"{settings.file}: only the driver `board` is emulated; remove the others, or rig.file")
+        return rig
+    rig = read_rig(locate("rig", settings.file or "berkeley"), device, settings.port)
+    for port in rig.ports():
+        check_port(port)
+        if not claim(held, f"port:{Path(port).resolve()}"):
+            raise InputError(f"{port}: another run is using it; end that first")
+    if not settings.file:
+        _log.warning("the calibration is the nominal one; give your own with rig.file")
+    return rig
+
+
+def _own_parameters(
+    request: Request, scenario: Scenario, recording: Recording | None, folder: Path
+) -> dict[str, dict[str, Any]]:
+    rig = {"rig_file": str(folder / RIG)}
+    has_truth = "ground_truth" in recording.topics if recording else scenario.rig.type != "serial"
+    own: dict[str, dict[str, Any]] = {
+        "recorder": {
+            "out": str(folder),
+            "has_truth": has_truth,
+            "progress": request.progress,
+            "report": request.report,
+        },
+        "ssr_driver": rig if scenario.rig.on_serial_port else {"use_sim_time": True},
+        "sensor_driver": rig,
+        "emulator": rig,
+    }
+    if recording:
+        read = [t for t in TICK_TOPICS if t != "actuation"] if recording.same_settings else SENSOR_TOPICS
+        own["player"] = {"topics": [topic for topic in read if topic in recording.topics]}
+    return own

@@ -1,14 +1,18 @@
 """Runs a plan's nodes as child processes, and leaves none behind."""
 
+import logging
 import os
 import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Callable
 
+from wec_nodes.errors import InputError, RunError
 from wec_nodes.launching.plan import Plan
 
+_log = logging.getLogger(__name__)
 _GRACE = 5.0  # s for a node to end by itself
 
 
@@ -38,19 +42,28 @@ def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
 def _describe(nodes: tuple[str, ...], status: int) -> str:
     who = f"the node {nodes[0]}" if len(nodes) == 1 else "the nodes' process"
     how = f"was killed by {signal.Signals(-status).name}" if status < 0 else f"ended with status {status}"
-    return f"{who} {how}; the results so far are kept"
+    return f"{who} {how}"
 
 
-def run_processes(plan: Plan, *, single_process: bool, should_stop: Callable[[], bool]) -> str | None:
-    """Until the recorder has the last tick, a node dies or the user stops it. Returns what failed, if anything."""
+def run_processes(plan: Plan, *, single_process: bool, should_stop: Callable[[], bool]) -> Exception | None:
+    """Until the recorder has the last tick, a node is lost or the user stops it. Returns what failed, if anything."""
     running: dict[tuple[str, ...], subprocess.Popen[bytes]] = {}
+    restarts: Counter[tuple[str, ...]] = Counter()
     try:
         for nodes in [plan.nodes] if single_process else [(node,) for node in plan.nodes]:
             running[nodes] = _start(plan, nodes)
         while not should_stop():
             for nodes, process in running.items():
-                if (status := process.poll()) is not None:
-                    return None if status == 0 and "recorder" in nodes else _describe(nodes, status)
+                if (status := process.poll()) is None:
+                    continue
+                if status == 0 and "recorder" in nodes:
+                    return None
+                if not all(plan.restarts(node, status, restarts[nodes]) for node in nodes):
+                    kind = InputError if status == 2 else RunError
+                    return kind(f"{_describe(nodes, status)}; the results so far are kept")
+                _log.warning("%s; starting it again", _describe(nodes, status))
+                restarts[nodes] += 1
+                running[nodes] = _start(plan, nodes)
             time.sleep(0.02)
         return None
     finally:

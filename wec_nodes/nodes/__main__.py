@@ -2,8 +2,10 @@
 
 import argparse
 import gc
+import logging
 import os
 import sys
+import time
 from contextlib import ExitStack
 from pkgutil import resolve_name
 
@@ -13,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
 from wec_nodes.errors import InputError, RunError
-from wec_nodes.launching.network import dds_environment
+from wec_nodes.launching.network import on_loopback
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.scenario.graph import NODES
 from wec_nodes.stopping import StopRequest
@@ -30,6 +32,7 @@ def _executor() -> Executor:
 
 def _spin(names: list[str], parent: int | None, stop: StopRequest) -> int:
     with ExitStack() as cleanup:
+        cleanup.enter_context(on_loopback())  # for a node started by hand; a launcher has set its own profile
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         cleanup.callback(rclpy.try_shutdown)
         executor = _executor()
@@ -41,6 +44,9 @@ def _spin(names: list[str], parent: int | None, stop: StopRequest) -> int:
         gc.freeze()  # or a full collection would go through every imported module in the middle of a tick
         while not any(node.finished for node in nodes):
             if stop.requested or (parent and os.getppid() != parent):
+                until = time.monotonic() + max(node.lingers for node in nodes)
+                while time.monotonic() < until:
+                    executor.spin_once(0.01)
                 # To `wec run` only the run's end is a success; `ros2 launch` takes any other status for a crash.
                 return stop.exit_status if parent else 0
             executor.spin_once(0.1)
@@ -52,7 +58,7 @@ def main() -> int:
     parser.add_argument("names", nargs="+", choices=NODES, metavar="NAME", help=", ".join(NODES))
     parser.add_argument("--parent", type=int, help="end when the process with this id, its parent, has gone")
     arguments = parser.parse_args(remove_ros_args()[1:])
-    os.environ.update(dds_environment())
+    logging.basicConfig(format="wec: note: %(message)s")
     try:
         with StopRequest() as stop:
             return _spin(arguments.names, arguments.parent, stop)

@@ -1,27 +1,33 @@
-"""What all nodes share: parameters from the scenario's declarations, and topics from the graph's description."""
+"""What all nodes share: parameters from the scenario's declarations, topics from the graph's, and health reports."""
 
+import time
+from collections import Counter
 from collections.abc import Callable, Iterable
 from pkgutil import resolve_name
 from typing import Any, ClassVar
 
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock
 from rclpy.clock_type import ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
 from rclpy.timer import Timer
 from std_msgs.msg import String
 
+from wec_nodes.errors import RunError
 from wec_nodes.events import Conditions
-from wec_nodes.nodes.convert import to_message
+from wec_nodes.nodes.convert import to_message, to_time
+from wec_nodes.nodes.memory import Memory
 from wec_nodes.plant.device_file import load_device
 from wec_nodes.scenario.decoding import decoder
-from wec_nodes.scenario.graph import NODES, TOPICS, publishers_of, subscribers_of
+from wec_nodes.scenario.graph import COMMON_TOPICS, GRAPHS, NODES, QUEUE_DEPTH, TOPICS, publishers_of, subscribers_of
 from wec_nodes.scenario.parameters import node_parameters, scenario_from_parameters
+from wec_nodes.signals import Tick
 
-QUEUE_DEPTH = 500
-"""Messages that a slow subscriber may fall behind before it loses one."""
 _RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
+_START_TIMEOUT = 120.0  # s
 
 
 def message_type(topic: str) -> Any:
@@ -38,6 +44,8 @@ class GraphNode(Node):
     own_parameters: ClassVar[dict[str, tuple[Any, str]]] = {}
     """The default and the description of each parameter that is no scenario key."""
     writable: ClassVar[tuple[str, ...]] = ()
+    lingers: ClassVar[float] = 0.0
+    """s for which it goes on listening after it is asked to stop."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
@@ -45,35 +53,60 @@ class GraphNode(Node):
         self._spec, self._role = NODES[name], name
         self._declare()
         self.device = load_device(self.scenario.device)
-        self._conditions = Conditions(name)
+        self.peers = GRAPHS[self.scenario.rig.type]
+        self.memory = Memory(self.setting("memory"))
+        self.restarted = bool(self.memory.recall(name))
+        self.memory.store(name, "started")
+        self._restart_untold = self.restarted
+        self.conditions = Conditions(name)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._inputs: dict[str, Any] = {}
+        self._traffic: Counter[str] = Counter()
+        self._reported_at = time.monotonic()
         self.outputs = {
             topic: self.create_publisher(message_type(topic), topic, topic_qos(topic))
-            for topic in (*self._spec.publishes, "ready")
+            for topic in (*self._spec.publishes, *COMMON_TOPICS)
         }
         self._peer_timer = self.wall_timer(0.05, self._look_for_peers)
+        self.wall_timer(1.0, self._report_health)
 
     def _declare(self) -> None:
         given = {name: parameter.value for name, parameter in self.get_parameters_by_prefix("").items()}
         given = {name: value for name, value in given.items() if name not in _RCLPY_PARAMETERS}
         for name in given:
             self.undeclare_parameter(name)
-        own = [(name, given.pop(name, default), text) for name, (default, text) in self.own_parameters.items()]
+        defaults = {
+            "memory": ("", "A folder for what the node must still know after a restart."),
+            **self.own_parameters,
+        }
+        own = [(name, given.pop(name, default), text) for name, (default, text) in defaults.items()]
         self.scenario = scenario_from_parameters(given)
         for name, value, text in own + node_parameters(self.scenario, self._role):
             descriptor = ParameterDescriptor(description=text, read_only=name not in self.writable, dynamic_typing=True)
             self.declare_parameter(name, value, descriptor, ignore_override=True)
 
+    def setting(self, name: str) -> Any:
+        return self.get_parameter(name).value
+
+    def now(self) -> int:
+        """The stamp of this moment."""
+        return self.get_clock().now().nanoseconds
+
     def wall_timer(self, period: float, callback: Callable[[], None]) -> Timer:
         """A timer that neither simulated time nor a change of the date disturbs."""
         return self.create_timer(period, callback, clock=self._steady_clock)
 
-    def listen(self, topic: str, callback: Callable[[Any], None]) -> None:
-        """The callback gets the message's signal, if it has one."""
-        decode = decoder(TOPICS[topic].type, self.device)
+    def listen(
+        self, topic: str, callback: Callable[[Any], None], tap: Callable[[Any, bytes], None] | None = None
+    ) -> None:
+        """The callback gets the message's signal, if it has one; `tap` gets the message itself, and its bytes."""
+        kind, decode = message_type(topic), decoder(TOPICS[topic].type, self.device)
 
         def receive(message: Any) -> None:
+            self._traffic[topic] += 1
+            if tap:
+                data, message = message, deserialize_message(message, kind)
+                tap(message, data)
             try:
                 signal = decode(message)
             except ValueError:
@@ -81,29 +114,76 @@ class GraphNode(Node):
             else:
                 callback(signal)
 
-        self._inputs[topic] = self.create_subscription(message_type(topic), topic, receive, topic_qos(topic))
+        self._inputs[topic] = self.create_subscription(kind, topic, receive, topic_qos(topic), raw=tap is not None)
 
     def send(self, topic: str, signal: Any) -> None:
+        self._traffic[topic] += 1
         self.outputs[topic].publish(to_message(signal))
 
-    def announce(self, stamp: int, conditions: Iterable[str]) -> None:
+    def announce(self, tick: Tick, conditions: Iterable[str]) -> None:
         """Publish an event for each condition that has begun or ended."""
-        for event in self._conditions.update(stamp, conditions):
+        if self._restart_untold:
+            conditions, self._restart_untold = [*conditions, "restarted"], False
+        for event in self.conditions.update(tick, conditions):
             self.send("events", event)
+
+    def is_ready(self) -> bool:
+        return True
 
     def _look_for_peers(self) -> None:
         """DDS drops what is sent before both ends have matched, so the first tick waits for every node's word."""
         for topic in self._spec.publishes:
-            name = self.outputs[topic].topic_name
-            found = {peer.node_name for peer in self.get_subscriptions_info_by_topic(name)}
-            expected = subscribers_of(topic)
+            found = {peer.node_name for peer in self.get_subscriptions_info_by_topic(self.outputs[topic].topic_name)}
+            expected = subscribers_of(topic, self.peers)
             if not expected <= found or self.outputs[topic].get_subscription_count() < len(expected):
                 return
-        if all(
-            self._inputs[topic].get_publisher_count() >= len(publishers_of(topic)) for topic in self._spec.subscribes
-        ):
+        for topic in self._spec.subscribes:
+            expected = publishers_of(topic, self.peers)
+            if expected and self._inputs[topic].get_publisher_count() < len(expected):
+                return
+        if self.is_ready():
             self._peer_timer.cancel()
             self.outputs["ready"].publish(String(data=self._role))
+
+    def when_all_are_ready(self, callback: Callable[[], None]) -> None:
+        missing = set(self.peers)
+
+        def give_up() -> None:
+            raise RunError(f"not ready after {_START_TIMEOUT:.0f} s: {', '.join(sorted(missing))}")
+
+        def take(message: Any) -> None:
+            if message.data in missing:
+                missing.remove(message.data)
+                if not missing:
+                    timeout.cancel()
+                    callback()
+
+        timeout = self.wall_timer(_START_TIMEOUT, give_up)
+        if self.restarted:
+            timeout.cancel()
+        self.listen("ready", take)
+
+    def health(self) -> dict[str, float | str]:
+        """What /diagnostics tells of this node, besides its rates and conditions. Called once a second."""
+        return {}
+
+    def _report_health(self) -> None:
+        elapsed, self._reported_at = time.monotonic() - self._reported_at, time.monotonic()
+        rates = {f"{topic} rate (Hz)": count / elapsed for topic, count in self._traffic.items() if topic != "events"}
+        self._traffic = Counter(dict.fromkeys(self._traffic, 0))
+        active = self.conditions.active
+        status = DiagnosticStatus(name=self.get_fully_qualified_name(), message=" ".join(active) or "ok")
+        status.hardware_id = self.scenario.rig.type
+        status.level = self.severity() if active else DiagnosticStatus.OK
+        values = (rates | self.health()).items()
+        status.values = [KeyValue(key=k, value=v if isinstance(v, str) else f"{v:.6g}") for k, v in values]
+        report = DiagnosticArray(status=[status])
+        report.header.stamp = to_time(self.now())
+        self.outputs["/diagnostics"].publish(report)
+
+    def severity(self) -> Any:
+        """The diagnostic level while it has conditions."""
+        return DiagnosticStatus.WARN
 
     def close(self) -> None:
         """Called once, however the process ends, short of being killed."""

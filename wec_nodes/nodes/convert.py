@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from builtin_interfaces.msg import Time
 
-from wec_nodes import msg, signals
+from wec_nodes import msg
 from wec_nodes.arrays import Array
 from wec_nodes.signals import SECOND, Tick
 
@@ -39,10 +39,6 @@ _CASTS: dict[Any, Callable[[Any], Any]] = {
 
 def to_message(signal: Any) -> Any:
     """The message of the same name as the signal's class."""
-    if isinstance(signal, signals.Event):
-        message = msg.Event(source=signal.source, name=signal.name, active=bool(signal.active))
-        message.header.stamp = to_time(signal.stamp)
-        return message
     fields = {
         name: to_time(signal.expires) if name == "expires" else _CASTS[kind](getattr(signal, name))
         for name, kind in type(signal).__annotations__.items()

@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from wec_nodes.nodes.base import QUEUE_DEPTH, GraphNode
+from wec_nodes.nodes.base import GraphNode
+from wec_nodes.scenario.graph import QUEUE_DEPTH
 
 _PATIENCE = 0.25
 """The share of a tick for which a node in real time waits for its second input."""
@@ -23,9 +24,8 @@ class TickJoin:
         self._following: deque[Any] = deque(maxlen=QUEUE_DEPTH)
         self._unanswered = 0
         self._timer = None
-        simulation = node.scenario.simulation
-        if not simulation.lock_step:
-            wait = _PATIENCE * node.scenario.timing.period / (simulation.real_time_factor or 1)
+        if not node.scenario.lock_step:
+            wait = _PATIENCE * node.scenario.wall_period
             self._timer = node.wall_timer(wait, lambda: self._release(waited=True))
             self._timer.cancel()
         node.listen(leading, self._take_leading)

@@ -14,9 +14,12 @@ class PerEpoch(Generic[_T]):
         self._build, self._scenario = build, scenario
         self._epoch: int | None = None
         self.current = build(scenario)
+        self.fresh = True
+        """Whether the last call of `at` gave an algorithm that had not been used."""
 
-    def at(self, tick: Tick) -> _T:
-        if self._epoch is not None and tick.epoch > self._epoch:
+    def at(self, tick: Tick, *, restart: bool = False) -> _T:
+        self.fresh = self._epoch is None or restart or tick.epoch > self._epoch
+        if self.fresh and self._epoch is not None:
             self.current = self._build(self._scenario)
         self._epoch = max(tick.epoch, self._epoch or 0)
         return self.current

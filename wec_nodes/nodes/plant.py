@@ -6,22 +6,18 @@ from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState
-from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from wec_nodes.errors import RunError
-from wec_nodes.nodes.base import QUEUE_DEPTH, GraphNode
+from wec_nodes.nodes.base import GraphNode
 from wec_nodes.nodes.convert import to_time
+from wec_nodes.nodes.viewers import publish_description, publish_truth
 from wec_nodes.plant.plant import Plant
-from wec_nodes.plant.urdf import describe
-from wec_nodes.scenario.graph import NODES
+from wec_nodes.scenario.graph import QUEUE_DEPTH
 from wec_nodes.scenario.wiring import build_waves
 from wec_nodes.signals import SECOND, Actuation, Tick
 from wec_nodes.srv import Step
 
 _FACTOR = "simulation.real_time_factor"
-_START_TIMEOUT = 90.0  # s
 _STALL_WARNING = 10.0  # s
 
 
@@ -33,14 +29,14 @@ class PlantNode(GraphNode):
         self._waves = build_waves(self.scenario)
         self._lock_step = self.scenario.simulation.lock_step
         self._last_tick = self.scenario.ticks if self.scenario.duration else math.inf
-        self._missing = set(NODES)
+        self._all_ready = False
         self._allowed = 0 if self.scenario.simulation.paused else math.inf
         self._stepped_at = time.monotonic()
         self._start(epoch=0)
         self._pacer = self.wall_timer(1.0, self._on_pacer)
         self._pace(self.scenario.simulation.real_time_factor)
         self.wall_timer(1.0, self._watch)
-        self.listen("ready", self._take_ready)
+        self.when_all_are_ready(self._begin)
         self.listen("actuation", self._take_actuation)
         self.listen("progress", self._take_progress)
         self.create_service(Trigger, "~/pause", lambda _, response: self._allow(0, response))
@@ -48,7 +44,7 @@ class PlantNode(GraphNode):
         self.create_service(Step, "~/step", self._on_step)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.add_on_set_parameters_callback(self._on_parameters)
-        self.outputs["robot_description"].publish(String(data=describe(self.device)))
+        publish_description(self)
 
     def _start(self, epoch: int) -> None:
         self._plant = Plant(self.device, self._waves, self.scenario.timing, epoch)
@@ -71,24 +67,20 @@ class PlantNode(GraphNode):
         """Step, if nothing stands against it."""
         number = self._plant.tick.number
         waiting = self._lock_step and (not self._answered or number - self._recorded > QUEUE_DEPTH // 2)
-        if self._missing or waiting or not self._due or self._allowed <= 0 or number >= self._last_tick:
+        if not self._all_ready or waiting or not self._due or self._allowed <= 0 or number >= self._last_tick:
             return
         self._allowed -= 1
         self._answered, self._due = False, self._factor is None
         self._stepped_at = time.monotonic()
         truth = self._plant.step()
         self._publish_clock()
-        self.send("ground_truth", truth)
-        position, velocity = truth.position[-1].tolist(), truth.velocity[-1].tolist()
-        joints = JointState(name=list(self.device.dofs), position=position, velocity=velocity)
-        joints.header.stamp = to_time(truth.tick.stamp)
-        self.outputs["joint_states"].publish(joints)
+        publish_truth(self, truth)
 
     def _publish_clock(self) -> None:
         self.outputs["/clock"].publish(Clock(clock=to_time(self._plant.tick.stamp)))
 
-    def _take_ready(self, message: Any) -> None:
-        self._missing.discard(message.data)
+    def _begin(self) -> None:
+        self._all_ready = True
         if self._factor is None:
             self._advance()
 
@@ -110,8 +102,6 @@ class PlantNode(GraphNode):
 
     def _watch(self) -> None:
         idle = time.monotonic() - self._stepped_at
-        if self._missing and idle > _START_TIMEOUT:
-            raise RunError(f"not ready after {idle:.0f} s: {', '.join(sorted(self._missing))}")
         if self._lock_step and not self._answered and idle > _STALL_WARNING:
             self.get_logger().warning(f"no command for {idle:.0f} s: is a node stopped?", throttle_duration_sec=30)
 

@@ -1,73 +1,147 @@
-"""Writes the results folder, and ends the run when it has the last tick."""
+"""Writes the results folder and the bag, and ends the run when it has the last tick."""
 
+import errno
+import sys
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
+from rclpy.serialization import serialize_message
+
 from wec_nodes.analysis.collector import TickCollector
-from wec_nodes.analysis.folder import set_aside
+from wec_nodes.analysis.folder import BAG, RIG, set_aside
 from wec_nodes.analysis.writer import ResultWriter, progress_bar
-from wec_nodes.errors import InputError
-from wec_nodes.msg import Progress
-from wec_nodes.nodes.base import QUEUE_DEPTH, GraphNode
+from wec_nodes.bags.configuration import pack
+from wec_nodes.bags.writer import BagTopic, BagWriter
+from wec_nodes.errors import InputError, RunError
+from wec_nodes.msg import Configuration, Progress
+from wec_nodes.nodes.base import GraphNode
 from wec_nodes.nodes.convert import stamped
-from wec_nodes.scenario.graph import TICK_TOPICS
+from wec_nodes.scenario.decoding import tick_of
+from wec_nodes.scenario.graph import PROGRESS_EVERY, QUEUE_DEPTH, TICK_TOPICS, TOPICS, UNRECORDED, publishers_of
+from wec_nodes.signals import Event, Tick
 
 
 class Recorder(GraphNode):
     own_parameters: ClassVar = {
         "out": ("", "The results folder, as `wec run` or a launch file prepares it."),
-        "progress": (False, "Show a progress bar."),
+        "has_truth": (True, "Whether there is a topic `ground_truth` to write the time series from."),
+        "progress": (False, "Show a progress bar, and a rig's events."),
         "report": (True, "Write the summary and the report on ending."),
     }
+    lingers = 0.3
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        if not self.get_parameter("out").value:
+        if not self.setting("out"):
             raise InputError("the parameter `out` must name the results folder")
-        self._folder = Path(str(self.get_parameter("out").value))
-        self._lock_step = self.scenario.simulation.lock_step
-        self._collector = TickCollector(TICK_TOPICS, patience=QUEUE_DEPTH if self._lock_step else 10)
-        self._writer = ResultWriter(self._folder, self.scenario)
-        self._bar = progress_bar(self.scenario, shown=bool(self.get_parameter("progress").value))
-        self._epoch = 0
+        self._folder, scenario = Path(self.setting("out")), self.scenario
+        present = [topic for topic in TOPICS if publishers_of(topic, self.peers)]
+        expected = tuple(topic for topic in (*TICK_TOPICS, "cue") if topic in present)
+        self._collector = TickCollector(expected, patience=QUEUE_DEPTH if scenario.lock_step else 10)
+        self._recorded = [topic for topic in present if topic not in UNRECORDED] if scenario.record else []
+        files = pack(scenario, self._folder / RIG)
+        self._configuration = Configuration(names=list(files), texts=list(files.values()))
+        self.outputs["configuration"].publish(self._configuration)
+        self._tick, self._count = Tick(0, 0, 0), 0
         self._heard_at = time.monotonic()
-        for topic in TICK_TOPICS:
-            self.listen(topic, partial(self._take, topic))
-        self.listen("events", lambda event: self._writer.add_event(event))
-        self.wall_timer(0.25, self._when_quiet)
+        # A bag's times never go back, whatever happens to the date.
+        self._clock_offset = self.now() - time.monotonic_ns()
+        self._reports = self.setting("report")
+        self._open()
+        self._bar = progress_bar(scenario, shown=self.setting("progress"))
+        takers: dict[str, Callable[[Any], None]] = {topic: partial(self._take, topic) for topic in expected}
+        takers["events"] = self._take_event
+        for topic in dict.fromkeys((*takers, *self._recorded)):
+            if topic != "configuration":
+                self.listen(
+                    topic,
+                    takers.get(topic, lambda _: None),
+                    partial(self._record, topic) if topic in self._recorded else None,
+                )
+        self.wall_timer(0.25, self._flush)
+
+    def _open(self) -> None:
+        self._writer = ResultWriter(self._folder, self.scenario, has_truth=self.setting("has_truth"))
+        self._names = {topic: self.resolve_topic_name(topic) for topic in self._recorded}
+        topics = [BagTopic(name, TOPICS[t].type, TOPICS[t].latched, QUEUE_DEPTH) for t, name in self._names.items()]
+        self._bag = BagWriter(self._folder / BAG, topics) if topics else None
+        self._record("configuration", self._configuration, serialize_message(self._configuration))
+
+    def _shut(self) -> None:
+        self._write(everything=True)
+        self._writer.close()
+        if self._bag:
+            self._bag.close()
+
+    def _record(self, topic: str, message: Any, data: bytes) -> None:
+        if (topic not in TICK_TOPICS or self._follow(tick_of(message))) and self._bag:
+            stamp = time.monotonic_ns() + self._clock_offset if self.scenario.rig.on_serial_port else self._tick.stamp
+            self._bag.write(self._names[topic], stamp, data)
+
+    def _follow(self, tick: Tick) -> bool:
+        """Keep up with the newest tick, and say whether this one belongs to the run being written."""
+        if tick.epoch > self._tick.epoch:
+            heard = self._tick.number > 0
+            self._tick = tick
+            if heard:
+                self._shut()
+                set_aside(self._folder)
+                self._open()
+        self._tick = max(self._tick, tick)
+        return tick.epoch == self._tick.epoch
 
     def _take(self, topic: str, signal: Any) -> None:
         self._heard_at = time.monotonic()
+        if not self._follow(signal.tick):
+            return
+        if topic == "command" and signal.tick.number <= self.scenario.ticks:
+            self._writer.add_command(signal)
         self._collector.add(topic, signal, self._heard_at)
         self._write(everything=False)
 
-    def _when_quiet(self) -> None:
-        """No later tick may come to push an incomplete one out."""
-        self._write(everything=not self._lock_step and time.monotonic() - self._heard_at > 1)
+    def _take_event(self, event: Event) -> None:
+        self._writer.add_event(event)
+        if self.scenario.rig.on_serial_port and not self._bar.disable and event.tick.number >= self._tick.number > 0:
+            when = event.tick.number * self.scenario.timing.period
+            self._bar.write(
+                f"{when:8.2f} s  {event.source}: {event.name}{'' if event.active else ' ended'}", sys.stderr
+            )
+
+    def _flush(self) -> None:
+        # No later tick may come to push an incomplete one out.
+        self._write(everything=not self.scenario.lock_step and time.monotonic() - self._heard_at > 0.5)
         self._writer.flush()
+        if self._bag:
+            self._bag.flush()
+        error = self._writer.error or (self._bag and self._bag.error)
+        if error and self.scenario.lock_step:
+            raise RunError(f"{self._folder}: {error.strerror}")
+        # In real time the rig goes on, and what the disk refuses waits in memory.
+        trouble = ["disk_full" if error.errno == errno.ENOSPC else "write_failed"] if error else []
+        self.announce(self._tick._replace(stamp=self.now()), trouble)
 
     def _write(self, *, everything: bool) -> None:
         for record, wall_time in self._collector.release(everything=everything):
             tick = record.tick
-            if tick.epoch != self._epoch:
-                self._epoch = tick.epoch
-                self._writer.close()
-                set_aside(self._folder)
-                self._writer = ResultWriter(self._folder, self.scenario)
-            self._writer.add(record, wall_time)
-            self._bar.update(tick.number - self._bar.n)
-            if tick.number % 20 == 0:
+            if tick.number <= self.scenario.ticks:
+                self._writer.add(record, wall_time)
+                self._bar.update(tick.number - self._bar.n)
+            self._count += 1
+            if self._count % PROGRESS_EVERY == 0:
                 self.outputs["progress"].publish(stamped(Progress, tick))
-            self.finished = tick.number >= self.scenario.ticks
+            ends = record.cue.last if record.cue else tick.number >= self.scenario.ticks
+            self.finished = ends and tick.epoch == self._tick.epoch
 
     def close(self) -> None:
-        self._write(everything=True)
-        self._writer.close()
+        self._shut()
         self._bar.close()
-        if self.get_parameter("report").value:
+        super().close()
+        if error := self._writer.error or (self._bag and self._bag.error):
+            raise RunError(f"{self._folder}: {error.strerror}; the end of the run could not be written")
+        if self._reports:
             from wec_nodes.analysis.report import finish  # matplotlib takes long to import
 
             print(finish(self._folder, self.scenario), flush=True)
-        super().close()

@@ -1,49 +1,133 @@
 """The relay's driver, with the guard inside it."""
 
-from wec_nodes.nodes.base import GraphNode
+import time
+from collections import deque
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from std_srvs.srv import Trigger
+
 from wec_nodes.nodes.join import TickJoin
 from wec_nodes.nodes.per_epoch import PerEpoch
+from wec_nodes.nodes.rig_node import RigNode
+from wec_nodes.registry import find_method
+from wec_nodes.rig.drivers.base import Actuator, Output
+from wec_nodes.rig.guard import Guard, Interlock
 from wec_nodes.scenario import wiring
-from wec_nodes.signals import Actuation, PtoCommand, SampleBlock
+from wec_nodes.signals import SECOND, Actuation, PtoCommand, SampleBlock, Tick
+
+_CLOCK_JUMP = 10_000_000  # ns
 
 
-class SsrDriver(GraphNode):
+class SsrDriver(RigNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
+        rig, period = self.scenario.rig, self.scenario.timing.period
         self._guard = PerEpoch(wiring.build_guard, self.scenario)
-        self._faults = self._guard.current.decide(0).faults
-        if self.scenario.simulation.lock_step:
+        at_start = "armed" if rig.armed and rig.type != "serial" else "disarmed"
+        self._interlock = cast(Interlock, self.memory.recall("interlock") or at_start)
+        self.memory.store("interlock", self._interlock)
+        self._actuators: list[Actuator] = []
+        self._faults: tuple[str, ...] | None = None
+        self._answered: Tick | None = None
+        self._missed = 0
+        self._latencies: deque[float] = deque(maxlen=1200)
+        if rig.on_serial_port:
+            drivers = [self.read_rig().actuators[pto] for pto in self.device.ptos.names]
+            self._actuators = [find_method("actuator", settings.driver)(settings) for settings in drivers]
+            self._offset = self.clock_offset()
+            self.wall_timer(min(period / 5, 0.02), self._check)
+        else:
+            self.create_timer(period / 4, self._check)
+        if self.scenario.lock_step:
             TickJoin(self, "command", "motion", self._take_both)
         else:
             self.listen("motion", self._take_motion)
             self.listen("command", self._take_command)
-        self.create_timer(self.scenario.timing.period / 4, self._check)
-
-    def _now(self) -> int:
-        return self.get_clock().now().nanoseconds
+        for service in ("arm", "disarm", "emergency_stop", "release"):
+            self.create_service(Trigger, f"~/{service}", partial(self._on_interlock, service))
 
     def _take_both(self, command: PtoCommand, motion: SampleBlock | None) -> None:
         guard = self._guard.at(command.tick)
         if motion:
             guard.take_motion(motion)
-        guard.take_command(command)
-        self._actuate(guard.decide(command.tick.stamp))
+        self._answer(guard, command, command.tick.stamp)
 
     def _take_motion(self, motion: SampleBlock) -> None:
         self._guard.at(motion.tick).take_motion(motion)
         self._check()
 
     def _take_command(self, command: PtoCommand) -> None:
-        self._guard.at(command.tick).take_command(command)
-        self._actuate(self._guard.current.decide(self._now()))
+        self._answer(self._guard.at(command.tick), command, self.now())
+
+    def _answer(self, guard: Guard, command: PtoCommand, now: int) -> None:
+        guard.take_command(command, now)
+        self._publish(self._decide(now))
+        latency, before = (now - command.tick.stamp) / SECOND, self._answered
+        self._latencies.append(latency)
+        self._missed += latency >= self.scenario.timing.period
+        if before and before.epoch == command.tick.epoch:
+            self._missed += max(command.tick.number - before.number - 1, 0)
+        self._answered = command.tick
 
     def _check(self) -> None:
-        """Runs whether or not commands come."""
-        actuation = self._guard.current.decide(self._now())
-        if actuation.faults and actuation.faults != self._faults:
-            self._actuate(actuation)
+        """Runs whether or not commands come. It is also the board's heartbeat."""
+        if self._actuators:
+            before, self._offset = self._offset, self.clock_offset()
+            if abs(self._offset - before) > _CLOCK_JUMP:
+                self._guard.current.note_clock_jump()
+        elif self.scenario.lock_step and self._answered is None:
+            return  # the plant waits in the safe state, and what the guard saw meanwhile would depend on chance
+        actuation = self._decide(self.now())
+        if actuation.faults != self._faults and not (self.scenario.lock_step and not actuation.faults):
+            self._publish(actuation)
+        elif self._actuators:
+            self._tell(actuation)
 
-    def _actuate(self, actuation: Actuation) -> None:
+    def _decide(self, now: int) -> Actuation:
+        self._guard.current.interlock = self._interlock
+        actuation = self._guard.current.decide(now)
+        for index, actuator in enumerate(self._actuators):
+            output = Output(bool(actuation.faults), float(actuation.duty[index]), float(actuation.damping[index]))
+            actuator.write(output, time.monotonic())
+        return actuation
+
+    def _publish(self, actuation: Actuation) -> None:
         self._faults = actuation.faults
         self.send("actuation", actuation)
-        self.announce(actuation.tick.stamp, actuation.faults)
+        self._tell(actuation)
+
+    def _tell(self, actuation: Actuation) -> None:
+        links = [name for actuator in self._actuators for name in actuator.conditions(time.monotonic())]
+        self.announce(
+            self.this_tick() if self._actuators else actuation.tick, [*actuation.faults, *dict.fromkeys(links)]
+        )
+
+    def _on_interlock(self, service: str, request: Any, response: Any) -> Any:
+        stopped = self._interlock == "emergency_stop"
+        if service == "emergency_stop":
+            self._interlock = "emergency_stop"
+        elif stopped == (service == "release"):
+            self._interlock = "armed" if service == "arm" else "disarmed"
+        self._check()
+        self.memory.store("interlock", self._interlock)
+        response.success = not (stopped and service == "arm")
+        latched = "the emergency stop is latched; `wec release` and then `wec arm` undo it"
+        response.message = latched if self._interlock == "emergency_stop" else self._interlock
+        return response
+
+    def severity(self) -> Any:
+        expected = {"disarmed", "stroke_limit"}.issuperset(self.conditions.active)
+        return DiagnosticStatus.WARN if expected else DiagnosticStatus.ERROR
+
+    def health(self) -> dict[str, float | str]:
+        median, tail = np.percentile(self._latencies or [np.nan], [50, 99])
+        latency = {"latency p50 (s)": float(median), "latency p99 (s)": float(tail)}
+        return {"state": self._interlock, **latency, "missed ticks": self._missed}
+
+    def close(self) -> None:
+        for actuator in self._actuators:
+            actuator.close()
+        super().close()

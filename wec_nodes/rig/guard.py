@@ -1,5 +1,7 @@
 """The last check before the relays. It holds them in the safe state, full damping, unless all is well."""
 
+from typing import Literal
+
 import numpy as np
 from pydantic import Field
 
@@ -10,50 +12,94 @@ from wec_nodes.settings import Settings
 from wec_nodes.signals import Actuation, PtoCommand, SampleBlock, Tick
 from wec_nodes.timing import Timing
 
+Interlock = Literal["armed", "disarmed", "emergency_stop"]
+
 
 class GuardSettings(Settings):
     stroke_fraction: float = Field(0.95, gt=0, le=1)
     """The share of the stroke at which a PTO is braked, judged two ticks ahead."""
+    stuck_samples: int = Field(12, ge=2)
+    """A position that repeats exactly for this many samples is stuck. Raise it for a coarse, noiseless sensor."""
+
+
+class _MotionWatch:
+    """What is wrong with the position, or with its sensor."""
+
+    def __init__(self, settings: GuardSettings, device: Device, timing: Timing) -> None:
+        self._device = device
+        self._channels = {f"position_{dof}" for dof in device.dofs}
+        self._limit = settings.stroke_fraction * device.ptos.stroke
+        self._lookahead = 2 * timing.period
+        # Only what moves a PTO matters here; the other degrees of freedom may rightly be still.
+        self._watched = np.flatnonzero(device.ptos.mapping.any(axis=0))
+        self._recent = np.full((settings.stuck_samples, len(device.dofs)), np.nan)
+        self._before: tuple[float, Array] | None = None
+
+    def faults(self, block: SampleBlock) -> tuple[str, ...]:
+        if not self._channels.isdisjoint(block.saturated):
+            return ("sensor_saturated",)
+        if not self._channels.issubset(block.channels):
+            return ("sensor_invalid",)
+        position = block.select("position", self._device.dofs)
+        known = np.flatnonzero(np.isfinite(position.sum(axis=1)))
+        if not len(known):
+            return ("sensor_invalid",)
+        self._recent = np.concatenate([self._recent, position[known]])[-len(self._recent) :]
+        if (self._recent == self._recent[0]).all(axis=0)[self._watched].any():
+            return ("sensor_stuck",)
+        age = block.age + (len(position) - 1 - known[-1]) * block.interval
+        time, extension = block.tick.time - age, self._device.ptos.extension(position[known[-1]])
+        ahead = extension
+        if self._before and time > self._before[0]:
+            ahead = extension + (extension - self._before[1]) * (self._lookahead + age) / (time - self._before[0])
+        self._before = (time, extension)
+        return ("stroke_limit",) if (np.maximum(np.abs(extension), np.abs(ahead)) > self._limit).any() else ()
 
 
 class Guard:
     def __init__(self, settings: GuardSettings, device: Device, timing: Timing) -> None:
-        self._device, self._ptos = device, device.ptos
-        self._limit = settings.stroke_fraction * device.ptos.stroke
-        self._lookahead = 2 * timing.period
+        self.interlock: Interlock = "armed"
+        self._ptos, self._lifetime = device.ptos, timing.lifetime
+        self._watch = _MotionWatch(settings, device, timing)
         self._command: PtoCommand | None = None
         self._command_fault = "no_command"
         self._motion_faults: tuple[str, ...] = ()
-        self._last_extension: tuple[float, Array] | None = None
+        self._motion_stamp: int | None = None
 
-    def take_command(self, command: PtoCommand) -> None:
+    def take_command(self, command: PtoCommand, now: int) -> None:
         self._command, self._command_fault = command, ""
         damping = command.damping
-        if damping.shape != self._ptos.stroke.shape or not np.isfinite(damping).all():
+        if command.replayed:
+            self._command_fault = "command_replayed"
+        elif damping.shape != self._ptos.stroke.shape or not np.isfinite(damping).all():
             self._command_fault = "command_invalid"
         elif (damping < self._ptos.min_damping).any() or (damping > self._ptos.max_damping).any():
             self._command_fault = "command_out_of_range"
+        elif not self._is_current(command, now):
+            self._command_fault = "command_late"
+
+    def _is_current(self, command: PtoCommand, now: int) -> bool:
+        """No command outlives the guard's own limit, whatever it says, and none is from the future."""
+        return now < command.expires and abs(now - command.tick.stamp) < self._lifetime
 
     def take_motion(self, block: SampleBlock) -> None:
-        extension = self._ptos.extension(block.select("position", self._device.dofs)[-1])
-        if not np.isfinite(extension).all():
-            self._motion_faults = ("sensor_invalid",)
-            return
-        ahead = extension
-        if self._last_extension and block.tick.time > self._last_extension[0]:
-            time, before = self._last_extension
-            ahead = extension + (extension - before) * (self._lookahead + block.age) / (block.tick.time - time)
-        self._last_extension = (block.tick.time, extension)
-        beyond = np.maximum(np.abs(extension), np.abs(ahead)) > self._limit
-        self._motion_faults = ("stroke_limit",) if beyond.any() else ()
+        self._motion_stamp, self._motion_faults = block.tick.stamp, self._watch.faults(block)
+
+    def note_clock_jump(self) -> None:
+        """Nothing is known of the last command's age any more."""
+        self._command_fault = "clock_jump"
 
     def decide(self, now: int) -> Actuation:
         """What the relays do at the stamp `now`."""
         command, faults = self._command, self._motion_faults
+        if self._motion_stamp is None or abs(now - self._motion_stamp) >= self._lifetime:
+            faults = ("sensor_silent",)
         if self._command_fault:
             faults += (self._command_fault,)
-        elif command and now >= command.expires:
+        elif command and not self._is_current(command, now):
             faults += ("command_stale",)
+        if self.interlock != "armed":
+            faults += (self.interlock,)
         duty = duty_for(self._ptos, command.damping if command and not faults else self._ptos.max_damping)
         epoch, number, _ = command.tick if command else (0, 0, 0)
         return Actuation(Tick(epoch, number, now), duty, damping_of(self._ptos, duty), faults)

@@ -29,33 +29,25 @@ def _table(values: Any, columns: int) -> Array:
 
 def decoder(type_name: str, device: Device) -> Callable[[Any], Any]:
     """What turns a message of this type into its signal. It raises ValueError if the arrays do not fit the device."""
-    dofs, ptos = len(device.dofs), len(device.ptos.names)
+    name = type_name.removeprefix("wec_nodes/msg/")
+    if not hasattr(signals, name):
+        return tick_of if name == "Progress" else lambda message: message
+    kind = getattr(signals, name)
+    columns = dict.fromkeys(("position", "velocity", "excitation"), len(device.dofs))
+    if kind is signals.GroundTruth:
+        columns["pto_damping"] = len(device.ptos.names)
 
-    def motion(m: Any) -> dict[str, Array]:
-        return {name: _table(getattr(m, name), dofs) for name in ("position", "velocity", "excitation")}
+    def reader(field: str, annotation: Any) -> Callable[[Any], Any]:
+        if field == "tick":
+            return tick_of
+        if field == "expires":
+            return lambda message: stamp_of(message.expires)
+        if field == "values":
+            return lambda message: _table(message.values, len(message.channels))
+        if field in columns:
+            return lambda message: _table(getattr(message, field), columns[field])
+        cast = _vector if annotation is Array else tuple if annotation == tuple[str, ...] else annotation
+        return lambda message: cast(getattr(message, field))
 
-    decoders: dict[str, Callable[[Any], Any]] = {
-        "GroundTruth": lambda m: signals.GroundTruth(
-            tick_of(m), _vector(m.elevation), _vector(m.gauge), pto_damping=_table(m.pto_damping, ptos), **motion(m)
-        ),
-        "SampleBlock": lambda m: signals.SampleBlock(
-            tick_of(m), m.interval, m.age, tuple(m.channels), _table(m.values, len(m.channels))
-        ),
-        "Estimate": lambda m: signals.Estimate(
-            tick_of(m), m.age, m.valid, pto_damping=_vector(m.pto_damping), **motion(m)
-        ),
-        "Forecast": lambda m: signals.Forecast(tick_of(m), m.interval, _table(m.excitation, dofs)),
-        "PtoCommand": lambda m: signals.PtoCommand(
-            tick_of(m),
-            stamp_of(m.expires),
-            _vector(m.damping),
-            m.fallback,
-            m.solve_time,
-            m.iterations,
-            m.forecast_skill,
-        ),
-        "Actuation": lambda m: signals.Actuation(tick_of(m), _vector(m.duty), _vector(m.damping), tuple(m.faults)),
-        "Event": lambda m: signals.Event(stamp_of(m.header.stamp), m.source, m.name, m.active),
-        "Progress": tick_of,
-    }
-    return decoders.get(type_name.rpartition("/")[2], lambda message: message)
+    readers = [reader(field, annotation) for field, annotation in kind.__annotations__.items()]
+    return lambda message: kind(*[read(message) for read in readers])

@@ -1,5 +1,6 @@
 """The one description of the graph. The nodes, `wec run`, the launch files and the docs all read it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from wec_nodes.scenario.schema import Scenario
@@ -27,8 +28,14 @@ TOPICS = {
     "ready": Topic("std_msgs/msg/String", "once", "The name of a node that has found its peers", latched=True),
     "joint_states": Topic("sensor_msgs/msg/JointState", "tick", "True position and velocity, for viewers"),
     "robot_description": Topic("std_msgs/msg/String", "once", "The device's URDF", latched=True),
+    "configuration": Topic("wec_nodes/msg/Configuration", "once", "Scenario, device and calibration", latched=True),
+    "cue": Topic("wec_nodes/msg/ReplayCue", "tick", "In a replay: how the recorded tick went"),
+    "/diagnostics": Topic("diagnostic_msgs/msg/DiagnosticArray", "second", "Every node's health"),
     "/clock": Topic("rosgraph_msgs/msg/Clock", "tick", "Simulated time"),
 }
+QUEUE_DEPTH = 500
+"""Messages that a slow subscriber may fall behind before it loses one."""
+PROGRESS_EVERY = 20  # ticks
 TICK_TOPICS = ("ground_truth", "waves", "motion", "estimate", "forecast", "command", "actuation")
 
 
@@ -42,9 +49,13 @@ class NodeSpec:
     """The scenario's keys, or whole sections, that are its parameters. It is given nothing else."""
 
 
-_RIG = ("device", "timing", "simulation")
+COMMON_TOPICS = ("ready", "events", "/diagnostics")
+"""Every node publishes these."""
+UNRECORDED = ("ready", "progress", "cue", "/clock")
+"""`ros2 bag play --clock` makes its own clock, from the times in the bag."""
+_RIG = ("device", "timing", "simulation", "rig.type")
 _CONTROL = (
-    *("model", "timing", "simulation", "sea.depth", "gauge.distance", "gauge.noise", "gauge.resolution"),
+    *("model", "timing", "simulation", "rig.type", "sea.depth", "gauge.distance", "gauge.noise", "gauge.resolution"),
     *("motion.position_noise", "motion.position_resolution"),
 )
 PERFECT_FORECAST_KEYS = ("device", "sea")
@@ -71,47 +82,75 @@ NODES = {
         ("motion",),
         (*_RIG, "seed", "motion"),
     ),
+    "emulator": NodeSpec(
+        "wec_nodes.nodes.emulator:Emulator",
+        "Simulates the device in real time, behind an emulated board on a pty",
+        (),
+        ("ground_truth", "joint_states", "robot_description"),
+        (*_RIG, "seed", "sea", "gauge", "motion"),
+    ),
+    "sensor_driver": NodeSpec(
+        "wec_nodes.nodes.sensor_driver:SensorDriver",
+        "Reads the rig's instruments, and starts each tick",
+        ("actuation", "ready"),
+        ("waves", "motion"),
+        (*_RIG, "gauge.latency", "motion.latency"),
+    ),
+    "player": NodeSpec(
+        "wec_nodes.nodes.player:Player",
+        "Plays a bag's sensor topics",
+        ("progress", "ready"),
+        ("ground_truth", "waves", "motion", "cue"),
+        (*_RIG, "rig.bag", "duration"),
+    ),
     "estimator": NodeSpec(
         "wec_nodes.nodes.control:EstimatorNode",
         "Estimates motion and excitation",
-        ("motion",),
+        ("motion", "cue"),
         ("estimate",),
         (*_CONTROL, "estimator"),
     ),
     "predictor": NodeSpec(
         "wec_nodes.nodes.control:PredictorNode",
         "Forecasts the excitation",
-        ("estimate", "waves"),
+        ("estimate", "waves", "cue"),
         ("forecast",),
         (*_CONTROL, "forecast"),
     ),
     "controller": NodeSpec(
         "wec_nodes.nodes.control:ControllerNode",
         "Chooses the damping",
-        ("estimate", "forecast"),
-        ("command", "events"),
+        ("estimate", "forecast", "cue"),
+        ("command",),
         (*_CONTROL, "controller"),
     ),
     "ssr_driver": NodeSpec(
         "wec_nodes.nodes.ssr_driver:SsrDriver",
         "Guards the commands and turns them into relay duty",
         ("command", "motion"),
-        ("actuation", "events"),
-        (*_RIG, "guard"),
+        ("actuation",),
+        (*_RIG, "guard", "rig.armed"),
     ),
     "recorder": NodeSpec(
         "wec_nodes.nodes.recorder:Recorder",
         "Writes the results, and ends the run",
-        (*TICK_TOPICS, "events"),
-        ("progress",),
+        (*TICK_TOPICS, "cue", "events"),
+        ("progress", "configuration"),
         tuple(Scenario.model_fields),
     ),
 }
+CONTROL_NODES = ("estimator", "predictor", "controller")
+GRAPHS = {
+    "sim": ("plant", "gauge_driver", "motion_driver", *CONTROL_NODES, "ssr_driver", "recorder"),
+    "emulated": ("emulator", "sensor_driver", *CONTROL_NODES, "ssr_driver", "recorder"),
+    "serial": ("sensor_driver", *CONTROL_NODES, "ssr_driver", "recorder"),
+    "replay": ("player", *CONTROL_NODES, "recorder"),
+}
 
 
-def subscribers_of(topic: str) -> set[str]:
-    return {name for name, node in NODES.items() if topic in node.subscribes}
+def subscribers_of(topic: str, nodes: Iterable[str] = NODES) -> set[str]:
+    return {name for name in nodes if topic in NODES[name].subscribes}
 
 
-def publishers_of(topic: str) -> set[str]:
-    return {name for name, node in NODES.items() if topic in node.publishes}
+def publishers_of(topic: str, nodes: Iterable[str] = NODES) -> set[str]:
+    return {name for name in nodes if topic in NODES[name].publishes + COMMON_TOPICS}

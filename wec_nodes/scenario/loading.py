@@ -14,14 +14,19 @@ from wec_nodes.shipped import locate, shipped_names
 def load_scenario(name_or_path: str, overrides: Sequence[str] = ()) -> Scenario:
     """`overrides` are KEY=VALUE, with dots in the key and YAML in the value."""
     path = locate("scenario", name_or_path)
+    values = read_yaml(path, newest_format=1)
+    _anchor_paths(values, path.parent)
+    return scenario_from(values, overrides, name_or_path)
+
+
+def scenario_from(values: dict[str, Any], overrides: Sequence[str], source: object) -> Scenario:
+    """`source` names where the values came from, for errors."""
     try:
-        values = read_yaml(path, newest_format=1)
-        _anchor_paths(values, path.parent)
         apply_overrides(values, overrides)
         _anchor_paths(values, Path())
         return resolve(parse_scenario(values))
     except SettingError as error:
-        raise InputError(f"{name_or_path}{' with --set' if overrides else ''}: {error}") from None
+        raise InputError(f"{source}: {error}") from None
 
 
 def apply_overrides(values: dict[str, Any], overrides: Sequence[str]) -> None:
@@ -55,9 +60,11 @@ def assign(values: dict[str, Any], key: str, value: Any) -> None:
 
 def _anchor_paths(values: dict[str, Any], base: Path) -> None:
     """Make the paths that lead somewhere from `base` absolute, so that the scenario runs from any folder."""
-    for holder, key in ((values, "device"), (values, "model"), (values.get("sea"), "file")):
+    rig = values.get("rig")
+    paths = [(values, "device", "device"), (values, "model", "device"), (rig, "file", "rig")]
+    for holder, key, kind in (*paths, (values.get("sea"), "file", ""), (rig, "bag", "")):
         text = holder.get(key) if isinstance(holder, dict) else None
-        if isinstance(text, str) and (key == "file" or text not in shipped_names("device")):
+        if isinstance(text, str) and not (kind and text in shipped_names(kind)):
             path = base / Path(text).expanduser()
-            if holder and path.is_file():
+            if holder and path.exists():
                 holder[key] = str(path.resolve())

@@ -25,7 +25,8 @@ def node_parameters(scenario: Scenario, node: str) -> list[tuple[str, Any, str]]
     keys = NODES[node].keys
     if node == "predictor" and scenario.forecast.type == "perfect":
         keys += PERFECT_FORECAST_KEYS
-    scenario = scenario.model_copy(update={"model": scenario.model or scenario.device})
+    if "device" not in keys:
+        scenario = scenario.model_copy(update={"model": scenario.model or scenario.device})
     return [entry for entry in _flatten(scenario) if entry[0] in keys or entry[0].partition(".")[0] in keys]
 
 
@@ -39,10 +40,10 @@ def scenario_from_parameters(parameters: Mapping[str, Any]) -> Scenario:
 
 
 def parameter_file(scenario: Scenario, own: Mapping[str, Mapping[str, Any]]) -> str:
-    """The text for `--params-file`. `own` has, by node, the parameters that are no scenario keys."""
+    """The text for `--params-file`. `own` has, for each node, the parameters that are no scenario keys."""
     lines = []
-    for node in NODES:
-        values = {name: value for name, value, _ in node_parameters(scenario, node)} | dict(own.get(node, {}))
+    for node in own:
+        values = {name: value for name, value, _ in node_parameters(scenario, node)} | dict(own[node])
         lines += [f"/**/{node}:", "  ros__parameters:"]
         lines += [f"    {name}: {_scalar(value)}" for name, value in values.items() if value is not None]
     return "\n".join(lines) + "\n"

@@ -9,6 +9,7 @@ from wec_nodes.control.tuning import best_damping
 from wec_nodes.errors import InputError
 from wec_nodes.plant.device_file import load_device
 from wec_nodes.plant.setup import MethodSettings, Setup
+from wec_nodes.rig.protocol import SAMPLE_RATE
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
 from wec_nodes.scenario.wiring import build_setup, true_excitation
@@ -23,7 +24,10 @@ _LONGEST_TUNING = 200_000
 def resolve(scenario: Scenario) -> Scenario:
     depth = _check_devices(scenario)
     _check_rates(scenario)
-    duration = _duration(scenario)
+    _check_rig(scenario)
+    # A replay's sea is in its bag, and the record that it came from may be gone.
+    sea_is_known = scenario.rig.type != "replay" or not isinstance(scenario.sea, RecordSea)
+    duration = _duration(scenario) if sea_is_known else scenario.duration or 300.0
     settle = min(30.0, duration / 2) if scenario.settle is None else scenario.settle
     if scenario.timing.ticks(duration) < 1:
         raise SettingError("duration", f"must be at least one tick, {scenario.timing.period:g} s")
@@ -34,7 +38,7 @@ def resolve(scenario: Scenario) -> Scenario:
 
     setup = build_setup(scenario)
     controller = _filled("controller", scenario.controller, setup)
-    if isinstance(controller, PassiveSettings) and controller.damping is None:
+    if isinstance(controller, PassiveSettings) and controller.damping is None and sea_is_known:
         controller = controller.with_defaults(damping=_best_for_the_sea(scenario, settle))
     forecast = _filled("forecast", scenario.forecast.with_defaults(horizon=controller.looks_ahead), setup)
     estimator = _filled("estimator", scenario.estimator, setup)
@@ -65,6 +69,24 @@ def _check_devices(scenario: Scenario) -> float:
     if not math.isclose(depth, device.depth, rel_tol=0.2):
         _log.warning("sea.depth is %g m, but the device's coefficients are for %g m", depth, device.depth)
     return depth
+
+
+def _check_rig(scenario: Scenario) -> None:
+    rig = scenario.rig
+    if scenario.forecast.type == "perfect" and rig.type not in ("sim", "emulated"):
+        raise SettingError(
+            "forecast.type", f"`perfect` needs a simulated sea, not the rig `{rig.type}`; choose another"
+        )
+    if rig.type == "replay" and not rig.bag:
+        raise SettingError("rig.bag", "missing; add it, or use `wec replay BAG`")
+    if rig.type == "replay" and scenario.network:
+        raise SettingError("network", "a replay stays on this machine; remove it")
+    if rig.type == "emulated":
+        device = load_device(scenario.device)
+        if len(device.dofs) > 1 or len(device.ptos.names) > 1:
+            raise SettingError("rig.type", "the emulated board carries one degree of freedom and one PTO; use `sim`")
+        if scenario.timing.sample_rate != SAMPLE_RATE:
+            raise SettingError("timing.sample_rate", f"must be {SAMPLE_RATE:g}, the emulated board's")
 
 
 def _check_rates(scenario: Scenario) -> None:
@@ -105,6 +127,8 @@ def _duration(scenario: Scenario) -> float:
 def _best_for_the_sea(scenario: Scenario, settle: float) -> Any:
     """What an engineer would dial in for a known sea. The controller gets the number and nothing else."""
     excitation = true_excitation(scenario)(0, min(scenario.ticks, _LONGEST_TUNING) + 1)
+    if not excitation.any():
+        return None
     model, rate = load_device(scenario.model or scenario.device), scenario.timing.control_rate
     damping = best_damping(model, excitation, rate, settle, scenario.guard.stroke_fraction).tolist()
     return damping if len(damping) > 1 else damping[0]

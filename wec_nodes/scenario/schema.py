@@ -1,15 +1,16 @@
 """The keys of a scenario. The nodes' ROS parameters are the same keys."""
 
+from ipaddress import IPv4Address
 from typing import Any, Literal
 
-from pydantic import Field, SerializeAsAny
+from pydantic import Field, SerializeAsAny, field_validator
 
 from wec_nodes.control.base import ControllerSettings
 from wec_nodes.plant.sensors import GaugeSettings, MotionSettings
 from wec_nodes.plant.setup import MethodSettings
 from wec_nodes.prediction.base import ForecastSettings
+from wec_nodes.registry import find_method
 from wec_nodes.rig.guard import GuardSettings
-from wec_nodes.scenario.methods import find_method
 from wec_nodes.scenario.seas import SEA_TYPES, SeaSettings
 from wec_nodes.settings import SettingError, Settings, suggest, validate
 from wec_nodes.timing import Timing
@@ -25,6 +26,40 @@ class SimulationSettings(Settings):
     """Simulated seconds per second. Absent, as fast as it can in lock-step, and 1 otherwise."""
     paused: bool = False
     """Start paused."""
+
+
+class RigSettings(Settings):
+    type: Literal["sim", "emulated", "serial", "replay"] = "sim"
+    """What stands for the device: `sim`, `emulated`, `serial` or `replay`."""
+    file: str | None = None
+    """The rig file, with drivers and calibration: a shipped name or a path. Absent, a nominal one."""
+    port: str | None = None
+    """The board's serial port, in place of the rig file's."""
+    armed: bool = True
+    """Whether a simulated or emulated rig starts armed. A real one never does."""
+    bag: str | None = None
+    """The bag that `replay` plays."""
+
+    @property
+    def on_serial_port(self) -> bool:
+        return self.type in ("emulated", "serial")
+
+
+class NetworkSettings(Settings):
+    rig: str
+    """The IPv4 address of the machine at the rig, which runs the drivers and the recorder."""
+    compute: str
+    """The IPv4 address of the machine that runs the control nodes."""
+    role: Literal["rig", "compute"]
+    """Which of the two this machine is."""
+
+    @field_validator("rig", "compute")
+    @classmethod
+    def _is_one_address(cls, text: str) -> str:
+        address = IPv4Address(text)
+        if address.is_unspecified or address.is_multicast:
+            raise ValueError("must be the address of one machine")
+        return text
 
 
 class Scenario(Settings):
@@ -58,6 +93,22 @@ class Scenario(Settings):
     """The last check before the relays."""
     simulation: SimulationSettings = SimulationSettings()
     """How the plant node keeps time. `wec sim` always runs in lock-step at full speed."""
+    rig: RigSettings = RigSettings()
+    """What the control nodes are connected to. `wec sim` always uses `sim`."""
+    record: bool = False
+    """Record the graph's topics to a bag in the results folder."""
+    network: NetworkSettings | None = None
+    """Spreads the graph over two machines. DDS is then open to that network, unauthenticated."""
+
+    @property
+    def lock_step(self) -> bool:
+        """Whether the nodes wait for one another, or the clock does not."""
+        return self.simulation.lock_step if self.rig.type == "sim" else self.rig.type == "replay"
+
+    @property
+    def wall_period(self) -> float:
+        """s on the wall clock between ticks, when not in lock-step."""
+        return self.timing.period / ((self.rig.type == "sim" and self.simulation.real_time_factor) or 1)
 
     @property
     def ticks(self) -> int:

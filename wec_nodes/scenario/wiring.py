@@ -15,13 +15,15 @@ from wec_nodes.plant.sensors import SimulatedGauge, SimulatedMotionSensors
 from wec_nodes.plant.setup import Setup
 from wec_nodes.prediction.base import Forecaster
 from wec_nodes.prediction.perfect import PerfectForecast
+from wec_nodes.registry import find_method
 from wec_nodes.rig.guard import Guard
-from wec_nodes.scenario.methods import find_method
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
 from wec_nodes.signals import Estimate, Forecast, PtoCommand, SampleBlock
 from wec_nodes.waves.dispersion import propagation
 from wec_nodes.waves.sea import Sea, Signal
+
+_ALWAYS_AVAILABLE = ("passive", "mpc")
 
 
 def build_setup(scenario: Scenario) -> Setup:
@@ -103,26 +105,36 @@ class Predictor:
 
     def update(self, estimate: Estimate, waves: SampleBlock | None) -> Forecast:
         excitation = self._forecaster.update(estimate, waves)
-        return Forecast(estimate.tick, self._interval, self._nothing if excitation is None else excitation)
+        known = self._nothing if excitation is None else excitation
+        return Forecast(estimate.tick, self._interval, known, had_waves=waves is not None)
 
 
 class TimedController:
     """A scenario's controller under supervision, and under a stopwatch, which the algorithms may not hold."""
 
     def __init__(self, scenario: Scenario, substitute: Controller | None = None) -> None:
+        """`substitute` stands in for the scenario's controller, with its settings, as a benchmark's rival does."""
         setup = build_setup(scenario)
-        settings = scenario.controller.filled(setup)
-        controller = substitute or find_method("controller", settings.type)(settings, setup)
-        self._supervisor = Supervisor(controller, settings, setup)
-        # In lock-step, simulated time stands still during a solve.
-        simulation = scenario.simulation
-        allowed = math.inf if simulation.lock_step else setup.timing.period / 2 / (simulation.real_time_factor or 1)
-        self._deadline = settings.deadline or allowed
+        own = scenario.controller.filled(setup)
+        controllers = {own.type: (substitute or find_method("controller", own.type)(own, setup), own)}
+        # Built now, so that switching to one costs no tick.
+        for name in _ALWAYS_AVAILABLE:
+            if name not in controllers:
+                kind = find_method("controller", name)
+                settings = kind.settings_type(type=name).filled(setup)
+                controllers[name] = kind(settings, setup), settings
+        self.supervisor = Supervisor(controllers, setup)
+        self._replayed = scenario.rig.type == "replay"
+        # In lock-step, time stands still during a solve.
+        self._deadline = own.deadline or (math.inf if scenario.lock_step else scenario.wall_period / 2)
 
-    def step(self, estimate: Estimate, forecast: Forecast | None) -> PtoCommand:
+    def step(self, estimate: Estimate, forecast: Forecast | None, late: bool | None = None) -> PtoCommand:
+        """A replay says whether the solve was `late`; otherwise the stopwatch does."""
         began = time.perf_counter()
-        command = self._supervisor.step(estimate, forecast)
+        command = self.supervisor.step(estimate, forecast)
         elapsed = time.perf_counter() - began
-        if elapsed > self._deadline:
-            command = self._supervisor.too_late(estimate, command)
-        return dataclasses.replace(command, solve_time=elapsed)
+        if elapsed > self._deadline if late is None else late:
+            command = self.supervisor.too_late(estimate, command)
+        return dataclasses.replace(
+            command, solve_time=elapsed, had_forecast=forecast is not None, replayed=self._replayed
+        )

@@ -23,7 +23,7 @@ def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Ite
         forecast = predictor.update(estimate, waves)
         command = controller.step(estimate, forecast)
         guard.take_motion(motion)
-        guard.take_command(command)
+        guard.take_command(command, truth.tick.stamp)
         actuation = guard.decide(truth.tick.stamp)
         plant.actuate(actuation.damping)
         yield TickRecord(truth.tick, truth, waves, motion, estimate, forecast, command, actuation)

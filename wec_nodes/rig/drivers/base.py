@@ -42,7 +42,7 @@ class Driver(ABC):
 
     @abstractmethod
     def __init__(self, settings: Any) -> None:
-        """Raises InputError if it can never work, for instance because its port does not exist."""
+        """A device that is absent is a condition, not an error: a node may start again while the cable is out."""
 
     def conditions(self, now: float) -> tuple[str, ...]:
         """The names of what is wrong at present, such as `link_lost`. Each becomes an event."""

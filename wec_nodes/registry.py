@@ -1,6 +1,6 @@
-"""The estimators, forecasters and controllers that a scenario can name.
+"""The methods that a scenario can name, and the drivers that a rig file can.
 
-Another package adds one through an entry point in the group `wec_nodes.estimator`, `.forecast` or `.controller`.
+Another package adds one through an entry point in the group `wec_nodes.KIND`, for a kind in the table below.
 """
 
 from importlib.metadata import entry_points
@@ -20,14 +20,19 @@ BUILT_IN = {
         "mpc": "wec_nodes.control.mpc:MpcController",
         "passive": "wec_nodes.control.passive:PassiveController",
     },
+    "instrument": {
+        "board": "wec_nodes.rig.drivers.board:BoardInstrument",
+        "lines": "wec_nodes.rig.drivers.lines:LinesInstrument",
+    },
+    "actuator": {"board": "wec_nodes.rig.drivers.board:BoardRelay"},
 }
 
 
-def find_method(section: str, name: object) -> Any:
-    """The class for `type: name` in a section of the scenario."""
+def find_method(section: str, name: object, key: str = "") -> Any:
+    """The class of this name. `key` is where the name stood, if not at `section.type`."""
     known = BUILT_IN[section]
     if str(name) not in known:
         known = {point.name: point.value for point in entry_points(group=f"wec_nodes.{section}")} | known
     if str(name) not in known:
-        raise SettingError(f"{section}.type", f"'{name}' is not known; {suggest(name, known)}")
+        raise SettingError(key or f"{section}.type", f"'{name}' is not known; {suggest(name, known)}")
     return resolve_name(known[str(name)])

@@ -1,0 +1,21 @@
+"""The control nodes on a bag's sensor topics: `ros2 launch wec_nodes replay.launch.py bag:=results/run/bag`."""
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+
+from launch import LaunchContext, LaunchDescription
+from wec_nodes.launching.actions import common_arguments, graph_actions
+
+
+def nodes(context: LaunchContext) -> list:
+    return graph_actions(context, [], bag=context.launch_configurations["bag"])
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("bag", description="a rosbag2 folder"),
+            DeclareLaunchArgument("scenario", default_value="", description="in place of the bag's own"),
+            *common_arguments(),
+            OpaqueFunction(function=nodes),
+        ]
+    )

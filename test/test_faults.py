@@ -1,0 +1,265 @@
+"""The fault table of docs/safety.md, on the emulated rig. `pytest -s` prints the reaction times."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import pytest
+from graph_support import node_processes, running, soon_enough, tank
+from std_srvs.srv import Trigger
+from support import rows_in, sets, summary, table, wait_for, wec
+
+THREE_TICKS, BOARD_ALONE = 0.15, 0.5
+as_root = pytest.mark.skipif(os.geteuid() != 0, reason="mounts and network namespaces need root")
+
+
+class TestOneRun:
+    """Fault after fault on one run, which must survive them all and then replay exactly."""
+
+    @pytest.fixture(scope="class")
+    def rig(self, tmp_path_factory):
+        with tank(tmp_path_factory.mktemp("faults"), "--rig", "emulated", "--record") as rig:
+            yield rig
+
+    @pytest.mark.parametrize("how", [signal.SIGSTOP, signal.SIGKILL], ids=["SIGSTOP", "SIGKILL"])
+    @pytest.mark.parametrize(
+        ("node", "named", "limit"),
+        [
+            ("sensor_driver", "sensor_silent", THREE_TICKS),
+            ("estimator", "command_stale", THREE_TICKS),
+            ("controller", "command_stale", THREE_TICKS),
+            ("ssr_driver", "board_watchdog", BOARD_ALONE),
+        ],
+    )
+    def test_a_lost_node(self, rig, node, named, limit, how):
+        def attempt():
+            rig.in_control()
+            victim, began = node_processes(rig.process)[node], time.time_ns()
+            victim.send_signal(how)
+            safe = rig.event("relay_safe", since=began)
+            rig.event(named, since=began)
+            victim.resume() if how == signal.SIGSTOP else rig.event("restarted", since=began)
+            rig.in_control()
+            return (safe - began) / 1e9
+
+        soon_enough(attempt, limit)
+
+    @pytest.mark.parametrize(
+        ("fault", "named", "limit"),
+        [
+            ("unplugged", "link_lost", BOARD_ALONE),
+            ("reset", "sensor_invalid", BOARD_ALONE),
+            ("frozen", "sensor_stuck", THREE_TICKS),
+            ("saturated", "sensor_saturated", THREE_TICKS),
+        ],
+    )
+    def test_a_fault_at_the_board(self, rig, fault, named, limit):
+        def attempt():
+            rig.in_control()
+            began = rig.inject(fault)
+            safe = rig.event("relay_safe", since=began)
+            rig.event(named, since=began)
+            if fault == "reset":
+                rig.event("board_reset", since=began)
+            rig.inject(fault, active=False)
+            rig.in_control()
+            return (safe - began) / 1e9
+
+        soon_enough(attempt, limit)
+
+    def test_a_jump_of_the_boards_clock(self, rig):
+        rig.event("board_clock_jump", since=rig.inject("clock_jump"))
+        rig.in_control()
+
+    def test_corrupted_bytes_are_counted_and_ridden_out(self, rig):
+        began = rig.inject("corrupt")
+        rig.event("frames_lost", since=began)
+        motion = rig.peer.collect("motion")
+        rig.peer.wait(lambda: len(motion) > 60, "blocks")
+        rig.in_control()
+        rig.inject("corrupt", active=False)
+        positions = [value for block in motion for value in block.values[:: len(block.channels)]]
+        assert sum(abs(value) < 0.216 for value in positions) > 0.7 * len(positions)
+        assert not any(abs(value) >= 0.216 for value in positions)
+        figures = dict(line.strip().split(": ") for line in wec("status", "--namespace", "tank").stdout.splitlines())
+        assert any(float(value) > 50 for key, value in figures.items() if key.startswith("board") and "lost" in key)
+        assert {
+            "latency p99 (s)",
+            "missed ticks",
+            "solver",
+            "forecast skill (R2)",
+            "motion rate (Hz)",
+        } <= figures.keys()
+
+    @pytest.mark.parametrize("how", [signal.SIGSTOP, signal.SIGKILL], ids=["SIGSTOP", "SIGKILL"])
+    def test_a_lost_predictor_leaves_passive_control(self, rig, how):
+        commands = rig.peer.collect("command")
+        rig.peer.wait(lambda: commands and not commands[-1].fallback, "MPC")
+        victim, began = node_processes(rig.process)["predictor"], time.time_ns()
+        victim.send_signal(how)
+        rig.event("no_forecast", since=began)
+        rig.in_control()
+        if how == signal.SIGSTOP:
+            victim.resume()
+        rig.peer.wait(lambda: not commands[-1].fallback, "MPC again")
+
+    def test_an_emergency_stop_latches_even_through_a_restart(self, rig):
+        began, here = time.time_ns(), ("--namespace", "tank")
+        assert "latched" in wec("stop", *here).stdout
+        rig.event("relay_safe", since=began)
+        node_processes(rig.process)["ssr_driver"].kill()
+        rig.event("restarted", since=began)
+        assert "latched" in wec("arm", *here, status=1).stderr
+        assert "latched" in rig.peer.call(Trigger, "ssr_driver/disarm").message
+        assert wec("release", *here).stdout == "disarmed\n"
+        armed = time.time_ns()
+        assert wec("arm", *here).stdout == "armed\n"
+        assert rig.event("relay_safe", active=False, since=began) > armed
+
+    def test_the_controller_is_switched(self, rig):
+        commands = rig.peer.collect("command")
+        assert "use one of mpc, passive" in wec("switch", "pid", "--namespace", "tank", status=2).stderr
+        wec("switch", "passive", "--namespace", "tank")
+        rig.peer.wait(lambda: sum(command.controller == "passive" for command in commands) > 45, "the fade")
+
+    def test_a_stopped_recorder_loses_nothing(self, rig):
+        recorder, commands = node_processes(rig.process)["recorder"], rig.peer.collect("command")
+        recorder.suspend()
+        rig.peer.wait(lambda: len(commands) > 20, "commands")
+        recorder.resume()
+        times = {command.tick / 20 for command in commands}
+        wait_for(lambda: times <= set(table(rig.folder / "commands.csv")["time"]), "the commands to be written")
+
+    def test_the_whole_run_replays_exactly(self, rig, tmp_path):
+        rig.process.send_signal(signal.SIGINT)
+        assert rig.process.wait(90) == 130
+        wec("replay", rig.folder / "bag", "--out", tmp_path)
+        assert (tmp_path / "commands.csv").read_text() == (rig.folder / "commands.csv").read_text()
+        assert summary(rig.folder)["missed_ticks"] > 0
+
+
+def test_a_killed_recorder_loses_at_most_a_second_and_is_started_again(tmp_path):
+    with tank(tmp_path / "run", "--rig", "emulated", "--record") as rig:
+        commands = rig.peer.collect("command")
+        rig.peer.wait(lambda: len(commands) > 40, "commands")
+        began, recorder = time.time_ns(), node_processes(rig.process)["recorder"]
+        recorder.suspend()  # so that the copy is of what a kill leaves
+        subprocess.run(["cp", "-r", rig.folder / "bag", tmp_path / "left"], check=True)
+        killed_at = commands[-1].tick / 20
+        recorder.kill()
+        rig.event("restarted", since=began)
+        before = rows_in(rig.folder / "commands.csv")
+        wait_for(lambda: rows_in(rig.folder / "commands.csv") > before + 20, "the new recorder")
+    wec("replay", tmp_path / "left", "--single-process", "--out", tmp_path / "replay")
+    replayed = (tmp_path / "replay/commands.csv").read_text()
+    assert (rig.folder / "commands.csv").read_text().splitlines()[:20] == replayed.splitlines()[:20]
+    assert table(tmp_path / "replay/commands.csv")["time"][-1] >= killed_at - 1
+    wec("report", tmp_path / "left", rig.folder / "bag", rig.folder, cwd=tmp_path)
+    times = table(rig.folder / "commands.csv")["time"]
+    assert (times[1:] > times[:-1]).all()
+
+
+def test_a_jump_of_the_date(tmp_path):
+    library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
+    if library is None and not os.environ.get("CI"):
+        pytest.skip("needs libfaketime")
+    offset = tmp_path / "offset"
+    offset.write_text("+0\n")
+    faked = {"LD_PRELOAD": library, "FAKETIME_TIMESTAMP_FILE": offset, "FAKETIME_NO_CACHE": 1, "DONT_FAKE_MONOTONIC": 1}
+    prefix = ["env", "FAKETIME_FORCE_MONOTONIC_FIX=0", *(f"{name}={value}" for name, value in faked.items())]
+    with tank(tmp_path / "run", "--rig", "emulated", "--single-process", prefix=prefix) as rig:
+        actuations = rig.peer.collect("actuation")
+
+        def in_control():
+            actuations.clear()
+            rig.peer.wait(lambda: len(actuations) > 10 and not any(a.faults for a in actuations[-10:]), "control")
+
+        for count, seconds in enumerate((3600, -3600), 1):
+            in_control()
+            (tmp_path / "next").write_text(f"{seconds:+}\n")
+            (tmp_path / "next").replace(offset)
+            rig.peer.wait(lambda n=count: sum(e.name == "clock_jump" and e.active for e in rig.events) >= n, "the jump")
+        in_control()
+    times = table(rig.folder / "commands.csv")["time"]
+    assert (times[1:] - times[:-1]).min() > 0
+    assert times[-1] < 100
+
+
+@as_root
+def test_a_full_disk_costs_neither_control_nor_data(tmp_path):
+    disk = tmp_path / "disk"
+    disk.mkdir()
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=16m", "tmpfs", disk], check=True)
+    try:
+        with tank(disk / "run", "--rig", "emulated", "--record", "--single-process") as rig:
+            rig.in_control()
+            with suppress(OSError):
+                (disk / "filler").write_bytes(bytes(16 << 20))
+            full = rig.event("disk_full")
+            commands = rig.peer.collect("command")
+            rig.peer.wait(lambda: len(commands) > 30, "commands")
+            rig.in_control()
+            (disk / "filler").unlink()
+            rig.event("disk_full", active=False, since=full)
+        assert {command.tick / 20 for command in commands} <= set(table(rig.folder / "commands.csv")["time"])
+        wec("replay", rig.folder / "bag", "--single-process", "--out", tmp_path / "replay")
+        assert (tmp_path / "replay/commands.csv").read_text() == (rig.folder / "commands.csv").read_text()
+    finally:
+        subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+@as_root
+def test_two_machines_share_the_graph_and_survive_a_cut_link(tmp_path):
+    hosts = {role: f"wec-{role}-{os.getpid()}" for role in ("rig", "compute")}
+    addresses = {"rig": "10.77.0.1", "compute": "10.77.0.2"}
+
+    def ip(*words):
+        subprocess.run(["ip", *words], check=True)
+
+    def events(name, active, since):
+        rows = [line.split(",") for line in (tmp_path / "rig/events.csv").read_text().splitlines()[1:]]
+        return [float(row[1]) for row in rows if row[3:] == [name, str(active)] and float(row[1]) >= since]
+
+    def in_control(since):
+        wait_for(lambda: rows_in(tmp_path / "rig/events.csv") and events("relay_safe", 0, since), "control")
+        before = rows_in(tmp_path / "rig/commands.csv")
+        wait_for(lambda: rows_in(tmp_path / "rig/commands.csv") > before + 20, "commands")
+
+    with ExitStack() as stack:
+        for host in hosts.values():
+            ip("netns", "add", host)
+            stack.callback(ip, "netns", "delete", host)
+        ip("link", "add", "lab", "netns", hosts["rig"], "type", "veth", "peer", "lab", "netns", hosts["compute"])
+        runs = {}
+        for role, host in hosts.items():
+            ip("-n", host, "address", "add", f"{addresses[role]}/30", "dev", "lab")
+            for link in ("lo", "lab"):
+                ip("-n", host, "link", "set", link, "up")
+            words = ("run", "berkeley", *sets(f"network={json.dumps(addresses)}"), "--rig", "emulated", "--role", role)
+            runs[role] = stack.enter_context(
+                running(*words, "--out", tmp_path / role, prefix=["ip", "netns", "exec", host])
+            )
+        in_control(0)
+        assert node_processes(runs["compute"]).keys() == {"estimator", "predictor", "controller"}
+
+        def attempt():
+            ip("-n", hosts["compute"], "link", "set", "lab", "down")
+            cut = time.time()
+            safe = wait_for(lambda: events("relay_safe", 1, cut), "the safe state")[0]
+            wait_for(lambda: events("command_stale", 1, cut), "the event")
+            time.sleep(1)
+            mended = time.time()
+            ip("-n", hosts["compute"], "link", "set", "lab", "up")
+            in_control(mended)
+            return safe - cut
+
+        soon_enough(attempt, THREE_TICKS)
+        stop = ["ip", "netns", "exec", hosts["rig"], sys.executable, "-P", "-m", "wec_nodes", "stop"]
+        assert "latched" in subprocess.run(stop, capture_output=True, text=True, check=True).stdout
+        runs["rig"].terminate()
+        assert "unauthenticated" in runs["rig"].communicate(timeout=60)[1]

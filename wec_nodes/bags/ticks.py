@@ -1,0 +1,43 @@
+"""A bag of the graph as ticks and signals."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from wec_nodes.bags.reader import BagReader
+from wec_nodes.errors import InputError
+from wec_nodes.plant.device import Device
+from wec_nodes.scenario.decoding import decoder
+from wec_nodes.scenario.graph import TOPICS
+
+_log = logging.getLogger(__name__)
+
+
+def graph_topics(bag: BagReader, path: Path) -> dict[str, str]:
+    """The bag's name for each of the graph's topics that it has, whatever the namespace was."""
+    kind = TOPICS["motion"].type
+    spaces = [
+        name.removesuffix("motion") for name, found in bag.topics.items() if found == kind and name.endswith("/motion")
+    ]
+    if not spaces:
+        raise InputError(f"{path}: has no topic `motion` of type {kind}; record the graph's sensor topics")
+    if len(spaces) > 1:
+        raise InputError(f"{path}: holds several graphs, in {' and '.join(spaces)}; record one namespace at a time")
+    names = {topic: spaces[0] + topic for topic in TOPICS}
+    return {topic: name for topic, name in names.items() if bag.topics.get(name) == TOPICS[topic].type}
+
+
+def read_signals(path: Path, topics: tuple[str, ...], device: Device) -> Iterator[tuple[str, int, Any]]:
+    """The topic, the time of recording (ns) and the signal of each message on these topics."""
+    with BagReader(path) as bag:
+        wanted = {name: topic for topic, name in graph_topics(bag, path).items() if topic in topics}
+        decoders = {topic: decoder(TOPICS[topic].type, device) for topic in topics}
+        for name, recorded_at, data in bag.messages(wanted):
+            try:
+                signal = decoders[wanted[name]](bag.decode(name, data))
+            except (ValueError, AttributeError):
+                raise InputError(f"{path}: a message on {name} does not fit the device {device.name}") from None
+            yield wanted[name], recorded_at, signal
+        for note in bag.notes:
+            _log.warning("%s", note)

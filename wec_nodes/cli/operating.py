@@ -1,0 +1,29 @@
+"""The commands that act on a running graph."""
+
+from argparse import Namespace
+
+from wec_nodes.errors import InputError, RunError
+from wec_nodes.launching.claims import absolute_namespace
+from wec_nodes.nodes.client import call_interlock, read_health, switch_controller
+
+
+def interlock(arguments: Namespace) -> int:
+    success, message = call_interlock(absolute_namespace(arguments.namespace), arguments.service)
+    if not success:
+        raise RunError(message)
+    print(message)
+    return 0
+
+
+def switch(arguments: Namespace) -> int:
+    success, message = switch_controller(absolute_namespace(arguments.namespace), arguments.type)
+    if not success:
+        raise InputError(f"{arguments.type}: {message}")
+    print(message)
+    return 0
+
+
+def status(arguments: Namespace) -> int:
+    for node, (state, figures) in sorted(read_health(absolute_namespace(arguments.namespace)).items()):
+        print(f"{node}: {state}", *(f"    {key}: {value}" for key, value in figures.items()), sep="\n")
+    return 0

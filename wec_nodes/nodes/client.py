@@ -1,0 +1,71 @@
+"""A short-lived node that talks to a running graph. It imports little, because an emergency stop goes through it."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from wec_nodes.errors import RunError
+from wec_nodes.launching.network import on_loopback
+from wec_nodes.srv import SwitchController
+
+_TIMEOUT = 10.0  # s; long enough for a node that has died to be started again
+
+
+@contextmanager
+def _node(namespace: str) -> Iterator[Node]:
+    with on_loopback():
+        rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
+        node = Node("_wec", namespace=namespace, enable_rosout=False, start_parameter_services=False)
+    try:
+        yield node
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()
+
+
+def _call(namespace: str, kind: Any, service: str, request: Any) -> tuple[bool, str]:
+    with _node(namespace) as node:
+        client: Any = node.create_client(kind, service)
+        deadline = time.monotonic() + _TIMEOUT
+        # The answer to a first request can be lost while DDS is still matching. Every request here can be repeated.
+        while client.wait_for_service(max(deadline - time.monotonic(), 0)) and time.monotonic() < deadline:
+            future = client.call_async(request)
+            rclpy.spin_until_future_complete(node, future, timeout_sec=1.0)
+            if response := future.result():
+                return response.success, response.message
+        raise RunError(f"no answer from {client.service_name}; is a run going on, in this namespace and ROS_DOMAIN_ID?")
+
+
+def call_interlock(namespace: str, service: str) -> tuple[bool, str]:
+    return _call(namespace, Trigger, f"ssr_driver/{service}", Trigger.Request())
+
+
+def switch_controller(namespace: str, name: str) -> tuple[bool, str]:
+    return _call(namespace, SwitchController, "controller/switch", SwitchController.Request(type=name))
+
+
+def read_health(namespace: str) -> dict[str, tuple[str, dict[str, str]]]:
+    """Each node's state and figures, from one round of /diagnostics."""
+    found: dict[str, tuple[str, dict[str, str]]] = {}
+
+    def take(report: Any) -> None:
+        for status in report.status:
+            space, _, name = status.name.rpartition("/")
+            if (space or "/") == namespace:
+                found[name] = status.message, {pair.key: pair.value for pair in status.values}
+
+    with _node(namespace) as node:
+        node.create_subscription(DiagnosticArray, "/diagnostics", take, 50)
+        deadline = time.monotonic() + _TIMEOUT
+        while time.monotonic() < deadline:
+            rclpy.spin_once(node, timeout_sec=0.1)
+            deadline = min(deadline, time.monotonic() + 1.5) if found else deadline
+    if not found:
+        raise RunError(f"no node reports in {namespace}; is a run going on, in this namespace and ROS_DOMAIN_ID?")
+    return found

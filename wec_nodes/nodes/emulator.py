@@ -1,0 +1,87 @@
+"""The plant behind an emulated board, in real time. The drivers cannot tell it from a rig."""
+
+import math
+import time
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wec_nodes.nodes.rig_node import RigNode
+from wec_nodes.nodes.viewers import publish_description, publish_truth
+from wec_nodes.plant.plant import Plant
+from wec_nodes.rig.emulated_board import EmulatedBoard
+from wec_nodes.rig.protocol import REFERENCE, SAMPLE_RATE
+from wec_nodes.rig.relay import damping_of
+from wec_nodes.scenario import wiring
+from wec_nodes.signals import GroundTruth, Tick
+from wec_nodes.srv import InjectFault
+from wec_nodes.timing import Timing
+
+
+class Emulator(RigNode):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        # The plant and its sensors go a sample at a time, and the only latency is the real one.
+        by_sample = Timing(sample_rate=SAMPLE_RATE, control_rate=SAMPLE_RATE, latency=0)
+        undelayed = {
+            key: getattr(self.scenario, key).model_copy(update={"latency": 0.0}) for key in ("gauge", "motion")
+        }
+        scenario = self.scenario.model_copy(update={"timing": by_sample, **undelayed})
+        self._plant = Plant(self.device, wiring.build_waves(scenario), by_sample)
+        self._sensors = wiring.build_gauge(scenario), wiring.build_motion_sensors(scenario)
+        rig = self.read_rig()
+        self._channels = rig.channels
+        self._board = EmulatedBoard(Path(*rig.ports()), scenario.seed)
+        self._volts = [REFERENCE / 2] * 4
+        self._injected: set[str] = set()
+        self._block: list[GroundTruth] = []
+        self._sample = math.floor(time.monotonic() * SAMPLE_RATE)
+        self.wall_timer(0.25 / SAMPLE_RATE, self._catch_up)
+        self.create_service(InjectFault, "~/inject", self._on_inject)
+        publish_description(self)
+
+    def _catch_up(self) -> None:
+        # A real board's samples fall anywhere between the ticks' grid; these fall half-way.
+        while (moment := (self._sample + 0.5) / SAMPLE_RATE) <= time.monotonic():
+            if self.origin is not None and moment > self.origin + 1 / SAMPLE_RATE:
+                self._move(self.origin)
+            duty = self._board.step(moment, self._volts)
+            self._plant.actuate(damping_of(self.device.ptos, np.array([duty])))
+            if self._board.safe != ("relay_safe" in self.conditions.active):
+                self._tell()
+            self._sample += 1
+
+    def _tell(self) -> None:
+        self.announce(self.this_tick(), ["relay_safe" if self._board.safe else "", *sorted(self._injected)])
+
+    def _move(self, origin: float) -> None:
+        truth, timing = self._plant.step(), self.scenario.timing
+        for sensor in self._sensors:
+            block = sensor.measure(truth)
+            for name, value in zip(block.channels, block.values[0].tolist(), strict=True):
+                if channel := self._channels.get(name):
+                    # A sensor that gives nothing leaves its input at zero volts.
+                    self._volts[channel.input] = 0.0 if math.isnan(value) else (value - channel.offset) / channel.gain
+        self._block.append(truth)
+        if len(self._block) == timing.block:
+            number = truth.tick.number // timing.block
+            tick = Tick(0, number, self.stamp_of(origin + number * timing.period))
+            parts = [np.concatenate([getattr(t, field.name) for t in self._block]) for field in fields(GroundTruth)[1:]]
+            publish_truth(self, GroundTruth(tick, *parts))
+            self._block.clear()
+
+    def _on_inject(self, request: Any, response: Any) -> Any:
+        try:
+            self._board.set_fault(request.name, request.active)
+            (self._injected.add if request.active else self._injected.discard)(f"injected_{request.name}")
+            self._tell()
+            response.success = True
+        except ValueError as error:
+            response.message = str(error)
+        return response
+
+    def close(self) -> None:
+        self._board.close()
+        super().close()

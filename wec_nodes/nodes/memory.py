@@ -1,0 +1,23 @@
+"""What a node must still know after it has been killed and started again."""
+
+from pathlib import Path
+
+_SIZE = 64
+
+
+class Memory:
+    """Short texts, in a folder that lasts as long as the run. With no folder, nothing is remembered."""
+
+    def __init__(self, folder: str) -> None:
+        self._folder = Path(folder) if folder else None
+
+    def recall(self, key: str) -> str:
+        path = self._folder and self._folder / key
+        return path.read_text().strip() if path and path.exists() else ""
+
+    def store(self, key: str, text: str) -> None:
+        if self._folder:
+            path = self._folder / key
+            # In place and of one size, so that it is a single write which a full disk cannot refuse.
+            with path.open("r+b" if path.exists() else "wb", buffering=0) as file:
+                file.write(text.encode().ljust(_SIZE))

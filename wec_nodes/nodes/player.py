@@ -1,0 +1,39 @@
+"""Feeds a bag's sensor topics to the control nodes, as fast as they go."""
+
+from pathlib import Path
+from typing import ClassVar
+
+from wec_nodes.analysis.from_bag import SENSOR_TOPICS, cued_ticks
+from wec_nodes.errors import InputError
+from wec_nodes.nodes.base import GraphNode
+from wec_nodes.scenario.graph import PROGRESS_EVERY
+from wec_nodes.signals import Tick
+
+
+class Player(GraphNode):
+    own_parameters: ClassVar = {
+        "topics": (["waves", "motion"], "What to read of the bag. With `command`, the recorded run's mishaps recur."),
+    }
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._bag = Path(str(self.scenario.rig.bag))
+        self._ticks = cued_ticks(self._bag, tuple(self.setting("topics")), self.device, self.scenario.ticks)
+        self.listen("progress", self._take_progress)
+        self.when_all_are_ready(self._begin)
+
+    def _begin(self) -> None:
+        if not self._play(4 * PROGRESS_EVERY):
+            raise InputError(f"{self._bag}: has no ticks within the scenario's duration")
+
+    def _take_progress(self, tick: Tick) -> None:
+        self._play(PROGRESS_EVERY)
+
+    def _play(self, count: int) -> bool:
+        played = False
+        for _, record in zip(range(count), self._ticks, strict=False):
+            for topic in ("cue", *SENSOR_TOPICS):
+                if signal := getattr(record, topic):
+                    self.send(topic, signal)
+            played = True
+        return played

@@ -1,0 +1,51 @@
+"""What the nodes at a rig on a serial port share: its file, and its ticks on the monotonic clock."""
+
+import math
+import time
+from pathlib import Path
+from typing import ClassVar
+
+from wec_nodes.nodes.base import GraphNode
+from wec_nodes.rig.rig_file import RigFile, read_rig
+from wec_nodes.signals import SECOND, Tick
+
+
+class RigNode(GraphNode):
+    own_parameters: ClassVar = {"rig_file": ("", "The rig file, with its ports filled in.")}
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._origin: float | None = None
+
+    def read_rig(self) -> RigFile:
+        return read_rig(Path(self.setting("rig_file")), self.device)
+
+    def start_ticks(self) -> None:
+        """Fix time zero for every node on this machine, a moment ahead, so that all have heard of it by then."""
+        period = self.scenario.timing.period
+        self._origin = math.ceil((time.monotonic() + 0.2) / period) * period
+        self.memory.store("origin", repr(self._origin))
+
+    @property
+    def origin(self) -> float | None:
+        """Time zero of the run on the monotonic clock, once it is fixed."""
+        if self._origin is None and (stored := self.memory.recall("origin")):
+            self._origin = float(stored)
+        return self._origin
+
+    def stamp_of(self, moment: float) -> int:
+        """The ROS time of a moment on the monotonic clock."""
+        return round(moment * SECOND) + self.clock_offset()
+
+    def clock_offset(self) -> int:
+        """ns from the monotonic clock to ROS time."""
+        # The process may be put aside between the two readings, which would look like a jump.
+        for _ in range(5):
+            before, stamp, after = time.monotonic_ns(), self.now(), time.monotonic_ns()
+            if after - before < 500_000:
+                break
+        return stamp - (before + after) // 2
+
+    def this_tick(self) -> Tick:
+        elapsed = 0.0 if self.origin is None else time.monotonic() - self.origin
+        return Tick(0, max(math.floor(elapsed * self.scenario.timing.control_rate), 0), self.now())

@@ -1,0 +1,75 @@
+"""Reads a rig's instruments, and publishes their calibrated samples once a tick."""
+
+import time
+
+from wec_nodes.errors import InputError
+from wec_nodes.nodes.rig_node import RigNode
+from wec_nodes.registry import find_method
+from wec_nodes.rig.drivers.base import Instrument
+from wec_nodes.rig.sampler import Sampler
+from wec_nodes.signals import Tick
+
+_POLL = 0.002  # s
+_PATIENCE = 0.3
+"""The share of a tick after which a block goes out without the samples that have not come."""
+_FIRST_WORD = 10.0
+"""s in which each instrument must be heard. An Arduino spends one or two in its bootloader."""
+_MOST_CAUGHT_UP = 20  # ticks
+
+
+class SensorDriver(RigNode):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        rig, scenario = self.read_rig(), self.scenario
+        self._instruments: dict[str, Instrument] = {
+            name: find_method("instrument", settings.driver)(settings) for name, settings in rig.instruments.items()
+        }
+        ages = scenario.gauge.latency, scenario.motion.latency
+        self._sampler = Sampler(rig, self._instruments, self.device, scenario.timing, ages)
+        self._next = self.this_tick().number + 1
+        self._incomplete = 0
+        self._started_at = time.monotonic()
+        self.listen("actuation", lambda actuation: self._sampler.note_actuation(time.monotonic(), actuation.duty))
+        self.when_all_are_ready(lambda: self.start_ticks() if self.origin is None else None)
+        self.wall_timer(_POLL, self._poll)
+
+    def is_ready(self) -> bool:
+        now, unheard = time.monotonic(), self._sampler.unheard()
+        if unheard and self.origin is None and now - self._started_at > _FIRST_WORD and "emulator" not in self.peers:
+            wrong = ", ".join(self._instruments[unheard[0]].conditions(now)) or "silent"
+            raise InputError(f"no readings from '{unheard[0]}' ({wrong}); check its port, baud rate and firmware")
+        return not unheard
+
+    def _poll(self) -> None:
+        now, period = time.monotonic(), self.scenario.timing.period
+        self._sampler.poll(now)
+        if self.origin is None:
+            return
+        self._next = max(self._next, int((now - self.origin) / period) - _MOST_CAUGHT_UP)
+        while now >= (end := self.origin + self._next * period):
+            if not self._sampler.reaches(end):
+                if now < end + _PATIENCE * period:
+                    break
+                self._incomplete += 1
+            self._publish(Tick(0, self._next, self.stamp_of(end)), end, now)
+            self._next += 1
+
+    def _publish(self, tick: Tick, end: float, now: float) -> None:
+        waves, motion = self._sampler.blocks(tick, end)
+        self.send("waves", waves)
+        self.send("motion", motion)
+        conditions = [f"{name}_saturated" for name in waves.saturated + motion.saturated]
+        for name, instrument in self._instruments.items():
+            conditions += [f"{name}.{c}" if len(self._instruments) > 1 else c for c in instrument.conditions(now)]
+        self.announce(tick._replace(stamp=self.now()), conditions)
+
+    def health(self) -> dict[str, float | str]:
+        values: dict[str, float | str] = {"incomplete blocks": self._incomplete}
+        for name, instrument in self._instruments.items():
+            values |= {f"{name} {key}": value for key, value in instrument.statistics().items()}
+        return values
+
+    def close(self) -> None:
+        for instrument in self._instruments.values():
+            instrument.close()
+        super().close()

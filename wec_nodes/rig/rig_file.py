@@ -1,0 +1,113 @@
+"""The rig file: which drivers there are, and what their inputs mean."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, SerializeAsAny, field_validator
+
+from wec_nodes.errors import InputError
+from wec_nodes.plant.device import Device
+from wec_nodes.plant.sensors import motion_channels
+from wec_nodes.registry import find_method
+from wec_nodes.rig.drivers.base import DriverSettings
+from wec_nodes.rig.protocol import REFERENCE
+from wec_nodes.settings import SettingError, Settings, read_yaml, suggest, validate
+
+
+class Channel(Settings):
+    """Its value in SI is gain x reading + offset."""
+
+    instrument: str
+    """The name of one of `instruments`."""
+    input: int = Field(ge=0)
+    """Which of its inputs, from 0."""
+    gain: float
+    """SI per unit of the reading, which for the board is a volt."""
+    offset: float
+    """SI at a reading of zero."""
+
+    @field_validator("gain")
+    @classmethod
+    def _is_not_zero(cls, gain: float) -> float:
+        if gain == 0:
+            raise ValueError("must be above or below zero")
+        return gain
+
+
+class RigFile(Settings):
+    format: Literal[1] = 1
+    """The version of this file's format."""
+    instruments: dict[str, SerializeAsAny[DriverSettings]]
+    """What is read, under names of your choice."""
+    actuators: dict[str, SerializeAsAny[DriverSettings]]
+    """What drives each PTO, under the PTO's name."""
+    channels: dict[str, Channel]
+    """The calibration of `position_DOF`, and of `gauge`, `pto_force_PTO` and `load_voltage_PTO` if measured."""
+
+    def ports(self) -> set[str]:
+        drivers = [*self.instruments.values(), *self.actuators.values()]
+        return {driver.port for driver in drivers if hasattr(driver, "port")}
+
+
+def read_rig(path: Path, device: Device, port: str | None = None) -> RigFile:
+    """`port` replaces that of the board."""
+    try:
+        return _parse(read_yaml(path, newest_format=1), device, port)
+    except SettingError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(values: dict[str, Any], device: Device, port: str | None) -> RigFile:
+    boards = set()
+    for kind in ("instrument", "actuator"):
+        drivers = values.get(f"{kind}s")
+        for name, keys in drivers.items() if isinstance(drivers, dict) else ():
+            if isinstance(keys, dict) and "driver" in keys:
+                if port and keys["driver"] == "board":
+                    boards.add(str(keys.get("port")))
+                    keys = keys | {"port": port}
+                settings_type = find_method(kind, keys["driver"], f"{kind}s.{name}.driver").settings_type
+                values[f"{kind}s"][name] = validate(settings_type, keys, f"{kind}s.{name}")
+    if port and len(boards) != 1:
+        raise SettingError("", f"has {len(boards)} boards, so one port cannot be given for it; edit the file instead")
+    rig = validate(RigFile, values)
+    _check_names("actuators", rig.actuators, required=device.ptos.names, optional=())
+    optional = ("gauge", *(name for name in motion_channels(device) if name.startswith(("pto_force", "load"))))
+    _check_names("channels", rig.channels, tuple(f"position_{dof}" for dof in device.dofs), optional)
+    for name, channel in rig.channels.items():
+        if channel.instrument not in rig.instruments:
+            raise SettingError(
+                f"channels.{name}.instrument", f"unknown; {suggest(channel.instrument, rig.instruments)}"
+            )
+        if rig.instruments[channel.instrument].driver == "board" and channel.input > 3:
+            raise SettingError(f"channels.{name}.input", "the board's inputs are 0 to 3")
+    return rig
+
+
+def _check_names(section: str, given: dict[str, Any], required: tuple[str, ...], optional: tuple[str, ...]) -> None:
+    for name in given:
+        if name not in required + optional:
+            raise SettingError(
+                f"{section}.{name}", f"the device has no such thing; {suggest(name, required + optional)}"
+            )
+    for name in required:
+        if name not in given:
+            raise SettingError(f"{section}.{name}", "missing; add it")
+
+
+def emulated_rig(device: Device, port: str) -> RigFile:
+    """One board whose ranges suit a device with one PTO."""
+    ptos, (position, force, voltage, _) = device.ptos, motion_channels(device)
+    stroke, most = float(ptos.stroke[0]), float(ptos.max_damping[0])
+    speed = 2 * stroke * 2 * np.pi / device.period
+    travel, volts = 2 * stroke / abs(float(ptos.mapping[0, 0])), speed * float(np.sqrt(most * ptos.load_resistance[0]))
+    ranges = {"gauge": 4 * stroke, position: travel, force: most * speed, voltage: volts}
+    channels = {
+        name: {"instrument": "board", "input": index, "gain": 2 * size / REFERENCE, "offset": -size}
+        for index, (name, size) in enumerate(ranges.items())
+    }
+    board = {"driver": "board", "port": port}
+    return _parse(
+        {"instruments": {"board": board}, "actuators": {ptos.names[0]: board}, "channels": channels}, device, None
+    )

@@ -1,0 +1,116 @@
+"""From the readings of a rig's instruments, each on its own clock, to calibrated blocks on the ticks' grid."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from itertools import takewhile
+
+import numpy as np
+
+from wec_nodes.arrays import Array
+from wec_nodes.plant.device import Device
+from wec_nodes.rig.drivers.base import Instrument, Reading
+from wec_nodes.rig.protocol import WATCHDOG
+from wec_nodes.rig.relay import damping_of
+from wec_nodes.rig.rig_file import RigFile
+from wec_nodes.signals import SampleBlock, Tick
+from wec_nodes.timing import Timing
+
+_LONGEST_BRIDGE = 4.5
+"""Reading intervals across which a sample is interpolated."""
+
+
+class Sampler:
+    """Times are in s on the monotonic clock."""
+
+    def __init__(
+        self,
+        rig: RigFile,
+        instruments: Mapping[str, Instrument],
+        device: Device,
+        timing: Timing,
+        ages: tuple[float, float],
+    ) -> None:
+        """`ages` are how long before a tick the blocks of the gauge and of the motion end."""
+        self._rig, self._instruments, self._ptos, self._timing = rig, instruments, device.ptos, timing
+        self._gauge_age, self._motion_age = ages
+        self._readings: dict[str, deque[Reading]] = {name: deque(maxlen=50_000) for name in instruments}
+        self._motion = tuple(name for name in rig.channels if name != "gauge")
+        self._damping = tuple(f"pto_damping_{name}" for name in device.ptos.names)
+        self._offsets = np.arange(1 - timing.block, 1) * timing.interval
+        self._actuations: deque[tuple[float, Array]] = deque(maxlen=16)
+        # An instrument on the same port as a PTO's actuator is the board that drives it, and reports the duty in force.
+        by_port = {settings.port: name for name, settings in rig.instruments.items() if hasattr(settings, "port")}
+        self._reporters = [by_port.get(getattr(rig.actuators[name], "port", None)) for name in device.ptos.names]
+
+    def poll(self, now: float) -> None:
+        for name, instrument in self._instruments.items():
+            self._readings[name].extend(instrument.read(now))
+
+    def unheard(self) -> list[str]:
+        return [name for name, readings in self._readings.items() if not readings]
+
+    def note_actuation(self, now: float, duty: Array) -> None:
+        self._actuations.append((now, duty))
+
+    def reaches(self, end: float) -> bool:
+        """Whether the motion's instruments have been read up to the tick at `end`."""
+        needed = (self._readings[self._rig.channels[name].instrument] for name in self._motion)
+        return all(readings and readings[-1].time >= end - self._motion_age for readings in needed)
+
+    def blocks(self, tick: Tick, end: float) -> tuple[SampleBlock, SampleBlock]:
+        """Of the gauge and of the motion, for the tick at `end`. What was not read is NaN."""
+        near = {name: self._around(name, end) for name in self._instruments}
+        gauge, saturated = self._channels(("gauge",), near, end - self._gauge_age + self._offsets)
+        waves = SampleBlock(tick, self._timing.interval, self._gauge_age, ("gauge",), gauge, saturated)
+        times = end - self._motion_age + self._offsets
+        values, saturated = self._channels(self._motion, near, times)
+        duty = np.column_stack([self._duty(index, near, times) for index in range(len(self._damping))])
+        values = np.hstack([values, damping_of(self._ptos, duty)])
+        names = self._motion + self._damping
+        return waves, SampleBlock(tick, self._timing.interval, self._motion_age, names, values, saturated)
+
+    def _around(self, name: str, end: float) -> list[Reading]:
+        readings, bridge = self._readings[name], _LONGEST_BRIDGE * self._instruments[name].interval
+        oldest = end - max(self._gauge_age, self._motion_age) - self._timing.period - bridge
+        while len(readings) > 1 and readings[0].time < oldest:
+            readings.popleft()
+        return list(takewhile(lambda reading: reading.time < end + bridge, readings))
+
+    def _channels(
+        self, names: tuple[str, ...], near: Mapping[str, list[Reading]], times: Array
+    ) -> tuple[Array, tuple[str, ...]]:
+        values, saturated = np.full((len(times), len(names)), np.nan), []
+        for index, name in enumerate(names):
+            channel = self._rig.channels.get(name)
+            if channel is None or not (readings := near[channel.instrument]):
+                continue
+            instrument = self._instruments[channel.instrument]
+            at = np.array([reading.time for reading in readings])
+            raw = np.array([(reading.values[channel.input :] or (math.nan,))[0] for reading in readings])
+            low, high = instrument.full_scale or (-math.inf, math.inf)
+            # A load at rest rightly reads zero volts.
+            clipped = (raw >= high) | ((raw <= low) & (not name.startswith("load_voltage")))
+            if clipped[at >= times[0]].any():
+                saturated.append(name)
+            raw[clipped] = np.nan
+            values[:, index] = channel.gain * _resample(at, raw, times, instrument.interval) + channel.offset
+        return values, tuple(saturated)
+
+    def _duty(self, index: int, near: Mapping[str, list[Reading]], times: Array) -> Array:
+        """The duty last known at each time; where nothing is, the board's watchdog has made it safe."""
+        changes = [(time, float(duty[index])) for time, duty in self._actuations]
+        if reporter := self._reporters[index]:
+            changes = [
+                (reading.time, reading.duty) for reading in near[reporter] if reading.duty is not None
+            ] or changes
+        at, duty = np.array([(-math.inf, 1.0), *changes]).T
+        last = np.searchsorted(at, times, side="right") - 1
+        return np.where(times - at[last] < WATCHDOG, duty[last], 1.0)
+
+
+def _resample(at: Array, values: Array, times: Array, interval: float) -> Array:
+    """Linear between readings. Across a longer gap, and beyond the ends, it is NaN."""
+    after = np.clip(np.searchsorted(at, times), 0, len(at) - 1)
+    bridged = at[after] - at[np.maximum(after - 1, 0)] <= _LONGEST_BRIDGE * interval
+    return np.where(bridged, np.interp(times, at, values, left=np.nan, right=np.nan), np.nan)
