@@ -44,9 +44,8 @@ def main() -> int:
             0.05,
         ),
     }
-    print(
-        f"Latency p50 {rig['latency_p50'] * 1e3:.1f} ms, p99 {rig['latency_p99'] * 1e3:.1f} ms; {memory[18] / 1e6:.0f} MB"
-    )
+    median, tail = rig["latency_p50"] * 1e3, rig["latency_p99"] * 1e3
+    print(f"Latency p50 {median:.1f} ms, p99 {tail:.1f} ms; {memory[18] / 1e6:.0f} MB")
     for name, (value, limit) in figures.items():
         print(f"{name}: {value:.4f} (under {limit:g}) {'met' if value < limit else 'MISSED'}")
     return 0 if all(value < limit for value, limit in figures.values()) else 1

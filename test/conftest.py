@@ -5,6 +5,8 @@ import pytest
 
 # rclpy sends an int in a float64 field as garbage unless it is told to check.
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+# Apart from the user's own graphs, and from another run of the tests.
+os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -68,7 +68,7 @@ class Peer:
 
         return wait_for(spin, what)
 
-    def call(self, kind, name, **fields):
+    def call(self, kind, name, /, **fields):
         client = self.node.create_client(kind, name)
         assert client.wait_for_service(60), name
         future = client.call_async(kind.Request(**fields))

@@ -134,6 +134,9 @@ class TestOneRun:
         recorder.resume()
         times = {command.tick / 20 for command in commands}
         wait_for(lambda: times <= set(table(rig.folder / "commands.csv")["time"]), "the commands to be written")
+        wait_for(lambda: times <= set(table(rig.folder / "timeseries.csv")["time"]), "the samples to be written")
+        rig.in_control()
+        rig.peer.wait(lambda: len(commands) > 2 * len(times), "more commands")
 
     def test_the_whole_run_replays_exactly(self, rig, tmp_path):
         rig.process.send_signal(signal.SIGINT)
@@ -165,14 +168,11 @@ def test_a_killed_recorder_loses_at_most_a_second_and_is_started_again(tmp_path)
 
 
 def test_a_jump_of_the_date(tmp_path):
-    library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
-    if library is None and not os.environ.get("CI"):
-        pytest.skip("needs libfaketime")
-    offset = tmp_path / "offset"
-    offset.write_text("+0\n")
-    faked = {"LD_PRELOAD": library, "FAKETIME_TIMESTAMP_FILE": offset, "FAKETIME_NO_CACHE": 1, "DONT_FAKE_MONOTONIC": 1}
-    prefix = ["env", "FAKETIME_FORCE_MONOTONIC_FIX=0", *(f"{name}={value}" for name, value in faked.items())]
-    with tank(tmp_path / "run", "--rig", "emulated", "--single-process", prefix=prefix) as rig:
+    library, shift = tmp_path / "shifted_date.so", tmp_path / "shift"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("shifted_date.c")], check=True)
+    shift.write_bytes(bytes(8))
+    prefix = ["env", f"LD_PRELOAD={library}", f"WEC_TEST_DATE_SHIFT={shift}"]
+    with tank(tmp_path / "run", "--rig", "emulated", prefix=prefix) as rig:
         actuations = rig.peer.collect("actuation")
 
         def in_control():
@@ -181,8 +181,8 @@ def test_a_jump_of_the_date(tmp_path):
 
         for count, seconds in enumerate((3600, -3600), 1):
             in_control()
-            (tmp_path / "next").write_text(f"{seconds:+}\n")
-            (tmp_path / "next").replace(offset)
+            with shift.open("r+b") as file:
+                file.write((seconds * 10**9).to_bytes(8, sys.byteorder, signed=True))
             rig.peer.wait(lambda n=count: sum(e.name == "clock_jump" and e.active for e in rig.events) >= n, "the jump")
         in_control()
     times = table(rig.folder / "commands.csv")["time"]
@@ -236,13 +236,18 @@ def test_two_machines_share_the_graph_and_survive_a_cut_link(tmp_path):
             stack.callback(ip, "netns", "delete", host)
         ip("link", "add", "lab", "netns", hosts["rig"], "type", "veth", "peer", "lab", "netns", hosts["compute"])
         runs = {}
+        # Fast DDS tells machines apart by this file; `ip netns exec` keeps the mount to its command.
+        (tmp_path / "machine-id").write_text("0123456789abcdef" * 2)
+        other = ["sh", "-c", 'mount --bind "$0" /etc/machine-id; exec "$@"', tmp_path / "machine-id"]
         for role, host in hosts.items():
             ip("-n", host, "address", "add", f"{addresses[role]}/30", "dev", "lab")
             for link in ("lo", "lab"):
                 ip("-n", host, "link", "set", link, "up")
             words = ("run", "berkeley", *sets(f"network={json.dumps(addresses)}"), "--rig", "emulated", "--role", role)
             runs[role] = stack.enter_context(
-                running(*words, "--out", tmp_path / role, prefix=["ip", "netns", "exec", host])
+                running(
+                    *words, "--out", tmp_path / role, prefix=["ip", "netns", "exec", host, *other * (role == "compute")]
+                )
             )
         in_control(0)
         assert node_processes(runs["compute"]).keys() == {"estimator", "predictor", "controller"}

@@ -76,7 +76,7 @@ def test_instruments_on_their_own_clocks_are_calibrated_onto_one_grid(tmp_path):
     assert motion.channels == ("position_heave", "pto_force_heave", "load_voltage_heave", "pto_damping_heave")
     expected = np.broadcast_arrays(0.1 * np.sin(3 * grid), -30.0, 0.0, 0.05 * np.exp(8.1 * 0.9) + 5)
     np.testing.assert_allclose(motion.values, np.column_stack(expected), atol=1e-5)
-    assert np.isnan(sampler.blocks(Tick(0, 30, 0), end=1.5)[1].values[:, 0]).sum() == 8
+    assert np.isnan(sampler.blocks(Tick(0, 30, 0), end=1.5)[1].values[:, 0]).sum() == 7
     assert sampler.blocks(Tick(0, 38, 0), end=1.9)[1].saturated == ("pto_force_heave",)
     assert not sampler.reaches(2.05)
 

@@ -66,14 +66,16 @@ def _locate(kind: type[Settings], location: tuple[int | str, ...]) -> tuple[list
     """The key that an error is about, less pydantic's names for the members of unions, and the group that has it."""
     path: list[str] = []
     holder = kind
-    groups = [kind]
+    groups, is_mapping = [kind], False
     for part in location:
-        if isinstance(part, int):
+        if isinstance(part, int) or is_mapping:
             path.append(str(part))
+            is_mapping = False
         elif groups:
             path.append(part)
             holder = groups[0]
-            groups = groups_in(holder.model_fields[part].annotation) if part in holder.model_fields else []
+            annotation = holder.model_fields[part].annotation if part in holder.model_fields else None
+            groups, is_mapping = groups_in(annotation), typing.get_origin(annotation) is dict
     return path, holder
 
 

@@ -1,5 +1,6 @@
 """Gathers the messages of each tick, which come on separate topics in any order."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,14 +23,14 @@ class TickCollector:
             if getattr(record, topic) is None:
                 setattr(record, topic, signal)
 
-    def release(self, *, everything: bool = False) -> Iterator[tuple[TickRecord, float]]:
-        """The ticks that are done, in order, each with the wall time of its first message."""
+    def release(self, before: float = -math.inf) -> Iterator[tuple[TickRecord, float]]:
+        """The ticks that are done, or first heard `before` a wall time: in order, each with that time."""
         while self._open:
             oldest = min(self._open)
-            record = self._open[oldest][0]
+            record, heard_at = self._open[oldest]
             overdue = self._newest[0] > oldest[0] or self._newest[1] - oldest[1] > self._patience
             expected = record.cue.topics if record.cue else self._topics
-            if not (everything or overdue or all(getattr(record, topic) for topic in expected)):
+            if not (heard_at < before or overdue or all(getattr(record, topic) for topic in expected)):
                 return
             self._released = oldest
             yield self._open.pop(oldest)

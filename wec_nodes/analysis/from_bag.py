@@ -1,5 +1,6 @@
 """What a bag holds, as cues for a replay or as a results folder."""
 
+import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -26,7 +27,7 @@ def _ticks(bag: Path, topics: tuple[str, ...], device: Device) -> Iterator[TickR
     for topic, _, signal in read_signals(bag, topics, device):
         collector.add(topic, signal, 0.0)
         yield from (record for record, _ in collector.release())
-    yield from (record for record, _ in collector.release(everything=True))
+    yield from (record for record, _ in collector.release(math.inf))
 
 
 def _cue(record: TickRecord, *, faithful: bool) -> ReplayCue:
@@ -86,5 +87,5 @@ def write_results(bag: Path, folder: Path, scenario: str | None = None) -> None:
                 collector.add(topic, signal, recorded_at / SECOND)
             for done in collector.release():
                 writer.add(*done)
-        for done in collector.release(everything=True):
+        for done in collector.release(math.inf):
             writer.add(*done)

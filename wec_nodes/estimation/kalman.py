@@ -52,6 +52,9 @@ class KalmanEstimator(Estimator):
         self._gain = covariance @ measured.T @ np.linalg.inv(measured @ covariance @ measured.T + noise)
 
         self._state = np.zeros(len(self._system))
+        self._last_position: Array = np.full(len(measured), np.nan)
+        self._repeats = np.zeros(len(measured))
+        self._stuck = 10 if setup.position_noise else np.inf
         self._last_tick: int | None = None
         self._settling = self._settle = setup.timing.samples(setup.model.period / 2)
         self._blind, self._longest_gap = 0, setup.timing.samples(setup.model.period / 8)
@@ -70,7 +73,7 @@ class KalmanEstimator(Estimator):
             self._note_gap(missed)
         position = motion.select("position", self._model.dofs)
         damping = motion.select("pto_damping", self._model.ptos.names)
-        seen = np.isfinite(position.sum(axis=1)).tolist()
+        seen = self._usable(position)
         states = np.empty((len(position), len(self._state)))
         state, measured, applied = self._state, self._dynamics.position, self._damping.tolist()
         for index, row in enumerate(damping.tolist()):
@@ -88,6 +91,13 @@ class KalmanEstimator(Estimator):
         motion_estimate = states[:, measured], states[:, self._dynamics.velocity]
         valid = self._settling <= 0
         return Estimate(motion.tick, motion.age, valid, *motion_estimate, states @ self._force.T, self._damping)
+
+    def _usable(self, position: Array) -> list[bool]:
+        """Which samples are there, and not from a sensor that has stuck."""
+        repeats = (position == self._last_position).all(axis=0)
+        self._last_position, self._repeats = position[-1], (self._repeats + len(position)) * repeats
+        usable: list[bool] = (np.isfinite(position.sum(axis=1)) & (self._repeats.max() < self._stuck)).tolist()
+        return usable
 
     def _note_gap(self, samples: int) -> None:
         """The model bridges a short gap. After a long one the filter must settle again."""

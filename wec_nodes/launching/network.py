@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from jinja2 import Template
 
@@ -17,6 +18,12 @@ from wec_nodes.errors import InputError
 
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # Kilted's, Jazzy's
 _LOOPBACK = "127.0.0.1"
+
+
+class Link(NamedTuple):
+    own: str
+    peer: str
+    all_interfaces: bool
 
 
 def check_own_address(key: str, address: str) -> None:
@@ -31,19 +38,19 @@ def _user_has_chosen() -> bool:
     return any(os.environ.get(name) for name in (*_PROFILE_VARIABLES, "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"))
 
 
-def dds_environment(folder: Path, link: tuple[str, str] | None = None) -> dict[str, str]:
-    """The variables for a node's process; the profile goes into `folder`. `link` is our address and the other's.
+def dds_environment(folder: Path, link: Link | None = None) -> dict[str, str]:
+    """The variables for a node's process; the profile goes into `folder`.
 
     A user who has set a profile, peers or a discovery server of their own keeps them.
     """
     if not link and _user_has_chosen():
         return {}
     if os.environ.get("RMW_IMPLEMENTATION", "rmw_fastrtps_cpp") != "rmw_fastrtps_cpp":
-        return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", **({"ROS_STATIC_PEERS": link[1]} if link else {})}
+        return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", **({"ROS_STATIC_PEERS": link.peer} if link else {})}
     jazzy = os.environ.get("ROS_DISTRO") == "jazzy"
     text = Template(Path(__file__).with_name("profile.xml.jinja").read_text(encoding="utf-8")).render(
-        own=dict.fromkeys([_LOOPBACK, *(link or ())[:1]]),
-        peers=dict.fromkeys([_LOOPBACK, *(link or ())[1:]]),
+        own=[_LOOPBACK] if not link else [] if link.all_interfaces else dict.fromkeys([_LOOPBACK, link.own]),
+        peers=dict.fromkeys([_LOOPBACK, link.peer if link else _LOOPBACK]),
         heartbeat="heartbeatPeriod" if jazzy else "heartbeat_period",
     )
     (folder / "dds.xml").write_text(text, encoding="utf-8")

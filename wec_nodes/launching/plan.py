@@ -16,7 +16,7 @@ from wec_nodes.analysis.from_bag import SENSOR_TOPICS
 from wec_nodes.bags.configuration import Recording, unpack
 from wec_nodes.errors import InputError, RunError
 from wec_nodes.launching.claims import claim, claim_in_domain, claim_namespace
-from wec_nodes.launching.network import check_own_address, dds_environment
+from wec_nodes.launching.network import Link, check_own_address, dds_environment
 from wec_nodes.plant.device_file import load_device
 from wec_nodes.rig.drivers.link import check_port
 from wec_nodes.rig.rig_file import RigFile, emulated_rig, read_rig
@@ -121,14 +121,16 @@ def _keep_devices(scenario: Scenario, unpacked: Path, folder: Path) -> Scenario:
     return scenario
 
 
-def _role(scenario: Scenario) -> tuple[str, tuple[str, str] | None]:
+def _role(scenario: Scenario) -> tuple[str, Link | None]:
     """This machine's role, and its address and the other's."""
     network = scenario.network
     if network is None:
         return "", None
-    link = (network.rig, network.compute) if network.role == "rig" else (network.compute, network.rig)
-    check_own_address(f"network.{network.role}", link[0])
-    _log.warning("DDS listens on %s, unauthenticated: whoever reaches that address can read and drive the rig", link[0])
+    own, peer = (network.rig, network.compute) if network.role == "rig" else (network.compute, network.rig)
+    check_own_address(f"network.{network.role}", own)
+    where = "every interface" if network.all_interfaces else own
+    _log.warning("DDS listens on %s, unauthenticated: whoever reaches it can read and drive the rig", where)
+    link = Link(own, peer, network.all_interfaces)
     return network.role, link
 
 

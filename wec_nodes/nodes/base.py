@@ -27,7 +27,8 @@ from wec_nodes.scenario.parameters import node_parameters, scenario_from_paramet
 from wec_nodes.signals import Tick
 
 _RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
-_START_TIMEOUT = 120.0  # s
+_START_TIMEOUT = 300.0  # s
+_LONGEST_REJOIN = 4.0  # s
 
 
 def message_type(topic: str) -> Any:
@@ -57,7 +58,7 @@ class GraphNode(Node):
         self.memory = Memory(self.setting("memory"))
         self.restarted = bool(self.memory.recall(name))
         self.memory.store(name, "started")
-        self._restart_untold = self.restarted
+        self._restart_untold, self._rejoin_by = self.restarted, time.monotonic() + _LONGEST_REJOIN
         self.conditions = Conditions(name)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._inputs: dict[str, Any] = {}
@@ -127,6 +128,11 @@ class GraphNode(Node):
         for event in self.conditions.update(tick, conditions):
             self.send("events", event)
 
+    @property
+    def rejoining(self) -> bool:
+        """After a restart its work would be lost on some peers, the recorder among them, until they have matched."""
+        return self.restarted and not self._peer_timer.is_canceled() and time.monotonic() < self._rejoin_by
+
     def is_ready(self) -> bool:
         return True
 
@@ -148,8 +154,14 @@ class GraphNode(Node):
     def when_all_are_ready(self, callback: Callable[[], None]) -> None:
         missing = set(self.peers)
 
-        def give_up() -> None:
-            raise RunError(f"not ready after {_START_TIMEOUT:.0f} s: {', '.join(sorted(missing))}")
+        began = time.monotonic()
+
+        def complain() -> None:
+            waited = time.monotonic() - began
+            problem = f"not ready after {waited:.0f} s: {', '.join(sorted(missing))}"
+            if waited > _START_TIMEOUT:
+                raise RunError(problem)
+            self.get_logger().warning(f"{problem}. If on two machines, see docs/tank.md#two-machines")
 
         def take(message: Any) -> None:
             if message.data in missing:
@@ -158,7 +170,7 @@ class GraphNode(Node):
                     timeout.cancel()
                     callback()
 
-        timeout = self.wall_timer(_START_TIMEOUT, give_up)
+        timeout = self.wall_timer(20.0, complain)
         if self.restarted:
             timeout.cancel()
         self.listen("ready", take)

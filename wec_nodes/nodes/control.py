@@ -15,12 +15,16 @@ from wec_nodes.srv import SwitchController
 
 
 def _connect(node: GraphNode, inputs: tuple[str, ...], output: str, step: Callable[..., None]) -> None:
+    def once_connected(*signals: Any) -> None:
+        if not node.rejoining:
+            step(*signals)
+
     if node.scenario.rig.type == "replay":
         CuedJoin(node, inputs, output, step)
     elif len(inputs) == 1:
-        node.listen(inputs[0], step)
+        node.listen(inputs[0], once_connected)
     else:
-        TickJoin(node, inputs[0], inputs[1], step)
+        TickJoin(node, inputs[0], inputs[1], once_connected)
 
 
 def _restarts(cue: ReplayCue | None, topic: str) -> bool:

@@ -1,6 +1,7 @@
 """Writes the results folder and the bag, and ends the run when it has the last tick."""
 
 import errno
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -23,6 +24,9 @@ from wec_nodes.scenario.decoding import tick_of
 from wec_nodes.scenario.graph import PROGRESS_EVERY, QUEUE_DEPTH, TICK_TOPICS, TOPICS, UNRECORDED, publishers_of
 from wec_nodes.signals import Event, Tick
 
+_PATIENCE = 0.7
+"""s for which, in real time, a tick waits for its missing messages."""
+
 
 class Recorder(GraphNode):
     own_parameters: ClassVar = {
@@ -40,13 +44,12 @@ class Recorder(GraphNode):
         self._folder, scenario = Path(self.setting("out")), self.scenario
         present = [topic for topic in TOPICS if publishers_of(topic, self.peers)]
         expected = tuple(topic for topic in (*TICK_TOPICS, "cue") if topic in present)
-        self._collector = TickCollector(expected, patience=QUEUE_DEPTH if scenario.lock_step else 10)
+        self._collector = TickCollector(expected, patience=QUEUE_DEPTH)
         self._recorded = [topic for topic in present if topic not in UNRECORDED] if scenario.record else []
         files = pack(scenario, self._folder / RIG)
         self._configuration = Configuration(names=list(files), texts=list(files.values()))
         self.outputs["configuration"].publish(self._configuration)
         self._tick, self._count = Tick(0, 0, 0), 0
-        self._heard_at = time.monotonic()
         # A bag's times never go back, whatever happens to the date.
         self._clock_offset = self.now() - time.monotonic_ns()
         self._reports = self.setting("report")
@@ -71,7 +74,7 @@ class Recorder(GraphNode):
         self._record("configuration", self._configuration, serialize_message(self._configuration))
 
     def _shut(self) -> None:
-        self._write(everything=True)
+        self._write(math.inf)
         self._writer.close()
         if self._bag:
             self._bag.close()
@@ -94,13 +97,12 @@ class Recorder(GraphNode):
         return tick.epoch == self._tick.epoch
 
     def _take(self, topic: str, signal: Any) -> None:
-        self._heard_at = time.monotonic()
         if not self._follow(signal.tick):
             return
         if topic == "command" and signal.tick.number <= self.scenario.ticks:
             self._writer.add_command(signal)
-        self._collector.add(topic, signal, self._heard_at)
-        self._write(everything=False)
+        self._collector.add(topic, signal, time.monotonic())
+        self._write()
 
     def _take_event(self, event: Event) -> None:
         self._writer.add_event(event)
@@ -111,8 +113,8 @@ class Recorder(GraphNode):
             )
 
     def _flush(self) -> None:
-        # No later tick may come to push an incomplete one out.
-        self._write(everything=not self.scenario.lock_step and time.monotonic() - self._heard_at > 0.5)
+        if not self.scenario.lock_step:
+            self._write(time.monotonic() - _PATIENCE)
         self._writer.flush()
         if self._bag:
             self._bag.flush()
@@ -123,8 +125,8 @@ class Recorder(GraphNode):
         trouble = ["disk_full" if error.errno == errno.ENOSPC else "write_failed"] if error else []
         self.announce(self._tick._replace(stamp=self.now()), trouble)
 
-    def _write(self, *, everything: bool) -> None:
-        for record, wall_time in self._collector.release(everything=everything):
+    def _write(self, before: float = -math.inf) -> None:
+        for record, wall_time in self._collector.release(before):
             tick = record.tick
             if tick.number <= self.scenario.ticks:
                 self._writer.add(record, wall_time)

@@ -43,7 +43,8 @@ class SensorDriver(RigNode):
     def _poll(self) -> None:
         now, period = time.monotonic(), self.scenario.timing.period
         self._sampler.poll(now)
-        if self.origin is None:
+        if self.origin is None or self.rejoining:
+            self._next = self.this_tick().number + 1
             return
         self._next = max(self._next, int((now - self.origin) / period) - _MOST_CAUGHT_UP)
         while now >= (end := self.origin + self._next * period):

@@ -52,6 +52,8 @@ class NetworkSettings(Settings):
     """The IPv4 address of the machine that runs the control nodes."""
     role: Literal["rig", "compute"]
     """Which of the two this machine is."""
+    all_interfaces: bool = False
+    """Listen on every interface. Fast DDS needs that between machines with the same /etc/machine-id."""
 
     @field_validator("rig", "compute")
     @classmethod
