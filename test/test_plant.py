@@ -18,7 +18,7 @@ WEDGE = load_device("berkeley_wedge")
 def tabulated(device, omega):
     """Added mass, damping and excitation straight from the table, without the radiation model."""
     table = device.coefficients
-    columns = (table.added_mass[:, 0, 0], table.damping[:, 0, 0], table.excitation[:, 0])
+    columns = (table.added_mass[:, 0, 0], table.damping[:, 0, 0], table.excitation[:, 0, 0])
     return [np.interp(omega, table.omega, column) for column in columns]
 
 

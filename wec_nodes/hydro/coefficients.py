@@ -1,78 +1,121 @@
-"""Frequency-domain coefficients of a floating body, and the table that stores them."""
+"""Frequency-domain coefficients of floating bodies."""
 
-import csv
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
+from typing import Self
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from wec_nodes.arrays import Array, ComplexArray
 from wec_nodes.errors import InputError
-from wec_nodes.text import read_text
 
-_SIGNATURE = "# wec_nodes coefficients, format "
-_FORMAT = 1
+MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
+"""A degree of freedom is named by its motion, after its body where there are several: `heave`, `float_pitch`."""
+_WIDEST_HEADING_STEP = np.radians(45.1)
+
+
+def motion_of(dof: str) -> str:
+    return dof.rpartition("_")[2]
+
+
+def body_of(dof: str) -> str:
+    return dof.rpartition("_")[0]
+
+
+def is_rotation(dof: str) -> bool:
+    return motion_of(dof) in MOTIONS[3:]
 
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """SI, with phasors of exp(+i omega t)."""
+    """SI, with phasors of exp(+i omega t) for a wave whose crest is at the origin at time zero."""
 
+    dofs: tuple[str, ...]
     omega: Array
-    """rad/s, rising."""
+    """rad/s: finite, above zero and rising."""
     added_mass: Array
-    """frequencies x dofs x dofs."""
+    """frequencies x dofs x dofs; the force on the first from the motion of the second."""
     damping: Array
     """frequencies x dofs x dofs."""
     excitation: ComplexArray
-    """Per metre of elevation at the origin: frequencies x dofs."""
+    """Per metre of elevation at the origin: frequencies x headings x dofs."""
+    headings: Array = field(default_factory=lambda: np.zeros(1))
+    """rad from x towards y in which the waves travel: rising, within (-pi, pi]."""
+    added_mass_infinite: Array | None = None
+    """dofs x dofs, where the source has it."""
+    axisymmetric: bool = False
+    """All bodies are round and on the z axis, so waves of any heading act as those along x do, turned."""
+
+    def select(self, dofs: Sequence[str]) -> Self:
+        """These degrees of freedom, in this order."""
+        index = [self.dofs.index(dof) for dof in dofs]
+        pairs = np.ix_(index, index)
+        return replace(
+            self,
+            dofs=tuple(dofs),
+            added_mass=self.added_mass[:, *pairs],
+            damping=self.damping[:, *pairs],
+            excitation=self.excitation[:, :, index],
+            added_mass_infinite=None if self.added_mass_infinite is None else self.added_mass_infinite[pairs],
+        )
+
+    def with_radiation_times(self, factor: Array) -> Self:
+        """Added mass and damping multiplied, entry by entry, by a dofs x dofs matrix."""
+        infinite = None if self.added_mass_infinite is None else self.added_mass_infinite * factor
+        return replace(
+            self, added_mass=self.added_mass * factor, damping=self.damping * factor, added_mass_infinite=infinite
+        )
 
     @cached_property
     def _spline(self) -> CubicSpline:
         return CubicSpline(self.omega, self.excitation, axis=0)
 
-    def excitation_at(self, omega: Array) -> ComplexArray:
-        """Interpolated. Longer waves than the table's act as its longest; shorter ones fade out within 20%."""
+    def excitation_at(self, omega: Array, heading: Array | float = 0.0) -> ComplexArray:
+        """frequencies x dofs, with one heading or one for each frequency.
+
+        Longer waves than the table's act as its longest; shorter ones fade out within 20%.
+        """
         last = self.omega[-1]
         fade = np.clip((1.2 - omega / last) / 0.2, 0, 1)
-        excitation: ComplexArray = self._spline(np.clip(omega, self.omega[0], last)) * fade[:, None]
+        by_heading = self._spline(np.clip(omega, self.omega[0], last)) * fade[:, None, None]
+        heading = np.broadcast_to(heading, omega.shape)
+        if self.axisymmetric:
+            return self._turned(np.einsum("whd,h->wd", by_heading, self._weights(np.zeros(1))[0]), heading)
+        excitation: ComplexArray = np.einsum("whd,wh->wd", by_heading, self._weights(heading))
         return excitation
 
+    def _weights(self, heading: Array) -> Array:
+        """Linear interpolation round the circle: len(heading) x headings."""
+        known = np.concatenate([self.headings - 2 * np.pi, self.headings, self.headings + 2 * np.pi])
+        heading = np.angle(np.exp(1j * heading))
+        after = np.searchsorted(known, heading)
+        below, above = heading - known[after - 1], known[after] - heading
+        uncovered = (np.minimum(below, above) > 1e-4) & (below + above > _WIDEST_HEADING_STEP)
+        if uncovered.any():
+            listed = ", ".join(f"{value:.4g}" for value in self.headings)
+            raise InputError(
+                f"the device has excitation for headings of {listed} rad, not {heading[uncovered][0]:.4g}; "
+                "compute more headings, or set `axisymmetric: true` if it is"
+            )
+        columns = np.eye(len(self.headings))
+        return np.column_stack([np.interp(heading, known, np.tile(column, 3)) for column in columns])
 
-def read_coefficients(path: Path, dofs: Sequence[str]) -> Coefficients:
-    """The named degrees of freedom from a coefficient table (see docs/devices.md)."""
-    lines = read_text(path, limit=200_000_000).splitlines()
-    if not lines or not lines[0].startswith(f"{_SIGNATURE}{_FORMAT}."):
-        raise InputError(f"{path}: line 1 must start with '{_SIGNATURE}{_FORMAT}.'")
-    rows = [(n, row) for n, row in enumerate(csv.reader(lines), 1) if row and not row[0].startswith("# ")]
-    if len(rows) < 5:
-        raise InputError(f"{path}: needs a header and at least 4 frequencies")
-    header = [name.strip() for name in rows[0][1]]
-    table = np.array([_numbers(path, number, row, len(header)) for number, row in rows[1:]])
-
-    def column(name: str) -> Array:
-        if name not in header:
-            raise InputError(f"{path}: has no column '{name}'; add it, or check the device's `dofs`")
-        return table[:, header.index(name)]
-
-    def matrix(name: str) -> Array:
-        return np.moveaxis(np.array([[column(f"{name}:{i}:{j}") for j in dofs] for i in dofs]), 2, 0)
-
-    omega = column("omega")
-    if omega[0] <= 0 or np.any(np.diff(omega) <= 0):
-        raise InputError(f"{path}: `omega` must be above zero and rise from row to row")
-    phasors = [column(f"excitation_magnitude:{d}") * np.exp(1j * column(f"excitation_phase:{d}")) for d in dofs]
-    return Coefficients(omega, matrix("added_mass"), matrix("damping"), np.array(phasors).T)
-
-
-def _numbers(path: Path, line: int, row: list[str], count: int) -> Array:
-    try:
-        numbers = np.array(row, dtype=float)
-    except ValueError:
-        numbers = np.array([np.nan])
-    if len(numbers) != count or not np.isfinite(numbers).all():
-        raise InputError(f"{path}: line {line} must hold {count} finite numbers, separated by commas")
-    return numbers
+    def _turned(self, along_x: ComplexArray, heading: Array) -> ComplexArray:
+        cosine, sine = np.cos(heading), np.sin(heading)
+        sources = {
+            "surge": ("surge", cosine),
+            "sway": ("surge", sine),
+            "pitch": ("pitch", cosine),
+            "roll": ("pitch", -sine),
+        }
+        turned = np.zeros_like(along_x)
+        for index, dof in enumerate(self.dofs):
+            motion, factor = sources.get(motion_of(dof), (motion_of(dof), np.ones(len(heading))))
+            source = dof.removesuffix(motion_of(dof)) + motion
+            if source in self.dofs:
+                turned[:, index] = factor * along_x[:, self.dofs.index(source)]
+            elif np.abs(factor).max(initial=0) > 1e-9:
+                raise InputError(f"oblique waves on `{dof}` follow from those on `{source}`; add that to `dofs`")
+        return turned

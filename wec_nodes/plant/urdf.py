@@ -4,8 +4,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
+from wec_nodes.hydro.coefficients import MOTIONS
 from wec_nodes.plant.device import Device
-from wec_nodes.plant.device_file import MOTIONS
 from wec_nodes.waves.dispersion import GRAVITY
 
 _AXES = ("1 0 0", "0 1 0", "0 0 1")
