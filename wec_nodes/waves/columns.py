@@ -37,7 +37,7 @@ def find_column(table: Table, wanted: str | int | None) -> int:
         found = [
             index
             for index, kind in enumerate(table.kinds)
-            if kind == "number" and not table.headings[index].is_time and not _counts_rows(table, index)
+            if kind == "number" and not table.headings[index].is_time and not counts_rows(table, index)
         ]
         problem = f"{len(found)} columns of data"
     elif isinstance(wanted, str) and (found := _named(table, wanted)):
@@ -46,12 +46,12 @@ def find_column(table: Table, wanted: str | int | None) -> int:
         found = [index for index in range(len(table.headings)) if str(index) == str(wanted).strip()]
         problem = f"no column {wanted!r}"
     if len(found) != 1:
-        raise InputError(f"{table.path}: {problem}; {_choices(table)}")
+        raise InputError(f"{table.path}: {problem}; {list_choices(table)}")
     index = found[0]
     if table.headings[index].is_time or table.kinds[index] == "timestamp":
-        raise InputError(f"{table.path}: {table.label(index)} is the time; {_choices(table)}")
-    if any(heading.text for heading in table.headings) and _counts_rows(table, index):
-        raise InputError(f"{table.path}: {table.label(index)} only counts the rows; {_choices(table)}")
+        raise InputError(f"{table.path}: {table.label(index)} is the time; {list_choices(table)}")
+    if any(heading.text for heading in table.headings) and counts_rows(table, index):
+        raise InputError(f"{table.path}: {table.label(index)} only counts the rows; {list_choices(table)}")
     return index
 
 
@@ -96,7 +96,7 @@ def _named(table: Table, wanted: str) -> list[int]:
     return [index for index, level in enumerate(closeness) if level == best]
 
 
-def _counts_rows(table: Table, index: int) -> bool:
+def counts_rows(table: Table, index: int) -> bool:
     if not table.headings[index].is_index or table.kinds[index] != "number":
         return False
     with np.errstate(invalid="ignore"):
@@ -104,7 +104,7 @@ def _counts_rows(table: Table, index: int) -> bool:
     return len(steps) > 1 and bool(np.mean(steps == 1) > 0.9)
 
 
-def _choices(table: Table) -> str:
+def list_choices(table: Table) -> str:
     if not any(heading.text for heading in table.headings):
         return f"the file has no header, so give `column` as an index from 0 to {len(table.headings) - 1}"
     names = [f"{index} '{heading.text}'" for index, heading in enumerate(table.headings[:_LISTED])]
