@@ -12,10 +12,8 @@ import numpy as np
 
 from wec_nodes.arrays import Array
 from wec_nodes.errors import InputError
-from wec_nodes.text import read_text
 from wec_nodes.waves import cells, layout
 
-MAX_BYTES = 256 << 20
 _FREQUENCY = re.compile(r"omega(\s*[\[(]rad/s[\])])?")
 _BLANK = ' \t\u00a0\f,;|"'
 
@@ -23,8 +21,6 @@ _BLANK = ' \t\u00a0\f,;|"'
 @dataclass(frozen=True)
 class Sheet:
     path: Path
-    preamble: str
-    """What stands above the header."""
     names: list[str]
     """In lower case."""
     lines: list[int]
@@ -54,8 +50,8 @@ class Sheet:
         return column
 
 
-def read_sheet(path: Path) -> Sheet:
-    lines = read_text(path, limit=MAX_BYTES).split("\n")
+def parse_sheet(path: Path, text: str) -> Sheet:
+    lines = text.split("\n")
     filled = [n for n, line in enumerate(lines) if line.strip(_BLANK)]
     content = [n for n in filled if not lines[n].lstrip(_BLANK).startswith(layout.COMMENT_MARKS)]
     separator = layout.find_separator([lines[n] for n in content[-4:]]) if content else ","
@@ -80,4 +76,4 @@ def read_sheet(path: Path) -> Sheet:
                 "mend it, or start it with # if it is a remark"
             )
     mark = cells.decimal_mark(cell for row in rows for cell in row)
-    return Sheet(path, "\n".join(lines[:header]), names, [n + 1 for n in body], rows, mark)
+    return Sheet(path, names, [n + 1 for n in body], rows, mark)

@@ -9,23 +9,37 @@ import numpy as np
 from wec_nodes.arrays import Array, ComplexArray
 from wec_nodes.errors import InputError
 from wec_nodes.hydro.coefficients import Coefficients
-from wec_nodes.hydro.sheet import Sheet, read_sheet
+from wec_nodes.hydro.sheet import Sheet, parse_sheet
+from wec_nodes.text import read_text
 
 _FORMAT = 1
 # A spreadsheet takes the comma for a separator, and may save another in its place.
-_SIGNATURE = re.compile(r"wec_nodes\W+coefficients\W+format\W+(\d+)", re.IGNORECASE)
+_SIGNATURE = re.compile(r"wec_nodes\W+coefficients\W+format\W+(\d{1,9})", re.IGNORECASE)
 FEWEST_FREQUENCIES = 4
+MAX_BYTES = 256 << 20
 
 
 def read_coefficients(path: Path, dofs: Sequence[str] | None = None) -> Coefficients:
     """The named degrees of freedom from a coefficient table, or all that it has."""
-    return from_sheet(read_sheet(path), dofs)
+    text = read_text(path, limit=MAX_BYTES)
+    if not states_format(path, text):
+        raise InputError(
+            f"{path}: line 1 must start with '# wec_nodes coefficients, format {_FORMAT}.'; "
+            "`wec hydro import` makes such a table from other files"
+        )
+    return from_sheet(parse_sheet(path, text), dofs)
+
+
+def states_format(path: Path, text: str) -> bool:
+    """A later format is refused."""
+    signature = _SIGNATURE.search(text, 0, 100_000)
+    if signature and int(signature[1]) != _FORMAT:
+        raise InputError(f"{path}: is of format {signature[1]}, and this release reads {_FORMAT}; upgrade wec_nodes")
+    return signature is not None
 
 
 def from_sheet(sheet: Sheet, dofs: Sequence[str] | None = None) -> Coefficients:
     path = sheet.path
-    if (signature := _SIGNATURE.search(sheet.preamble)) and int(signature[1]) != _FORMAT:
-        raise InputError(f"{path}: is of format {signature[1]}, and this release reads {_FORMAT}; upgrade wec_nodes")
     if dofs is None:
         dofs = list(dict.fromkeys(name.split(":")[1] for name in sheet.names if name.startswith("added_mass:")))
     if not dofs:

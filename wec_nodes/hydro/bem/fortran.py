@@ -1,0 +1,64 @@
+"""The text files of Fortran programs, which may have come from Windows."""
+
+import re
+from pathlib import Path, PureWindowsPath
+
+from wec_nodes.errors import InputError
+from wec_nodes.hydro.table import MAX_BYTES
+from wec_nodes.text import read_text
+
+# Fortran drops the E from an exponent of three digits.
+_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d+)|([-+]\d{3}))?", re.IGNORECASE)
+
+
+def read_lines(path: Path) -> list[str]:
+    return read_text(path, limit=MAX_BYTES).split("\n")
+
+
+def number(word: str) -> float | None:
+    try:
+        return float(word)
+    except ValueError:
+        match = _NUMBER.fullmatch(word)
+        return float(f"{match[1]}e{match[2] or match[3] or 0}") if match else None
+
+
+def leading_numbers(line: str) -> list[float]:
+    """The numbers before a remark."""
+    numbers = []
+    for word in line.partition("!")[0].replace(", ", " ").split():
+        if (value := number(word)) is None:
+            break
+        numbers.append(value)
+    return numbers
+
+
+def row_of_numbers(path: Path, line_number: int, line: str) -> list[float]:
+    numbers = leading_numbers(line)
+    if len(numbers) < len(words := line.split()):
+        word = words[len(numbers)][:30]
+        raise InputError(f"{path}: line {line_number}: {word!r} is not a number; use the file as the solver wrote it")
+    return numbers
+
+
+def check_last_number(path: Path, lines: list[str]) -> None:
+    """A file that is cut inside its last number has the right count of numbers, but not that one's exponent."""
+    if len(words := lines[-1].lower().split()) > 1 and "e" in words[-2]:
+        exponent, before = (word.partition("e")[2] for word in (words[-1], words[-2]))
+        if len(exponent) < len(before) and "." in words[-1] and "." in words[-2]:
+            raise InputError(f"{path}: line {len(lines)} is cut short; copy the file again")
+
+
+def find(folder: Path, *parts: str) -> Path | None:
+    """A path below a folder, in any letter case."""
+    for part in parts:
+        entries = sorted(folder.iterdir()) if folder.is_dir() else []
+        matches = [entry for entry in entries if entry.name.lower() == part.lower()]
+        if not matches:
+            return None
+        folder = folder / part if folder / part in matches else matches[0]
+    return folder
+
+
+def stem_of(written_path: str) -> str:
+    return PureWindowsPath(written_path.strip("'\"")).stem

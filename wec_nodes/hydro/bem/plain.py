@@ -1,0 +1,49 @@
+"""A table in SI with phasors of exp(+i omega t): this project's, or one with numbered columns as papers print them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from wec_nodes.errors import InputError
+from wec_nodes.hydro.bem.hydrodynamics import Hydrodynamics, check_size, plain_name
+from wec_nodes.hydro.coefficients import MOTIONS, motion_of
+from wec_nodes.hydro.sheet import parse_sheet
+from wec_nodes.hydro.table import from_sheet, states_format
+
+_RADIATION = re.compile(r"([ab])_?(\d)(\d)")
+_EXCITATION = re.compile(r"x_?(\d)[_ ](magnitude|phase)")
+
+
+def read_plain(path: Path, text: str, names: Sequence[str] | None) -> Hydrodynamics:
+    """`names` says what the numbers in columns such as `a12` stand for, from the lowest up."""
+    ours, sheet = states_format(path, text), parse_sheet(path, text)
+    numbers = sorted({match[2] for name in sheet.names if (match := _RADIATION.fullmatch(name))})
+    if numbers:
+        dofs = [plain_name(name) for name in names or ()]
+        if len(set(dofs)) != len(numbers) or len(dofs) != len(numbers):
+            example = "heave" if len(numbers) == 1 else ",".join(f"body{number}_heave" for number in numbers)
+            raise InputError(
+                f"{path}: its columns are numbered {', '.join(numbers)}, which may be bodies or motions; "
+                f"name each, as in `--names {example}`"
+            )
+        named = dict(zip(numbers, dofs, strict=True))
+        sheet = replace(sheet, names=[_spelled_out(name, named) for name in sheet.names])
+    elif names:
+        raise InputError(f"{path}: names its degrees of freedom itself; leave out `--names`")
+    coefficients = from_sheet(sheet)
+    check_size(path, len(coefficients.dofs), len(coefficients.omega), len(coefficients.headings))
+    for dof in coefficients.dofs:
+        if motion_of(dof) not in MOTIONS or not re.fullmatch(r"[a-z][a-z0-9_]*", dof):
+            raise InputError(f"{path}: '{dof}' must be a motion, alone or after a body's name: heave, float_pitch")
+    notes = () if ours else ("took the table to be in SI, with phases in rad of exp(+i omega t)",)
+    return Hydrodynamics("table", coefficients, notes=notes)
+
+
+def _spelled_out(column: str, dofs: dict[str, str]) -> str:
+    if match := _RADIATION.fullmatch(column):
+        quantity = "added_mass" if match[1] == "a" else "damping"
+        return f"{quantity}:{dofs[match[2]]}:{dofs.get(match[3])}"
+    if match := _EXCITATION.fullmatch(column):
+        return f"excitation_{match[2]}:{dofs.get(match[1])}"
+    return column
