@@ -255,7 +255,7 @@ class IpoptController(Controller):
         velocity = free[1] + self._moving @ force
         self._plan = np.clip(force * velocity / (velocity**2 + 1e-60), 0, self._most)
         first = self._ptos.min_damping + self._plan[: len(self._ptos.names)]
-        return Decision(np.minimum(first, self._ptos.max_damping), iterations)
+        return Decision(np.minimum(first, self._ptos.max_damping), iterations=iterations)
 
     def _solve(self, free: Array) -> tuple[Array | None, int]:
         """The forces, if they are found, and the iterations spent. It starts from the last plan, run forward."""

@@ -35,7 +35,7 @@ class Result(NamedTuple):
 
 def play(scenario: Scenario, plan: Array) -> float:
     """The power of the plant when it is given a row of `plan` after each tick but the last."""
-    plant = Plant(load_device(scenario.device), build_waves(scenario), scenario.timing)
+    plant = Plant(scenario.plant_device, build_waves(scenario), scenario.timing)
     truth = [plant.step()]
     for damping in plan:
         plant.actuate(damping)
@@ -44,7 +44,7 @@ def play(scenario: Scenario, plan: Array) -> float:
 
 
 def compare(scenario: Scenario, problem: WholeRecord) -> Result:
-    device, timing = load_device(scenario.device), scenario.timing
+    device, timing = scenario.plant_device, scenario.timing
     records = list(closed_loop(scenario))
     truth = [record.ground_truth for record in records]
     force, first = joined(truth, "excitation"), timing.samples(scenario.settle)

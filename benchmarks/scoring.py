@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from wec_nodes.arrays import Array
-from wec_nodes.plant.device_file import load_device
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.signals import Estimate, GroundTruth
 
@@ -17,7 +16,7 @@ def joined(blocks: Iterable[GroundTruth | Estimate], field: str) -> Array:
 
 def mean_power(scenario: Scenario, truth: Sequence[GroundTruth]) -> float:
     """The mean of the sampled electrical power of all PTOs after `settle`, W."""
-    ptos = load_device(scenario.device).ptos
+    ptos = scenario.plant_device.ptos
     power = ptos.yield_of(joined(truth, "pto_damping")) * ptos.extension(joined(truth, "velocity")) ** 2
     return float(power[scenario.timing.samples(scenario.settle) :].sum(axis=1).mean())
 

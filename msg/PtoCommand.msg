@@ -5,6 +5,7 @@ uint32 epoch              # count of plant resets
 uint64 tick               # count of control periods since the start or the last reset
 builtin_interfaces/Time expires   # the guard drops the command at this time
 float64[] damping         # N s/m or N m s/rad, total; one per PTO
+float64[] force           # N or N m on the body, besides the damping's, reached over one tick; one per PTO, 0 unless reactive
 string fallback           # why this is the fallback damping; empty when it is the controller's own choice
 float64 solve_time        # s of wall time for the controller's whole step
 uint32 iterations         # count, of the solver

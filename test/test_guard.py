@@ -10,7 +10,7 @@ from wec_nodes.signals import PtoCommand, SampleBlock, Tick
 
 MS = 1_000_000
 TICK = Tick(0, 20, 1000 * MS)
-COMMAND = PtoCommand(TICK, 1085 * MS, np.array([40.0]), "", 0.0, 0, 1.0)
+COMMAND = PtoCommand(TICK, 1085 * MS, np.array([40.0]), np.zeros(1), "", 0.0, 0, 1.0)
 
 
 def block(position, tick=TICK, **more):
@@ -44,6 +44,8 @@ def safe_because(guard, now=1006 * MS):
         ({"expires": 1004 * MS}, "command_late"),
         ({"tick": Tick(0, 10, 500 * MS), "expires": 10**18}, "command_late"),
         ({"tick": Tick(0, 99, 5000 * MS), "expires": 10**18}, "command_late"),
+        ({"force": np.array([1.0])}, "command_out_of_range"),
+        ({"force": np.array([np.inf])}, "command_invalid"),
         ({"replayed": True}, "command_replayed"),
     ],
 )
@@ -97,7 +99,7 @@ def test_a_switch_fades_from_one_controller_to_the_other():
     ticks = records("duration=40")
 
     def commands(choice):
-        controller, damping = TimedController(load_scenario("berkeley")), []
+        controller, damping = TimedController(load_scenario("berkeley"), switchable=True), []
         for tick in ticks:
             controller.supervisor.wanted = choice(tick.tick.number)
             damping.append(controller.step(tick.estimate, tick.forecast).damping[0])

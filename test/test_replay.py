@@ -42,7 +42,7 @@ def test_a_replay_reproduces_the_commands_and_its_scenario_runs_again(run, tmp_p
 
 
 def test_a_replay_takes_other_settings(run, tmp_path):
-    changes = sets("controller.type=passive", "controller.damping=33", "estimator.wave_height=0.3")
+    changes = sets("controller.type=passive", "controller.damping=33", "estimator.process_noise=30")
     wec("replay", run / "bag", *changes, "--single-process", "--out", tmp_path)
     assert np.array_equal(table(tmp_path / "commands.csv")["pto_damping_heave"], np.full(400, 33.0))
     assert summary(tmp_path)["excitation_r2"]["heave"] < summary(run)["excitation_r2"]["heave"] - 0.01

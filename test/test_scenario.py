@@ -31,7 +31,7 @@ def refused(capsys, tmp_path, monkeypatch):
     ("override", "said"),
     [
         ("durration=10", "durration: unknown key; did you mean 'duration'?"),
-        ("sea.Hs=0.1", "sea.Hs: unknown key; did you mean 'hs'?"),
+        ("sea.Hss=0.1", "sea.Hss: unknown key; did you mean 'hs'?"),
         ("gauge.fault.typ=nan", "gauge.fault.typ: unknown key; did you mean 'type'?"),
         ("sea.hs=-1", "sea.hs: must be greater than or equal to 0, not -1"),
         ("sea.hs=.nan", "sea.hs: must be a finite number"),

@@ -8,7 +8,7 @@ from wec_nodes.waves.spectra import draw_components
 
 
 def elevation(sea, rate, count, up_wave=0.0, start=0):
-    return sea.response(elevation_at(up_wave, 1.5), rate)(start, count)[:, 0]
+    return sea.response(elevation_at(np.array([[-up_wave, 0.0]]), 1.5), rate)(start, count)[:, 0]
 
 
 @pytest.mark.parametrize("depth", [0.05, 1.5, 4000])

@@ -7,10 +7,13 @@ from importlib.metadata import entry_points
 from pkgutil import resolve_name
 from typing import Any
 
-from wec_nodes.settings import SettingError, suggest
+from wec_nodes.settings import SettingError, respell, suggest
 
 BUILT_IN = {
-    "estimator": {"kalman": "wec_nodes.estimation.kalman:KalmanEstimator"},
+    "estimator": {
+        "kalman": "wec_nodes.estimation.kalman:KalmanEstimator",
+        "adaptive": "wec_nodes.estimation.kalman:AdaptiveEstimator",
+    },
     "forecast": {
         "fixed_point": "wec_nodes.prediction.fixed_point:FixedPointForecast",
         "perfect": "wec_nodes.prediction.perfect:PerfectForecast",
@@ -33,6 +36,7 @@ def find_method(section: str, name: object, key: str = "") -> Any:
     known = BUILT_IN[section]
     if str(name) not in known:
         known = {point.name: point.value for point in entry_points(group=f"wec_nodes.{section}")} | known
+    name = respell(name, known)
     if str(name) not in known:
         raise SettingError(key or f"{section}.type", f"'{name}' is not known; {suggest(name, known)}")
     return resolve_name(known[str(name)])

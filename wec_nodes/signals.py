@@ -32,7 +32,10 @@ class GroundTruth:
     excitation: Array
     position: Array
     velocity: Array
+    acceleration: Array
     pto_damping: Array
+    pto_force: Array
+    generator_force: Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +61,7 @@ class Estimate:
     velocity: Array
     excitation: Array
     pto_damping: Array
+    drive_force: Array
     fresh: bool = False
 
 
@@ -79,6 +83,7 @@ class PtoCommand:
     tick: Tick
     expires: int
     damping: Array
+    force: Array
     fallback: str
     solve_time: float
     iterations: int
@@ -94,6 +99,7 @@ class Actuation:
     tick: Tick
     duty: Array
     damping: Array
+    force: Array
     faults: tuple[str, ...]
 
 

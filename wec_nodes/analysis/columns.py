@@ -28,18 +28,21 @@ class SampleColumns:
         if self._has_truth:
             if truth is None:
                 return None
-            speed = ptos.extension(truth.velocity)
-            power = (ptos.yield_of(truth.pto_damping) * speed**2).sum(axis=1)
+            power = ptos.electrical_power(truth.generator_force, ptos.extension(truth.velocity)).sum(axis=1)
             of_dofs = [truth.excitation, estimate, truth.position, truth.velocity]
-            of_ptos = [-truth.pto_damping * speed, truth.pto_damping]
-            return np.column_stack([times, truth.elevation, truth.gauge, power, *of_dofs, *of_ptos])
+            of_ptos = [truth.pto_force, truth.pto_damping]
+            return np.column_stack([times, truth.elevation, truth.gauge[:, 0], power, *of_dofs, *of_ptos])
         motion = record.motion
         if motion is None:
             return None
         velocity = record.estimate.velocity if record.estimate else unknown
         damping, speed = motion.select("pto_damping", ptos.names), ptos.extension(velocity)
         # What no sensor measures follows from the estimated velocity.
-        force, power = -damping * speed, ptos.yield_of(damping) * speed**2
+        generator = -ptos.generating_damping(damping) * speed
+        if f"drive_force_{ptos.names[0]}" in motion.channels:
+            generator = np.where(ptos.driven, motion.select("drive_force", ptos.names), generator)
+        force = generator - (damping - ptos.generating_damping(damping)) * speed
+        power = ptos.electrical_power(generator, speed)
         for index, name in enumerate(ptos.names):
             if f"pto_force_{name}" in motion.channels:
                 force[:, index] = motion.select("pto_force", (name,))[:, 0]

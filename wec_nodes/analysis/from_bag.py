@@ -12,7 +12,6 @@ from wec_nodes.analysis.writer import ResultWriter
 from wec_nodes.bags.configuration import unpack
 from wec_nodes.bags.ticks import read_signals
 from wec_nodes.plant.device import Device
-from wec_nodes.plant.device_file import load_device
 from wec_nodes.scenario.graph import QUEUE_DEPTH, TICK_TOPICS
 from wec_nodes.signals import SECOND, ReplayCue, TickRecord
 
@@ -75,9 +74,7 @@ def write_results(bag: Path, folder: Path, scenario: str | None = None) -> None:
     topics = tuple(topic for topic in TICK_TOPICS if topic in recording.topics)
     collector, epoch = TickCollector(topics, _PATIENCE), None
     with closing(ResultWriter(folder, recording.scenario, has_truth="ground_truth" in topics)) as writer:
-        for topic, recorded_at, signal in read_signals(
-            bag, (*topics, "events"), load_device(recording.scenario.device)
-        ):
+        for topic, recorded_at, signal in read_signals(bag, (*topics, "events"), recording.scenario.plant_device):
             epoch = signal.tick.epoch if epoch is None and topic != "events" else epoch
             if epoch is not None and signal.tick.epoch > epoch:
                 break

@@ -12,9 +12,8 @@ from wec_nodes.analysis.reader import Columns, read_pieces, read_whole, stack
 from wec_nodes.analysis.writer import forecast_lead
 from wec_nodes.arrays import Array
 from wec_nodes.control.tuning import best_damping
+from wec_nodes.plant.body import Body
 from wec_nodes.plant.device import Device
-from wec_nodes.plant.device_file import load_device
-from wec_nodes.plant.plant import Body
 from wec_nodes.scenario.schema import Scenario
 
 
@@ -41,7 +40,7 @@ def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
     ticks = read_whole(folder / TICKS)
     if not ticks or next(read_pieces(folder / TIMESERIES), None) is None:
         return None
-    device, end = load_device(scenario.device), float(ticks["time"][-1])
+    device, end = scenario.plant_device, float(ticks["time"][-1])
     # A run that was cut short before it settled still gets means, over all that there is.
     settle = scenario.settle if scenario.settle and scenario.settle < end else 0.0
     wall_time = float(ticks["wall_time"][-1])
@@ -150,6 +149,7 @@ def _passive_power(folder: Path, device: Device, interval: float, damping: Array
     for piece in read_pieces(folder / TIMESERIES):
         force = _excitation(piece, device)
         states = body.advance(np.concatenate([force[:1] if last is None else last, force]))
-        speed = states[piece["time"] > settle] @ body.dynamics.pto_velocity.T
-        total, count, last = total + (speed**2 @ device.ptos.yield_of(damping)).sum(), count + len(speed), force[-1:]
+        power = device.ptos.electrical_power(body.forces().generator, states @ body.dynamics.pto_velocity.T)
+        power = power[piece["time"] > settle]
+        total, count, last = total + power.sum(), count + len(power), force[-1:]
     return float(total / max(count, 1))

@@ -11,7 +11,6 @@ from tqdm import tqdm
 
 from wec_nodes.analysis.columns import SampleColumns, each
 from wec_nodes.analysis.folder import COMMANDS, EVENTS, TICKS, TIMESERIES
-from wec_nodes.plant.device_file import load_device
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.signals import SECOND, Event, PtoCommand, Tick, TickRecord
 from wec_nodes.spool import Spool
@@ -21,7 +20,7 @@ _FLUSH_EVERY = 0.25  # s of wall time
 
 def forecast_lead(scenario: Scenario) -> int:
     """The lead, in ticks, whose forecast is kept: one natural period, or the horizon if that is less."""
-    period = load_device(scenario.model or scenario.device).period
+    period = scenario.model_device.period
     return scenario.timing.ticks(min(period, scenario.forecast.horizon or period))
 
 
@@ -64,17 +63,18 @@ class ResultWriter:
     """On a folder that has tables, it goes on where they end."""
 
     def __init__(self, folder: Path, scenario: Scenario, *, has_truth: bool) -> None:
-        self._device = device = load_device(scenario.device)
+        self._device = device = scenario.plant_device
         self._timing, self._lead = scenario.timing, forecast_lead(scenario)
         self._columns = SampleColumns(device, scenario.timing, has_truth=has_truth)
         self._sample_format = (
             ",".join(["%.10g"] + ["%.7g"] * (len(self._columns.names) - 1)) + "\n"
         ) * self._timing.block
+        self._reactive = bool(device.ptos.reactive.any())
         dofs, ptos = device.dofs, device.ptos.names
         ticks = ["time", "wall_time", "solve_time", "iterations", "forecast_skill", "latency"]
         headers = {
             TIMESERIES: self._columns.names,
-            COMMANDS: ["time", *each(ptos, "pto_damping")],
+            COMMANDS: ["time", *each(ptos, "pto_damping"), *each(ptos, "pto_force") * self._reactive],
             TICKS: [*ticks, *each(dofs, "forecast"), *each(ptos, "duty"), "fallback", "guard"],
             EVENTS: ["time", "stamp", "source", "name", "active"],
         }
@@ -106,7 +106,8 @@ class ResultWriter:
 
     def add_command(self, command: PtoCommand) -> None:
         """Apart from its tick, because one that came too late to act is still what the controller did."""
-        self._tables[COMMANDS].add([self._time(command.tick), *command.damping.tolist()])
+        force = command.force.tolist() * self._reactive
+        self._tables[COMMANDS].add([self._time(command.tick), *command.damping.tolist(), *force])
 
     def add_event(self, event: Event) -> None:
         stamp = f"{event.tick.time:.6f}"

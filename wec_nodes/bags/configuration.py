@@ -62,7 +62,9 @@ def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: st
 
 
 def _control_settings(scenario: Scenario) -> dict[str, Any]:
-    return scenario.model_dump(include={"model", "estimator", "forecast", "controller", "gauge", "motion"})
+    return scenario.model_dump(
+        include={"model", "model_error", "estimator", "forecast", "controller", "gauge", "motion"}
+    )
 
 
 def _restore(files: dict[str, str], path: Path, folder: Path) -> dict[str, Any]:

@@ -25,6 +25,8 @@ class ControllerSettings(MethodSettings):
 class Decision:
     damping: Array | None
     """Total, for each PTO. None asks for the best constant damping for the sea met so far."""
+    force: Array | None = None
+    """On the body, besides the damping's, for reactive PTOs. The drive reaches it in a straight line over one tick."""
     iterations: int = 0
 
 

@@ -106,7 +106,7 @@ class MpcController(Controller):
         velocity = free_velocity - self._braking @ force
         self._plan = np.minimum(np.maximum(force * velocity / (velocity**2 + 1e-60), 0), self._most)
         first = self._ptos.min_damping + self._plan[: len(self._ptos.names)]
-        return Decision(np.minimum(first, self._ptos.max_damping), iterations)
+        return Decision(np.minimum(first, self._ptos.max_damping), iterations=iterations)
 
     def _solve(self, linear: Array, free_velocity: Array, free_extension: Array) -> tuple[Array | None, int]:
         """The forces, if they are found, and the iterations spent."""

@@ -1,6 +1,7 @@
 """Runs a controller when its inputs deserve it, and gives passive damping, with the reason, when they do not."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -24,6 +25,7 @@ class Supervisor:
         self._ptos = setup.model.ptos
         self._monitor, self._tracker = ForecastMonitor(setup), DampingTracker(setup)
         self._lifetime = setup.timing.lifetime
+        self._no_force = np.zeros(len(self._ptos.names))
         self._nothing = np.zeros((0, len(setup.model.dofs)))
 
     def step(self, estimate: Estimate, forecast: Forecast | None) -> PtoCommand:
@@ -32,12 +34,16 @@ class Supervisor:
         self._tracker.update(estimate)
         self._monitor.update(estimate, forecast)
         excitation = self._nothing if forecast is None else forecast.excitation
-        damping, fallback, iterations = self._run(self.wanted, estimate, excitation)
+        damping, force, fallback, iterations = self._run(self.wanted, estimate, excitation)
         for name, share in self._fading():
-            damping = damping + share * (self._run(name, estimate, excitation)[0] - damping)
-            damping = np.clip(damping, self._ptos.min_damping, self._ptos.max_damping)
+            old_damping, old_force, _, _ = self._run(name, estimate, excitation)
+            # No brake is half on.
+            damping, old_damping = np.minimum([damping, old_damping], self._ptos.max_damping)
+            damping = np.clip(damping + share * (old_damping - damping), self._ptos.min_damping, self._ptos.max_damping)
+            force = force + share * (old_force - force)
         tick, skill = estimate.tick, self._monitor.skill
-        return PtoCommand(tick, tick.stamp + self._lifetime, damping, fallback, 0.0, iterations, skill, self.wanted)
+        expires = tick.stamp + self._lifetime
+        return PtoCommand(tick, expires, damping, force, fallback, 0.0, iterations, skill, self.wanted)
 
     def _fading(self) -> list[tuple[str, float]]:
         """The controllers on their way out, and how much say each still has."""
@@ -46,22 +52,28 @@ class Supervisor:
         self._shares = {**dict(shares), self.wanted: 1 - sum(share for _, share in shares)}
         return shares
 
-    def _run(self, name: str, estimate: Estimate, excitation: Array) -> tuple[Array, str, int]:
-        """The damping, the reason if that is the fallback, and the solver's iterations."""
+    def _run(self, name: str, estimate: Estimate, excitation: Array) -> tuple[Array, Array, str, int]:
+        """The damping and the force, the reason if they are the fallback, and the solver's iterations."""
         controller, settings = self.controllers[name]
+        reason, iterations = "solve_failed", 0
         if controller.needs_estimate and not estimate.valid:
-            return self._tracker.damping(estimate), "no_estimate", 0
-        if settings.looks_ahead and not (len(excitation) and self._monitor.trusted):
-            return self._tracker.damping(estimate), "forecast_untrusted" if len(excitation) else "no_forecast", 0
-        result = controller.decide(estimate, excitation)
-        if isinstance(result, Decision):
-            damping = self._tracker.damping(estimate) if result.damping is None else result.damping
-            if np.isfinite(damping).all():
-                return damping, "", result.iterations
-        return self._tracker.damping(estimate), "solve_failed", result.iterations
+            reason = "no_estimate"
+        elif settings.looks_ahead and not (len(excitation) and self._monitor.trusted):
+            reason = "forecast_untrusted" if len(excitation) else "no_forecast"
+        else:
+            result = controller.decide(estimate, excitation)
+            iterations = result.iterations
+            if isinstance(result, Decision):
+                damping = self._tracker.damping(estimate) if result.damping is None else result.damping
+                force = self._no_force if result.force is None else result.force
+                if math.isfinite(sum(damping.tolist()) + sum(force.tolist())):
+                    return damping, force, "", iterations
+        return self._tracker.damping(estimate), self._no_force, reason, iterations
 
     def too_late(self, estimate: Estimate, command: PtoCommand) -> PtoCommand:
         """What to send in place of a plan that was made for a moment now past."""
         if command.fallback or not self.controllers[self.wanted][0].needs_estimate:
             return command
-        return dataclasses.replace(command, damping=self._tracker.damping(estimate), fallback="solve_late")
+        return dataclasses.replace(
+            command, damping=self._tracker.damping(estimate), force=self._no_force, fallback="solve_late"
+        )

@@ -1,120 +1,200 @@
-"""A Kalman filter for motion and excitation, from position and the applied damping (after Ling 2015, ch. 4).
+"""Kalman filters for motion and excitation (after Ling 2015, ch. 4).
 
 The excitation of each degree of freedom is a sum of oscillators driven by noise. They are damped, so that together
-they have the spectrum of a broad sea, and no exact frequency need be known.
+they have the spectrum of a broad sea, and no exact frequency need be known. The strength of the noise follows the
+size of the excitation that the filter finds, so that one tuning serves small waves and large.
 """
 
-from typing import Self
+import math
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
-from scipy.linalg import block_diag, expm, solve_discrete_are
+from scipy.linalg import expm
 
 from wec_nodes.arrays import Array
 from wec_nodes.estimation.base import Estimator
-from wec_nodes.plant.dynamics import LinearDynamics
+from wec_nodes.estimation.measurements import Measurements
+from wec_nodes.estimation.model import EstimatorModel, RadiationOrder
 from wec_nodes.plant.setup import MethodSettings, Setup
+from wec_nodes.settings import SettingError
 from wec_nodes.signals import Estimate, SampleBlock
 
-# Frequency (over that of `period`), damping ratio and share of the elevation's variance.
-_OSCILLATORS = ((0.8, 0.1, 0.3), (1.05, 0.1, 0.45), (1.4, 0.1, 0.25))
+_Factor = Annotated[float, Field(ge=1e-6, le=1e6)]
+# In natural periods.
+_SETTLING, _LONGEST_GAP, _LEVEL_MEMORY, _CONVERGING = 0.5, 0.125, 8.0, 2.0
+_CALMEST = 1e-3
+"""The least share of the expected variance that the filter assumes, so that it wakes after a calm."""
 
 
 class KalmanSettings(MethodSettings):
-    wave_height: float | None = Field(None, gt=0)
-    """m: the significant height to expect. Higher follows the force faster, with more noise. Absent, 0.25 strokes."""
+    process_noise: _Factor | list[_Factor] = 0.5
+    """The variance assumed over that found: one number, or one per dof. Higher follows faster, with more noise."""
     period: float | None = Field(None, gt=0)
     """s: the wave period to expect, roughly. Absent, 1.15 natural periods."""
+    wave_height: float | None = Field(None, gt=0)
+    """m: the significant height to expect at first. Absent, it follows from the device's period."""
+    radiation: RadiationOrder = "full"
+    """States of radiation per degree of freedom: 0, 2, 4 or `full`."""
+    oscillators: Literal[1, 3] = 3
+    """Per degree of freedom."""
 
     def filled(self, setup: Setup) -> Self:
-        height, period = 0.25 * float(setup.model.ptos.stroke.max()), 1.15 * setup.model.period
+        model = setup.model
+        if isinstance(self.process_noise, list) and len(self.process_noise) != len(model.dofs):
+            raise SettingError("process_noise", f"needs one number, or one for each of {', '.join(model.dofs)}")
+        height, period = 1.5 * model.wave_scale, 1.15 * model.period
         return self.with_defaults(wave_height=float(f"{height:.3g}"), period=float(f"{period:.3g}"))
 
 
 class KalmanEstimator(Estimator):
     settings_type = KalmanSettings
 
-    def __init__(self, settings: KalmanSettings, setup: Setup) -> None:
-        self._model, self._timing = setup.model, setup.timing
-        self._dynamics = dynamics = LinearDynamics(setup.model)
-        oscillators, intensity, force = _excitation_model(settings, setup)
-        self._system = block_diag(np.zeros((dynamics.order, dynamics.order)), oscillators)
-        self._system[: dynamics.order, dynamics.order :] = dynamics.input @ force
-        self._force = np.hstack([np.zeros((len(force), dynamics.order)), force])
-        self._set_damping((setup.model.ptos.min_damping + setup.model.ptos.max_damping) / 2)
+    def __init__(self, settings: KalmanSettings, setup: Setup, extra_states: int = 0) -> None:
+        assert settings.period
+        assert settings.wave_height
+        self._device, self._timing = device, timing = setup.model, setup.timing
+        self._model = model = EstimatorModel(device, settings.radiation, settings.oscillators, settings.period)
+        self._sensors = Measurements(setup, model, extra_states)
+        band = 2 * np.pi / settings.period * np.array([0.8, 1.05, 1.4])
+        expected = (
+            np.mean(np.abs(device.coefficients.excitation_at(band)) ** 2, axis=0) * (settings.wave_height / 4) ** 2
+        )
+        # Even what no wave along x excites may be pushed.
+        expected = np.maximum(expected, 1e-2 * np.diag(device.inertia) * (expected / np.diag(device.inertia)).max())
+        self._level, self._floor = expected, _CALMEST * expected
+        self._noise = model.intensity * np.broadcast_to(settings.process_noise, len(expected))[model.dof_of_wave_state]
 
-        # The gain hardly depends on the damping, so the steady one for its mid-range serves throughout.
-        measured = np.eye(len(self._system))[dynamics.position]
-        process = np.diag(np.concatenate([np.zeros(dynamics.order), intensity])) * setup.timing.interval
-        floor = 1e-5 * setup.model.ptos.stroke.min()  # a noiseless sensor would make the gain infinite
-        noise = max(setup.position_noise, floor) ** 2 * np.eye(len(measured))
-        covariance = solve_discrete_are(self._transition.T, measured.T, process, noise)
-        self._gain = covariance @ measured.T @ np.linalg.inv(measured @ covariance @ measured.T + noise)
+        size = model.size + extra_states
+        self._state, self._pace = np.zeros(size), np.ones(len(expected))
+        self._transition, self._process = np.eye(size), np.zeros((size, size))
+        self._wave_states = np.arange(model.waves.start, model.waves.stop)
+        spread = np.zeros(size)
+        spread[model.position], spread[model.velocity] = (device.reach / 4) ** 2, (device.reach / device.period) ** 2
+        spread[model.waves] = model.variance * expected[model.dof_of_wave_state]
+        self._covariance = np.diag(spread)
+        self._gain = np.zeros((size, len(self._sensors.rows)))
+        self._set_damping(device.ptos.max_damping)
 
-        self._state = np.zeros(len(self._system))
-        self._last_position: Array = np.full(len(measured), np.nan)
-        self._repeats = np.zeros(len(measured))
-        self._stuck = 10 if setup.position_noise else np.inf
         self._last_tick: int | None = None
-        self._settling = self._settle = setup.timing.samples(setup.model.period / 2)
-        self._blind, self._longest_gap = 0, setup.timing.samples(setup.model.period / 8)
+        self._ticks = 0
+        self._eager = timing.samples(_CONVERGING * device.period)
+        self._settling, self._blind = timing.samples(_SETTLING * device.period), 0
 
     def _set_damping(self, damping: Array) -> None:
-        self._damping = damping
-        order = self._dynamics.order
-        self._system[:order, :order] = self._dynamics.system(damping)
-        self._transition = expm(self._system * self._timing.interval)
+        self._damping, size = damping, self._model.size
+        linear = self._device.ptos.linear_damping(damping)
+        system = self._model.system(linear, self._pace)
+        self._transition[:size, :size] = expm(system * self._timing.interval)
+        self._sensors.set_system(system, linear)
 
     def update(self, motion: SampleBlock) -> Estimate:
         missed = 0 if self._last_tick is None else (motion.tick.number - self._last_tick - 1) * self._timing.block
         self._last_tick = motion.tick.number
-        if missed > 0:
-            self._state = np.linalg.matrix_power(self._transition, missed) @ self._state
-            self._note_gap(missed)
-        position = motion.select("position", self._model.dofs)
-        damping = motion.select("pto_damping", self._model.ptos.names)
-        seen = self._usable(position)
-        states = np.empty((len(position), len(self._state)))
-        state, measured, applied = self._state, self._dynamics.position, self._damping.tolist()
+        self._process[self._wave_states, self._wave_states] = (
+            self._noise * (self._level * self._pace)[self._model.dof_of_wave_state] * self._timing.interval
+        )
+        for _ in range(min(missed, self._timing.samples(4 * self._device.period))):
+            self._predict(None, covariance=True)
+            self._note_gap()
+        sensors = self._sensors
+        readings, seen, pushes = sensors.read(motion)
+        damping = motion.select("pto_damping", self._device.ptos.names)
+        states, applied = np.empty((len(readings), len(self._state))), self._damping.tolist()
         for index, row in enumerate(damping.tolist()):
             if row != applied and np.isfinite(row).all():
                 self._set_damping(damping[index])
                 applied = row
-            state = self._transition @ state
+            # Once it has converged, the covariance changes slowly, and one step a tick is enough to follow it.
+            refresh = index == 0 or self._eager > 0 or not seen[index] or self._always_refreshes
+            push = sensors.known_force(pushes, index, self._state)
+            self._predict(push, covariance=refresh)
             if seen[index]:
-                state += self._gain @ (position[index] - state[measured])
-                self._blind, self._settling = 0, self._settling - 1
+                self._correct(sensors.surprise(readings[index], self._state, push), refresh=refresh)
+                self._blind, self._settling, self._eager = 0, self._settling - 1, self._eager - 1
             else:
-                self._note_gap(1)
-            states[index] = state
-        self._state = state
-        motion_estimate = states[:, measured], states[:, self._dynamics.velocity]
-        valid = self._settling <= 0
-        return Estimate(motion.tick, motion.age, valid, *motion_estimate, states @ self._force.T, self._damping)
+                self._note_gap()
+            states[index] = self._state
+        return self._conclude(motion, states)
 
-    def _usable(self, position: Array) -> list[bool]:
-        """Which samples are there, and not from a sensor that has stuck."""
-        repeats = (position == self._last_position).all(axis=0)
-        self._last_position, self._repeats = position[-1], (self._repeats + len(position)) * repeats
-        usable: list[bool] = (np.isfinite(position.sum(axis=1)) & (self._repeats.max() < self._stuck)).tolist()
-        return usable
+    @property
+    def _always_refreshes(self) -> bool:
+        return self._sensors.follow_damping
 
-    def _note_gap(self, samples: int) -> None:
+    def _predict(self, push: Array | None, *, covariance: bool) -> None:
+        self._state = self._transition @ self._state
+        if push is not None:
+            self._state += self._sensors.push_input @ push
+        if covariance:
+            self._covariance = self._transition @ self._covariance @ self._transition.T + self._process
+
+    def _correct(self, surprise: Array, *, refresh: bool) -> None:
+        if refresh:
+            rows = self._sensors.rows
+            cross = rows @ self._covariance
+            total = cross @ rows.T + self._sensors.noise
+            self._gain = (cross / total if len(rows) == 1 else np.linalg.solve(total, cross)).T
+            covariance = self._covariance - self._gain @ cross
+            self._covariance = (covariance + covariance.T) / 2
+        self._state += self._gain @ surprise
+
+    def _note_gap(self) -> None:
         """The model bridges a short gap. After a long one the filter must settle again."""
-        self._blind += samples
-        if self._blind > self._longest_gap:
-            self._settling = self._settle
+        self._blind += 1
+        self._eager = max(self._eager, self._timing.samples(_SETTLING * self._device.period))
+        if self._blind > self._timing.samples(_LONGEST_GAP * self._device.period):
+            self._settling = self._timing.samples(_SETTLING * self._device.period)
+
+    def _conclude(self, motion: SampleBlock, states: Array) -> Estimate:
+        model, valid = self._model, self._settling <= 0
+        excitation = states[:, : model.size] @ model.excitation.T
+        if valid:
+            self._ticks += 1
+            # At first it is a plain mean, with the expected level as one period's worth of evidence.
+            period = self._device.period * self._timing.control_rate
+            weight = 1 / min(self._ticks + period, _LEVEL_MEMORY * period)
+            self._level = np.maximum(self._level + weight * (excitation[-1] ** 2 - self._level), self._floor)
+        position, velocity = states[:, model.position], states[:, model.velocity]
+        drive = self._sensors.drive_force
+        return Estimate(motion.tick, motion.age, valid, position, velocity, excitation, self._damping, drive)
 
 
-def _excitation_model(settings: KalmanSettings, setup: Setup) -> tuple[Array, Array, Array]:
-    """The oscillators' system matrix, the noise intensity on each of their states, and their map to force."""
-    assert settings.period
-    assert settings.wave_height
-    ratio, damping, share = np.array(_OSCILLATORS).T
-    omega = ratio * 2 * np.pi / settings.period
-    blocks = [w * np.array([[0, 1], [-1, -2 * zeta]]) for w, zeta in zip(omega, damping, strict=True)]
-    unit_variance = np.column_stack([np.zeros(len(omega)), 4 * damping * omega]).ravel()
-    deviation = np.abs(setup.model.coefficients.excitation_at(omega)).T * np.sqrt(share) * settings.wave_height / 4
-    force = block_diag(*np.kron(deviation, [1.0, 0.0]))
-    dofs = len(setup.model.dofs)
-    return block_diag(*blocks * dofs), np.tile(unit_variance, dofs), force
+class AdaptiveSettings(KalmanSettings):
+    oscillators: Literal[1, 3] = 1
+    """Per degree of freedom."""
+    frequency_noise: float = Field(0.05, gt=0, le=10)
+    """How far the logarithm of the frequency may wander in one natural period."""
+
+
+class AdaptiveEstimator(KalmanEstimator):
+    """An extended filter, with one more state for each degree of freedom: the logarithm of its oscillators' pace."""
+
+    settings_type = AdaptiveSettings
+
+    def __init__(self, settings: AdaptiveSettings, setup: Setup) -> None:
+        dofs = len(setup.model.dofs)
+        super().__init__(settings, setup, extra_states=dofs)
+        self._paces = np.arange(self._model.size, self._model.size + dofs)
+        self._covariance[self._paces, self._paces] = 0.3**2
+        self._process[self._paces, self._paces] = (
+            settings.frequency_noise**2 * setup.timing.interval / setup.model.period
+        )
+        self._coupling = (self._wave_states, self._paces[self._model.dof_of_wave_state])
+
+    @property
+    def _always_refreshes(self) -> bool:
+        return True
+
+    def _predict(self, push: Array | None, *, covariance: bool) -> None:
+        # The oscillators' states turn faster with the pace: that is the Jacobian's one entry beyond the linear model.
+        turning = self._model.oscillators @ self._state[self._model.waves] * self._pace[self._model.dof_of_wave_state]
+        super()._predict(push, covariance=False)
+        jacobian = self._transition.copy()
+        jacobian[self._coupling] = turning * self._timing.interval
+        self._covariance = jacobian @ self._covariance @ jacobian.T + self._process
+
+    def _conclude(self, motion: SampleBlock, states: Array) -> Estimate:
+        self._state[self._paces] = np.clip(self._state[self._paces], -math.log(5), math.log(3))
+        self._pace = np.exp(self._state[self._paces])
+        self._set_damping(self._damping)
+        return super()._conclude(motion, states)

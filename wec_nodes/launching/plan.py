@@ -17,7 +17,6 @@ from wec_nodes.bags.configuration import Recording, unpack
 from wec_nodes.errors import InputError, RunError
 from wec_nodes.launching.claims import claim, claim_in_domain, claim_namespace
 from wec_nodes.launching.network import Link, check_own_address, dds_environment
-from wec_nodes.plant.device_file import load_device
 from wec_nodes.rig.drivers.link import check_port
 from wec_nodes.rig.rig_file import RigFile, emulated_rig, read_rig
 from wec_nodes.scenario.graph import CONTROL_NODES, GRAPHS, TICK_TOPICS
@@ -135,7 +134,7 @@ def _role(scenario: Scenario) -> tuple[str, Link | None]:
 
 
 def _rig_file(scenario: Scenario, runtime: Path, held: ExitStack) -> RigFile:
-    device, settings = load_device(scenario.device), scenario.rig
+    device, settings = scenario.plant_device, scenario.rig
     if settings.type == "emulated":
         port = str(runtime / "board")
         rig = read_rig(locate("rig", settings.file), device, port) if settings.file else emulated_rig(device, port)
@@ -143,6 +142,16 @@ def _rig_file(scenario: Scenario, runtime: Path, held: ExitStack) -> RigFile:
             raise InputError(f"{settings.file}: only the driver `board` is emulated; remove the others, or rig.file")
         return rig
     rig = read_rig(locate("rig", settings.file or "berkeley"), device, settings.port)
+    for sensor in scenario.motion.sensors:
+        for name in (
+            (f"pto_force_{n}" for n in device.ptos.names)
+            if sensor == "force"
+            else (f"{sensor}_{n}" for n in device.dofs)
+        ):
+            if name not in rig.channels:
+                raise InputError(
+                    f"{settings.file or 'the rig file'}: channels.{name}: missing; add it, or change motion.sensors"
+                )
     for port in rig.ports():
         check_port(port)
         if not claim(held, f"port:{Path(port).resolve()}"):

@@ -20,7 +20,6 @@ from wec_nodes.errors import RunError
 from wec_nodes.events import Conditions
 from wec_nodes.nodes.convert import to_message, to_time
 from wec_nodes.nodes.memory import Memory
-from wec_nodes.plant.device_file import load_device
 from wec_nodes.scenario.decoding import decoder
 from wec_nodes.scenario.graph import COMMON_TOPICS, GRAPHS, NODES, QUEUE_DEPTH, TOPICS, publishers_of, subscribers_of
 from wec_nodes.scenario.parameters import node_parameters, scenario_from_parameters
@@ -53,7 +52,7 @@ class GraphNode(Node):
         self.finished = False
         self._spec, self._role = NODES[name], name
         self._declare()
-        self.device = load_device(self.scenario.device)
+        self.device = self.scenario.plant_device
         self.peers = GRAPHS[self.scenario.rig.type]
         self.memory = Memory(self.setting("memory"))
         self.restarted = bool(self.memory.recall(name))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from wec_nodes.nodes.base import GraphNode
@@ -58,7 +59,7 @@ class PredictorNode(GraphNode):
 class ControllerNode(GraphNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self._controller = PerEpoch(wiring.TimedController, self.scenario)
+        self._controller = PerEpoch(partial(wiring.TimedController, switchable=True), self.scenario)
         self._wanted = self.memory.recall("controller_type") or self.scenario.controller.type
         self._last: PtoCommand | None = None
         self._slowest = 0.0

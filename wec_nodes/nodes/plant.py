@@ -89,9 +89,9 @@ class PlantNode(GraphNode):
             return
         if not self._lock_step:
             elapsed = (time.monotonic() - self._stepped_at) * (self._factor or 1.0)
-            self._plant.actuate(actuation.damping, min(elapsed, self.scenario.timing.period))
+            self._plant.actuate(actuation.damping, actuation.force, min(elapsed, self.scenario.timing.period))
         elif actuation.tick.number == self._plant.tick.number and not self._answered:
-            self._plant.actuate(actuation.damping)
+            self._plant.actuate(actuation.damping, actuation.force)
             self._answered = True
             self._advance()
 

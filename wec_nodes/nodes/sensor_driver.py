@@ -26,6 +26,7 @@ class SensorDriver(RigNode):
         }
         ages = scenario.gauge.latency, scenario.motion.latency
         self._sampler = Sampler(rig, self._instruments, self.device, scenario.timing, ages)
+        self._sampler.gauges = scenario.gauge.channels
         self._next = self.this_tick().number + 1
         self._incomplete = 0
         self._started_at = time.monotonic()

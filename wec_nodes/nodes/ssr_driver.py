@@ -90,7 +90,8 @@ class SsrDriver(RigNode):
         self._guard.current.interlock = self._interlock
         actuation = self._guard.current.decide(now)
         for index, actuator in enumerate(self._actuators):
-            output = Output(bool(actuation.faults), float(actuation.duty[index]), float(actuation.damping[index]))
+            wanted = (float(values[index]) for values in (actuation.duty, actuation.damping, actuation.force))
+            output = Output(bool(actuation.faults), *wanted)
             actuator.write(output, time.monotonic())
         return actuation
 

@@ -1,17 +1,20 @@
 """The device file: its keys, and how it becomes a Device."""
 
+from dataclasses import fields, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from wec_nodes.arrays import Array
 from wec_nodes.errors import InputError
-from wec_nodes.hydro.coefficients import MOTIONS
+from wec_nodes.hydro.coefficients import MOTIONS, body_of, motion_of
 from wec_nodes.hydro.table import read_coefficients
-from wec_nodes.plant.device import Device, Ptos
+from wec_nodes.plant.device import Device
+from wec_nodes.plant.ptos import Ptos
+from wec_nodes.plant.scaling import shrink
 from wec_nodes.settings import SettingError, Settings, read_yaml, suggest, validate
 from wec_nodes.shipped import locate
 
@@ -123,9 +126,38 @@ class DeviceSettings(Settings):
     """The power take-offs."""
 
 
-def load_device(name_or_path: str) -> Device:
+class ModelError(Settings):
+    """Factors on the model that the control nodes use."""
+
+    mass: float = Field(1.0, gt=0, le=100)
+    """On the mass, without added mass."""
+    stiffness: float = Field(1.0, gt=0, le=100)
+    """On the stiffness."""
+    viscous_damping: float = Field(1.0, ge=0, le=100)
+    """On the viscous damping and the drag."""
+
+
+_EXACT = ModelError()
+
+
+def load_device(name_or_path: str, froude_scale: float = 1.0, error: ModelError = _EXACT) -> Device:
     path = locate("device", name_or_path)
-    return _load(path, path.stat().st_mtime_ns)
+    device = _load(path, path.stat().st_mtime_ns)
+    return device if froude_scale == 1 and error == _EXACT else _varied(device, froude_scale, error)
+
+
+@lru_cache(maxsize=8)
+def _varied(device: Device, froude_scale: float, error: ModelError) -> Device:
+    # The period stays the file's, so that no default moves with an error in the model.
+    device = replace(
+        device,
+        mass=device.mass * error.mass,
+        stiffness=device.stiffness * error.stiffness,
+        viscous_damping=device.viscous_damping * error.viscous_damping,
+        quadratic_drag=device.quadratic_drag * error.viscous_damping,
+        stated_period=device.period,
+    )
+    return device if froude_scale == 1 else shrink(device, froude_scale)
 
 
 @lru_cache(maxsize=8)
@@ -135,23 +167,47 @@ def _load(path: Path, modified: int) -> Device:
         settings = validate(DeviceSettings, read_yaml(path, newest_format=1))
         dofs = _unique("dofs", settings.dofs)
         for dof in dofs:
-            if not dof.endswith(MOTIONS):
-                raise SettingError("dofs", f"'{dof}' must end in a motion; {suggest(dof, MOTIONS)}")
-        mass = _matrix("mass", settings.mass, len(dofs))
-        if not np.allclose(mass, mass.T) or np.linalg.eigvalsh(mass)[0] < 0:
-            raise SettingError("mass", "must be symmetric and not negative")
-        return Device(
+            if motion_of(dof) not in MOTIONS:
+                raise SettingError("dofs", f"'{dof}' must end in a motion; {suggest(motion_of(dof), MOTIONS)}")
+
+        def matrix(*keys: str) -> Array:
+            return sum((_matrix(key, getattr(settings, key), len(dofs)) for key in keys), np.zeros((len(dofs),) * 2))
+
+        coefficients = read_coefficients(path.parent / settings.coefficients, dofs)
+        if not settings.body_coupling:
+            bodies = np.array([body_of(dof) for dof in dofs])
+            coefficients = coefficients.with_radiation_times(1.0 * (bodies[:, None] == bodies))
+        device = Device(
             name=path.stem,
             depth=settings.depth,
             dofs=dofs,
-            mass=mass,
-            stiffness=_matrix("stiffness", settings.stiffness, len(dofs)),
-            viscous_damping=_matrix("viscous_damping", settings.viscous_damping, len(dofs)),
-            coefficients=read_coefficients(path.parent / settings.coefficients, dofs),
+            mass=matrix("mass"),
+            stiffness=matrix("stiffness", "mooring_stiffness"),
+            viscous_damping=matrix("viscous_damping", "mooring_damping"),
+            quadratic_drag=np.diag(matrix("quadratic_drag")),
+            coefficients=replace(coefficients, axisymmetric=settings.axisymmetric),
             ptos=_ptos(settings.ptos, dofs),
+            stated_period=settings.period,
         )
+        _check_physics(device)
+        return device
     except SettingError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _check_physics(device: Device) -> None:
+    if not np.allclose(device.mass, device.mass.T):
+        raise SettingError("mass", "must be symmetric")
+    inertia = np.diag(device.inertia)
+    scale = np.sqrt(np.outer(np.abs(inertia), np.abs(inertia))) + 1e-300
+    if inertia.min() <= 0 or np.linalg.eigvalsh(device.inertia / scale)[0] < 1e-9:
+        raise SettingError("mass", "with the added mass, some motion has no inertia; check its entries")
+    for key, result in (("stiffness", "capsize or drift off"), ("viscous_damping", "gain energy from nowhere")):
+        matrix = getattr(device, key) / scale
+        values, shapes = np.linalg.eigh((matrix + matrix.T) / 2)
+        if values[0] < -1e-3 * np.abs(values).max():
+            dof = device.dofs[np.argmax(np.abs(shapes[:, 0]))]
+            raise SettingError(key, f"with the mooring's it is negative in {dof}, so the device would {result}")
 
 
 def _unique(key: str, names: list[str]) -> tuple[str, ...]:
@@ -169,7 +225,7 @@ def _matrix(key: str, value: Matrix, size: int) -> Array:
         matrix = np.diag(np.full(size, matrix) if matrix.ndim == 0 else matrix)
     if matrix.shape != (size, size):
         raise SettingError(key, f"needs a number, {size} numbers or {size} rows of {size}, to match `dofs`")
-    if np.diag(matrix).min() < 0:
+    if key != "stiffness" and np.diag(matrix).min() < 0:
         raise SettingError(key, "its diagonal must not be negative")
     return matrix
 
@@ -181,18 +237,17 @@ def _ptos(ptos: list[PtoSettings], dofs: tuple[str, ...]) -> Ptos:
         if not any(pto.dofs.values()):
             raise SettingError(f"ptos.{index}.dofs", "is all zero, so the PTO never moves")
 
-    def each(key: str) -> Array:
-        return np.array([getattr(pto, key) for pto in ptos], dtype=float)
+    def each(key: str, absent: float = np.nan) -> Array:
+        return np.array([absent if getattr(pto, key) is None else getattr(pto, key) for pto in ptos], dtype=float)
 
-    return Ptos(
-        names=_unique("ptos", [pto.name for pto in ptos]),
-        mapping=np.array([[pto.dofs.get(dof, 0.0) for dof in dofs] for pto in ptos]),
-        stroke=each("stroke"),
-        min_damping=each("min_damping"),
-        max_damping=each("max_damping"),
-        copper_loss=each("copper_loss"),
-        load_resistance=each("load_resistance"),
-        end_stop_stiffness=each("end_stop_stiffness"),
-        end_stop_damping=each("end_stop_damping"),
-        relay_curves=tuple((p.relay.scale, p.relay.exponent, p.relay.offset) if p.relay else None for p in ptos),
-    )
+    terms = max(len(pto.current_curve or (0, 0)) for pto in ptos)
+    curves = [np.pad(pto.current_curve or [0.0], (0, terms - len(pto.current_curve or [0.0]))) for pto in ptos]
+    special: dict[str, Any] = {
+        "names": _unique("ptos", [pto.name for pto in ptos]),
+        "mapping": np.array([[pto.dofs.get(dof, 0.0) for dof in dofs] for pto in ptos]),
+        "reactive": np.array([pto.reactive for pto in ptos]),
+        "current_curve": np.array(curves).T,
+        "relay_curves": tuple((p.relay.scale, p.relay.exponent, p.relay.offset) if p.relay else None for p in ptos),
+        **{key: each(key, np.inf) for key in ("max_force", "max_force_rate", "max_velocity")},
+    }
+    return Ptos(**special, **{field.name: each(field.name) for field in fields(Ptos) if field.name not in special})

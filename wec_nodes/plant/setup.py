@@ -1,9 +1,12 @@
 """All that estimators, forecasters and controllers may know in advance. The sea is not part of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+from wec_nodes.arrays import Array
 from wec_nodes.plant.device import Device
+from wec_nodes.plant.sensors import Sensor
 from wec_nodes.settings import Settings
 from wec_nodes.timing import Timing
 
@@ -15,12 +18,12 @@ class Setup:
     timing: Timing
     depth: float
     """m."""
-    gauge_distance: float
-    """m up-wave."""
+    gauges: Array
+    """x and y of each gauge, m."""
     gauge_noise: float
     """m, standard deviation, with quantisation."""
-    position_noise: float
-    """m or rad, standard deviation, with quantisation."""
+    sensor_noise: Mapping[Sensor, Array]
+    """For each kind of sensor that the estimator uses, each channel's standard deviation, with quantisation."""
 
 
 class MethodSettings(Settings):

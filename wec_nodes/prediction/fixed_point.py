@@ -36,14 +36,14 @@ class FixedPointForecast(Forecaster):
         self._leads = horizon_ticks(settings.horizon, setup) + 1
         # The filter reaches back to when the slowest waves that matter passed the gauge.
         self._highest = 2 * (2 * np.pi / setup.model.period)
-        travel = setup.gauge_distance / group_velocity(np.array(self._highest), setup.depth)
+        travel = -setup.gauges[0, 0] / group_velocity(np.array(self._highest), setup.depth)
         self._taps = min(math.ceil((setup.timing.ticks(float(travel)) + 2 * period) / self._stride), _MOST_TAPS)
         span = max(_SPECTRUM_SPAN * period, self._taps * self._stride)
         self._history = History(span, 1, longest_gap=math.ceil(_LONGEST_GAP * period))
         self._span = span
         self._size = scipy.fft.next_fast_len(2 * (span + setup.timing.ticks(float(travel))) // self._stride, real=True)
         self._omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, self._stride * setup.timing.period)
-        travelled = propagation(self._omega, setup.gauge_distance, setup.depth)
+        travelled = propagation(self._omega, -setup.gauges[0, 0], setup.depth)
         self._transfer = setup.model.coefficients.excitation_at(self._omega) * travelled[:, None]
         self._weights: Array | None = None
         self._redesign_in = 0

@@ -60,6 +60,7 @@ class Guard:
     def __init__(self, settings: GuardSettings, device: Device, timing: Timing) -> None:
         self.interlock: Interlock = "armed"
         self._ptos, self._lifetime = device.ptos, timing.lifetime
+        self._most_force = np.where(device.ptos.reactive, device.ptos.max_force, 0.0)
         self._watch = _MotionWatch(settings, device, timing)
         self._command: PtoCommand | None = None
         self._command_fault = "no_command"
@@ -68,12 +69,14 @@ class Guard:
 
     def take_command(self, command: PtoCommand, now: int) -> None:
         self._command, self._command_fault = command, ""
-        damping = command.damping
+        damping, force, ptos = command.damping, command.force, self._ptos
         if command.replayed:
             self._command_fault = "command_replayed"
-        elif damping.shape != self._ptos.stroke.shape or not np.isfinite(damping).all():
+        elif not damping.shape == force.shape == ptos.stroke.shape or not np.isfinite(damping + force).all():
             self._command_fault = "command_invalid"
-        elif (damping < self._ptos.min_damping).any() or (damping > self._ptos.max_damping).any():
+        elif (np.abs(force) > self._most_force).any() or not (
+            (damping >= ptos.min_damping) & (damping <= ptos.max_damping) | (damping == ptos.latch_damping)
+        ).all():
             self._command_fault = "command_out_of_range"
         elif not self._is_current(command, now):
             self._command_fault = "command_late"
@@ -100,6 +103,11 @@ class Guard:
             faults += ("command_stale",)
         if self.interlock != "armed":
             faults += (self.interlock,)
-        duty = duty_for(self._ptos, command.damping if command and not faults else self._ptos.max_damping)
+        ptos = self._ptos
+        wanted, force = (
+            (command.damping, command.force) if command and not faults else (ptos.max_damping, 0 * ptos.stroke)
+        )
+        duty = duty_for(ptos, wanted)
+        damping = np.where(wanted > ptos.max_damping, wanted, damping_of(ptos, duty))
         epoch, number, _ = command.tick if command else (0, 0, 0)
-        return Actuation(Tick(epoch, number, now), duty, damping_of(self._ptos, duty), faults)
+        return Actuation(Tick(epoch, number, now), duty, damping, force, faults)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wec_nodes.arrays import Array
-from wec_nodes.plant.device import Ptos
+from wec_nodes.plant.ptos import Ptos
 
 
 def damping_of(ptos: Ptos, duty: Array) -> Array:

@@ -8,11 +8,11 @@ from pydantic import Field, SerializeAsAny, field_validator
 
 from wec_nodes.errors import InputError
 from wec_nodes.plant.device import Device
-from wec_nodes.plant.sensors import motion_channels
+from wec_nodes.plant.sensors import measurable_channels
 from wec_nodes.registry import find_method
 from wec_nodes.rig.drivers.base import DriverSettings
 from wec_nodes.rig.protocol import REFERENCE
-from wec_nodes.settings import SettingError, Settings, read_yaml, suggest, validate
+from wec_nodes.settings import SettingError, Settings, read_yaml, respell, respell_keys, suggest, validate
 
 
 class Channel(Settings):
@@ -43,7 +43,7 @@ class RigFile(Settings):
     actuators: dict[str, SerializeAsAny[DriverSettings]]
     """What drives each PTO, under the PTO's name."""
     channels: dict[str, Channel]
-    """The calibration of `position_DOF`, and of `gauge`, `pto_force_PTO` and `load_voltage_PTO` if measured."""
+    """The calibration of `position_DOF`, and of what else is measured, such as `gauge` or `load_voltage_PTO`."""
 
     def ports(self) -> set[str]:
         drivers = [*self.instruments.values(), *self.actuators.values()]
@@ -63,8 +63,9 @@ def _parse(values: dict[str, Any], device: Device, port: str | None) -> RigFile:
     for kind in ("instrument", "actuator"):
         drivers = values.get(f"{kind}s")
         for name, keys in drivers.items() if isinstance(drivers, dict) else ():
-            if isinstance(keys, dict) and "driver" in keys:
-                if port and keys["driver"] == "board":
+            keys = respell_keys(keys, ("driver", "port"), f"{kind}s.{name}") if isinstance(keys, dict) else {}
+            if "driver" in keys:
+                if port and respell(keys["driver"], ["board"]) == "board":
                     boards.add(str(keys.get("port")))
                     keys = keys | {"port": port}
                 settings_type = find_method(kind, keys["driver"], f"{kind}s.{name}.driver").settings_type
@@ -73,8 +74,17 @@ def _parse(values: dict[str, Any], device: Device, port: str | None) -> RigFile:
         raise SettingError("", f"has {len(boards)} boards, so one port cannot be given for it; edit the file instead")
     rig = validate(RigFile, values)
     _check_names("actuators", rig.actuators, required=device.ptos.names, optional=())
-    optional = ("gauge", *(name for name in motion_channels(device) if name.startswith(("pto_force", "load"))))
+    optional = ("gauge", *(f"gauge_{number}" for number in range(2, 9)), *measurable_channels(device))
     _check_names("channels", rig.channels, tuple(f"position_{dof}" for dof in device.dofs), optional)
+    for name, driven in zip(device.ptos.names, device.ptos.driven, strict=True):
+        if driven and rig.actuators[name].driver == "board":
+            raise SettingError(
+                f"actuators.{name}", "the board's relay cannot set this PTO's force; name your own driver"
+            )
+        if device.ptos.driven.any() and f"drive_force_{name}" not in rig.channels:
+            raise SettingError(
+                f"channels.drive_force_{name}", "missing; the estimator needs the force that the drive set"
+            )
     for name, channel in rig.channels.items():
         if channel.instrument not in rig.instruments:
             raise SettingError(
@@ -98,7 +108,7 @@ def _check_names(section: str, given: dict[str, Any], required: tuple[str, ...],
 
 def emulated_rig(device: Device, port: str) -> RigFile:
     """One board whose ranges suit a device with one PTO."""
-    ptos, (position, force, voltage, _) = device.ptos, motion_channels(device)
+    ptos, (position, _, _, force, voltage, _) = device.ptos, measurable_channels(device)
     stroke, most = float(ptos.stroke[0]), float(ptos.max_damping[0])
     speed = 2 * stroke * 2 * np.pi / device.period
     travel, volts = 2 * stroke / abs(float(ptos.mapping[0, 0])), speed * float(np.sqrt(most * ptos.load_resistance[0]))

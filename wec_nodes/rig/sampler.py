@@ -34,8 +34,9 @@ class Sampler:
         """`ages` are how long before a tick the blocks of the gauge and of the motion end."""
         self._rig, self._instruments, self._ptos, self._timing = rig, instruments, device.ptos, timing
         self._gauge_age, self._motion_age = ages
+        self.gauges: tuple[str, ...] = ("gauge",)
         self._readings: dict[str, deque[Reading]] = {name: deque(maxlen=50_000) for name in instruments}
-        self._motion = tuple(name for name in rig.channels if name != "gauge")
+        self._motion = tuple(name for name in rig.channels if not name.startswith("gauge"))
         self._damping = tuple(f"pto_damping_{name}" for name in device.ptos.names)
         self._offsets = np.arange(1 - timing.block, 1) * timing.interval
         self._actuations: deque[tuple[float, Array]] = deque(maxlen=16)
@@ -61,8 +62,8 @@ class Sampler:
     def blocks(self, tick: Tick, end: float) -> tuple[SampleBlock, SampleBlock]:
         """Of the gauge and of the motion, for the tick at `end`. What was not read is NaN."""
         near = {name: self._around(name, end) for name in self._instruments}
-        gauge, saturated = self._channels(("gauge",), near, end - self._gauge_age + self._offsets)
-        waves = SampleBlock(tick, self._timing.interval, self._gauge_age, ("gauge",), gauge, saturated)
+        gauge, saturated = self._channels(self.gauges, near, end - self._gauge_age + self._offsets)
+        waves = SampleBlock(tick, self._timing.interval, self._gauge_age, self.gauges, gauge, saturated)
         times = end - self._motion_age + self._offsets
         values, saturated = self._channels(self._motion, near, times)
         duty = np.column_stack([self._duty(index, near, times) for index in range(len(self._damping))])

@@ -33,9 +33,9 @@ def decoder(type_name: str, device: Device) -> Callable[[Any], Any]:
     if not hasattr(signals, name):
         return tick_of if name == "Progress" else lambda message: message
     kind = getattr(signals, name)
-    columns = dict.fromkeys(("position", "velocity", "excitation"), len(device.dofs))
+    columns = dict.fromkeys(("position", "velocity", "acceleration", "excitation"), len(device.dofs))
     if kind is signals.GroundTruth:
-        columns["pto_damping"] = len(device.ptos.names)
+        columns |= dict.fromkeys(("pto_damping", "pto_force", "generator_force"), len(device.ptos.names))
 
     def reader(field: str, annotation: Any) -> Callable[[Any], Any]:
         if field == "tick":
@@ -44,6 +44,8 @@ def decoder(type_name: str, device: Device) -> Callable[[Any], Any]:
             return lambda message: stamp_of(message.expires)
         if field == "values":
             return lambda message: _table(message.values, len(message.channels))
+        if field == "gauge":
+            return lambda message: _vector(message.gauge).reshape(len(message.elevation), -1)
         if field in columns:
             return lambda message: _table(getattr(message, field), columns[field])
         cast = _vector if annotation is Array else tuple if annotation == tuple[str, ...] else annotation

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from wec_nodes.plant.sensors import MotionSettings
 from wec_nodes.scenario.schema import Scenario
 
 
@@ -53,10 +54,11 @@ COMMON_TOPICS = ("ready", "events", "/diagnostics")
 """Every node publishes these."""
 UNRECORDED = ("ready", "progress", "cue", "/clock")
 """`ros2 bag play --clock` makes its own clock, from the times in the bag."""
-_RIG = ("device", "timing", "simulation", "rig.type")
+_RIG = ("device", "froude_scale", "timing", "simulation", "rig.type")
 _CONTROL = (
-    *("model", "timing", "simulation", "rig.type", "sea.depth", "gauge.distance", "gauge.noise", "gauge.resolution"),
-    *("motion.position_noise", "motion.position_resolution"),
+    *("model", "model_error", "froude_scale", "timing", "simulation", "rig.type", "sea.depth"),
+    *(f"gauge.{key}" for key in ("distance", "aside", "noise", "resolution")),
+    *(f"motion.{key}" for key in MotionSettings.model_fields if key.endswith(("sensors", "noise", "resolution"))),
 )
 PERFECT_FORECAST_KEYS = ("device", "sea")
 
@@ -66,7 +68,7 @@ NODES = {
         "Simulates the device in its sea, and owns the clock",
         ("actuation", "progress", "ready"),
         ("ground_truth", "joint_states", "robot_description", "/clock"),
-        (*_RIG, "duration", "sea", "gauge.distance", "gauge.column"),
+        (*_RIG, "duration", "sea", "gauge.distance", "gauge.aside", "gauge.column"),
     ),
     "gauge_driver": NodeSpec(
         "wec_nodes.nodes.simulated_sensors:GaugeDriver",
@@ -94,7 +96,7 @@ NODES = {
         "Reads the rig's instruments, and starts each tick",
         ("actuation", "ready"),
         ("waves", "motion"),
-        (*_RIG, "gauge.latency", "motion.latency"),
+        (*_RIG, "gauge.distance", "gauge.latency", "motion.latency"),
     ),
     "player": NodeSpec(
         "wec_nodes.nodes.player:Player",

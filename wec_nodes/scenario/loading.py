@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from wec_nodes.errors import InputError
-from wec_nodes.scenario.resolving import resolve
+from wec_nodes.scenario.defaults import with_device_defaults
+from wec_nodes.scenario.resolving import check_devices, resolve
 from wec_nodes.scenario.schema import TYPED_SECTIONS, Scenario, parse_scenario, section_type
-from wec_nodes.settings import SettingError, parse_yaml, read_yaml
-from wec_nodes.shipped import locate, shipped_names
+from wec_nodes.settings import SettingError, parse_yaml, read_yaml, respell
+from wec_nodes.shipped import locate, shipped_name
 
 
 def load_scenario(name_or_path: str, overrides: Sequence[str] = ()) -> Scenario:
@@ -24,6 +25,9 @@ def scenario_from(values: dict[str, Any], overrides: Sequence[str], source: obje
     try:
         apply_overrides(values, overrides)
         _anchor_paths(values, Path())
+        first = parse_scenario({key: value for key, value in values.items() if str(key).lower() != "timing"})
+        check_devices(first)
+        values = with_device_defaults(values, first.plant_device, on_board=first.rig.on_serial_port)
         return resolve(parse_scenario(values))
     except SettingError as error:
         raise InputError(f"{source}: {error}") from None
@@ -35,13 +39,14 @@ def apply_overrides(values: dict[str, Any], overrides: Sequence[str]) -> None:
         key, equals, text = override.partition("=")
         if not equals or not all(key.strip().split(".")):
             raise InputError(f"--set {override}: write KEY=VALUE, such as sea.hs=0.05")
-        changes.append((key.strip(), parse_yaml(text, f"--set {override}")))
+        outermost, dot, rest = key.strip().partition(".")
+        changes.append((outermost.lower() + dot + rest, parse_yaml(text, f"--set {override}")))
     for key, value in changes:
-        section = key.removesuffix(".type")
-        if key != section and section in TYPED_SECTIONS and isinstance(values.get(section), dict):
+        section = key.lower().removesuffix(".type")
+        if key.lower() != section and section in TYPED_SECTIONS and isinstance(values.get(section), dict):
             # The file's keys for its own type would be unknown to the new one.
             known = section_type(section, value).model_fields
-            values[section] = {name: old for name, old in values[section].items() if name in known}
+            values[section] = {name: old for name, old in values[section].items() if respell(name, known) in known}
     for key, value in changes:
         assign(values, key, value)
 
@@ -50,21 +55,26 @@ def assign(values: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key."""
     *sections, name = key.split(".")
     for section in sections:
+        section = respell(section, values)
         if values.get(section) is None:
             values[section] = {}
         if not isinstance(values[section], dict):
             raise SettingError(key, f"'{section}' holds a value, not keys")
         values = values[section]
-    values[name] = value
+    values[respell(name, values)] = value
 
 
 def _anchor_paths(values: dict[str, Any], base: Path) -> None:
     """Make the paths that lead somewhere from `base` absolute, so that the scenario runs from any folder."""
     rig = values.get("rig")
     paths = [(values, "device", "device"), (values, "model", "device"), (rig, "file", "rig")]
-    for holder, key, kind in (*paths, (values.get("sea"), "file", ""), (rig, "bag", "")):
-        text = holder.get(key) if isinstance(holder, dict) else None
-        if isinstance(text, str) and not (kind and text in shipped_names(kind)):
-            path = base / Path(text).expanduser()
-            if holder and path.exists():
-                holder[key] = str(path.resolve())
+    sea = values.get("sea")
+    systems = sea.get(respell("systems", sea)) if isinstance(sea, dict) else None
+    paths += [(part, "file", "") for part in (sea, *(systems if isinstance(systems, list) else ()))]
+    for holder, key, kind in (*paths, (rig, "bag", "")):
+        if not isinstance(holder, dict) or not isinstance(text := holder.get(key := respell(key, holder)), str):
+            continue
+        if kind and (name := shipped_name(kind, text, base)):
+            holder[key] = name
+        elif (path := base / Path(text).expanduser()).exists():
+            holder[key] = str(path.resolve())

@@ -16,6 +16,9 @@ def _flatten(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any, s
         value = getattr(settings, name)
         if isinstance(value, Settings):
             yield from _flatten(value, f"{prefix}{name}.")
+        elif isinstance(value, list) and value and isinstance(value[0], Settings):
+            for index, member in enumerate(value):
+                yield from _flatten(member, f"{prefix}{name}.{index}.")
         else:
             yield prefix + name, value, field.description or ""
 
@@ -36,6 +39,8 @@ def scenario_from_parameters(parameters: Mapping[str, Any]) -> Scenario:
     for key, value in parameters.items():
         if value is not None:
             assign(values, key, value)
+    if systems := values["sea"].get("systems"):
+        values["sea"]["systems"] = [systems[index] for index in sorted(systems, key=int)]
     return parse_scenario(values)
 
 

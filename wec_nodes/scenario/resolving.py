@@ -4,12 +4,15 @@ import logging
 import math
 from typing import Any, TypeVar
 
+import numpy as np
+
 from wec_nodes.control.passive import PassiveSettings
 from wec_nodes.control.tuning import best_damping
 from wec_nodes.errors import InputError
 from wec_nodes.plant.device_file import load_device
 from wec_nodes.plant.setup import MethodSettings, Setup
 from wec_nodes.rig.protocol import SAMPLE_RATE
+from wec_nodes.scenario.defaults import run_length
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
 from wec_nodes.scenario.wiring import build_setup, true_excitation
@@ -22,13 +25,18 @@ _LONGEST_TUNING = 200_000
 
 
 def resolve(scenario: Scenario) -> Scenario:
-    depth = _check_devices(scenario)
+    depth = _depth(scenario)
+    _check_sensors(scenario)
     _check_rates(scenario)
     _check_rig(scenario)
     # A replay's sea is in its bag, and the record that it came from may be gone.
-    sea_is_known = scenario.rig.type != "replay" or not isinstance(scenario.sea, RecordSea)
-    duration = _duration(scenario) if sea_is_known else scenario.duration or 300.0
-    settle = min(30.0, duration / 2) if scenario.settle is None else scenario.settle
+    reads_files = any(hasattr(part, "file") for part in getattr(scenario.sea, "systems", [scenario.sea]))
+    sea_is_known = scenario.rig.type != "replay" or not reads_files
+    if sea_is_known:
+        _check_sea(scenario)
+    usual_duration, usual_settle = run_length(scenario.plant_device)
+    duration = (_duration(scenario) if sea_is_known else scenario.duration) or usual_duration
+    settle = min(usual_settle, duration / 2) if scenario.settle is None else scenario.settle
     if scenario.timing.ticks(duration) < 1:
         raise SettingError("duration", f"must be at least one tick, {scenario.timing.period:g} s")
     if scenario.timing.ticks(settle) >= scenario.timing.ticks(duration):
@@ -52,23 +60,50 @@ def _filled(section: str, settings: _MethodT, setup: Setup) -> _MethodT:
         raise SettingError("", f"{section}.{error}") from None
 
 
-def _check_devices(scenario: Scenario) -> float:
-    """Returns the depth of the sea."""
-    devices = []
-    for key, name in (("device", scenario.device), ("model", scenario.model or scenario.device)):
+def check_devices(scenario: Scenario) -> None:
+    for key, name in (("device", scenario.device), ("model", scenario.model)):
         try:
-            devices.append(load_device(name))
+            load_device(name or scenario.device)
         except InputError as error:
             raise SettingError(key, str(error)) from None
-    device, model = devices
+    device, model = scenario.plant_device, scenario.model_device
     if (device.dofs, device.ptos.names) != (model.dofs, model.ptos.names):
         raise SettingError("model", "must have the same `dofs` and PTO names as the device")
-    depth = scenario.sea.depth or device.depth
-    if math.isnan(depth):
-        raise SettingError("sea.depth", "must be a number")
-    if not math.isclose(depth, device.depth, rel_tol=0.2):
-        _log.warning("sea.depth is %g m, but the device's coefficients are for %g m", depth, device.depth)
+
+
+def _depth(scenario: Scenario) -> float:
+    own = scenario.plant_device.depth
+    depth = scenario.sea.depth or own
+    if not math.isclose(depth, own, rel_tol=0.2):
+        _log.warning("sea.depth is %g m, but the device's coefficients are for %g m", depth, own)
     return depth
+
+
+def _check_sensors(scenario: Scenario) -> None:
+    device, gauge = scenario.plant_device, scenario.gauge
+    for key, value in scenario.motion:
+        names = device.ptos.names if key.startswith(("force", "voltage")) else device.dofs
+        if key.endswith(("noise", "resolution")) and isinstance(value, list) and len(value) != len(names):
+            raise SettingError(f"motion.{key}", f"needs one number, or one for each of {', '.join(names)}")
+    count = len(gauge.distance) if isinstance(gauge.distance, list) else 1
+    if isinstance(gauge.aside, list) and len(gauge.aside) != count:
+        raise SettingError("gauge.aside", f"needs one number, or one for each of the {count} distances")
+    if gauge.columns and len(gauge.columns) != count:
+        raise SettingError("gauge.column", f"needs one column for each of the {count} distances")
+    if set(scenario.motion.sensors) == {"force"} and not device.ptos.linear_damping(device.ptos.max_damping).all():
+        raise SettingError("motion.sensors", "a drive's force says nothing of the motion; add another sensor")
+
+
+def _check_sea(scenario: Scenario) -> None:
+    if isinstance(scenario.sea, StillSea):
+        sea, shortest = scenario.sea.components(), 4 * scenario.timing.period
+        if sea.phasors.any() and 2 * np.pi / sea.omega[np.argmax(np.abs(sea.phasors))] < shortest:
+            key = next((key for key in ("period", "tp", "te") if getattr(scenario.sea, key, None)), "type")
+            raise SettingError(f"sea.{key}", f"must be at least 4 ticks, {shortest:g} s")
+        try:
+            scenario.plant_device.coefficients.excitation_at(sea.omega, sea.heading)
+        except InputError as error:
+            raise SettingError("sea", str(error)) from None
 
 
 def _check_rig(scenario: Scenario) -> None:
@@ -81,8 +116,12 @@ def _check_rig(scenario: Scenario) -> None:
         raise SettingError("rig.bag", "missing; add it, or use `wec replay BAG`")
     if rig.type == "replay" and scenario.network:
         raise SettingError("network", "a replay stays on this machine; remove it")
+    device = scenario.plant_device
     if rig.type == "emulated":
-        device = load_device(scenario.device)
+        if device.ptos.driven.any():
+            raise SettingError("rig.type", "the emulated board has a relay, which cannot set a force; use `sim`")
+        if set(scenario.motion.sensors) - {"position", "force"} or len(scenario.gauge.channels) > 1:
+            raise SettingError("rig.type", "the emulated board has one gauge, position and force; use `sim`")
         if len(device.dofs) > 1 or len(device.ptos.names) > 1:
             raise SettingError("rig.type", "the emulated board carries one degree of freedom and one PTO; use `sim`")
         if scenario.timing.sample_rate != SAMPLE_RATE:
@@ -90,27 +129,25 @@ def _check_rig(scenario: Scenario) -> None:
 
 
 def _check_rates(scenario: Scenario) -> None:
-    timing, sea = scenario.timing, scenario.sea
+    timing = scenario.timing
     for key, sensor in (("gauge", scenario.gauge), ("motion", scenario.motion)):
         if not timing.is_whole(sensor.latency):
             raise SettingError(f"{key}.latency", f"must be a multiple of the sample interval, {timing.interval:g} s")
-    natural = load_device(scenario.model or scenario.device).period
+    natural = scenario.model_device.period
     if natural < 6 * timing.period:
         raise SettingError("timing.control_rate", f"must be {6 / natural:.3g} Hz or more for this device")
-    if isinstance(sea, StillSea) and sea.period_key and getattr(sea, sea.period_key) < 4 * timing.period:
-        raise SettingError(f"sea.{sea.period_key}", f"must be at least 4 ticks, {4 * timing.period:g} s")
 
 
-def _duration(scenario: Scenario) -> float:
+def _duration(scenario: Scenario) -> float | None:
     sea, wanted = scenario.sea, scenario.duration
     if not isinstance(sea, RecordSea):
         if scenario.gauge.column is not None:
             raise SettingError("gauge.column", "needs a sea of type `record`; remove it")
-        return wanted or 300.0
-    surfaces, notes = sea.read(scenario.gauge.column)
+        return wanted
+    surfaces, notes = sea.read(scenario.gauge.columns)
     for note in notes:
         _log.warning("%s", note)
-    height, depth = 4 * float(surfaces[0].elevation.std()), sea.depth or load_device(scenario.device).depth
+    height, depth = 4 * float(surfaces[0].elevation.std()), sea.depth or scenario.plant_device.depth
     if height > depth:
         problem = f"has a significant height of {height:.3g} m in {depth:g} m of water"
         raise SettingError("sea.file", f"{sea.file} {problem}; check sea.column, sea.unit and sea.froude_scale")
@@ -129,6 +166,6 @@ def _best_for_the_sea(scenario: Scenario, settle: float) -> Any:
     excitation = true_excitation(scenario)(0, min(scenario.ticks, _LONGEST_TUNING) + 1)
     if not excitation.any():
         return None
-    model, rate = load_device(scenario.model or scenario.device), scenario.timing.control_rate
+    model, rate = scenario.model_device, scenario.timing.control_rate
     damping = best_damping(model, excitation, rate, settle, scenario.guard.stroke_fraction).tolist()
     return damping if len(damping) > 1 else damping[0]

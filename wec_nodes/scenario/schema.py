@@ -6,13 +6,15 @@ from typing import Any, Literal
 from pydantic import Field, SerializeAsAny, field_validator
 
 from wec_nodes.control.base import ControllerSettings
+from wec_nodes.plant.device import Device
+from wec_nodes.plant.device_file import ModelError, load_device
 from wec_nodes.plant.sensors import GaugeSettings, MotionSettings
 from wec_nodes.plant.setup import MethodSettings
 from wec_nodes.prediction.base import ForecastSettings
 from wec_nodes.registry import find_method
 from wec_nodes.rig.guard import GuardSettings
-from wec_nodes.scenario.seas import SEA_TYPES, SeaSettings
-from wec_nodes.settings import SettingError, Settings, suggest, validate
+from wec_nodes.scenario.seas import SEA_TYPES, SeaSettings, parse_systems
+from wec_nodes.settings import SettingError, Settings, respell, respell_keys, suggest, validate
 from wec_nodes.timing import Timing
 
 DEFAULT_TYPES = {"estimator": "kalman", "forecast": "fixed_point", "controller": "mpc"}
@@ -71,10 +73,14 @@ class Scenario(Settings):
     """A shipped device's name, or the path of a device file."""
     model: str | None = None
     """The device that the control nodes believe in, to study model error. Absent, `device`."""
+    model_error: ModelError = ModelError()
+    """Errors in what the control nodes believe."""
+    froude_scale: float = Field(1.0, ge=1e-4, le=1e4)
+    """Shrinks the device and the model: 25 makes them 1:25. The other keys are at the new scale."""
     duration: float | None = Field(None, gt=0, le=1e7)
-    """s to run. Absent, the length of the record, or 300."""
+    """s to run. Absent, the length of the record, or 300 at the Berkeley rig's scale."""
     settle: float | None = Field(None, ge=0)
-    """s at the start that are left out of every mean. Absent, 30, or half of a shorter run."""
+    """s at the start that are left out of every mean. Absent, 30 at that scale, or half of a shorter run."""
     seed: int = Field(1, ge=0, lt=2**63)
     """Chooses the sensors' noise."""
     sea: SerializeAsAny[SeaSettings]
@@ -103,6 +109,14 @@ class Scenario(Settings):
     """Spreads the graph over two machines. DDS is then open to that network, unauthenticated."""
 
     @property
+    def plant_device(self) -> Device:
+        return load_device(self.device, self.froude_scale)
+
+    @property
+    def model_device(self) -> Device:
+        return load_device(self.model or self.device, self.froude_scale, self.model_error)
+
+    @property
     def lock_step(self) -> bool:
         """Whether the nodes wait for one another, or the clock does not."""
         return self.simulation.lock_step if self.rig.type == "sim" else self.rig.type == "replay"
@@ -124,6 +138,7 @@ def section_type(section: str, name: object) -> type[Settings]:
     if section != "sea":
         kind: type[Settings] = find_method(section, name).settings_type
         return kind
+    name = respell(name, SEA_TYPES)
     if str(name) not in SEA_TYPES:
         problem = "missing" if name is None else f"'{name}' is not known"
         raise SettingError("sea.type", f"{problem}; {suggest(name or '', SEA_TYPES)}")
@@ -132,6 +147,7 @@ def section_type(section: str, name: object) -> type[Settings]:
 
 def parse_scenario(values: dict[str, Any]) -> Scenario:
     """Check keys, types and bounds. It reads no file."""
+    values = respell_keys(values)
     values = {key: value for key, value in values.items() if value is not None or key not in Scenario.model_fields}
     for section in TYPED_SECTIONS:
         keys = values.get(section, {} if section in DEFAULT_TYPES else None)
@@ -139,6 +155,8 @@ def parse_scenario(values: dict[str, Any]) -> Scenario:
             continue
         if not isinstance(keys, dict):
             raise SettingError(section, f"must hold keys and values, such as {{type: {keys!s:.40}}}")
-        keys = {"type": DEFAULT_TYPES.get(section)} | keys
+        keys = {"type": DEFAULT_TYPES.get(section)} | respell_keys(keys, ("type", "systems"), section)
+        if section == "sea" and "systems" in keys:
+            keys["systems"] = parse_systems(keys["systems"])
         values[section] = validate(section_type(section, keys["type"]), keys, section)
     return validate(Scenario, values)

@@ -10,7 +10,6 @@ from wec_nodes.arrays import Array, ComplexArray
 from wec_nodes.control.base import Controller
 from wec_nodes.control.supervisor import Supervisor
 from wec_nodes.estimation.base import Estimator
-from wec_nodes.plant.device_file import load_device
 from wec_nodes.plant.sensors import SimulatedGauge, SimulatedMotionSensors
 from wec_nodes.plant.setup import Setup
 from wec_nodes.prediction.base import Forecaster
@@ -20,58 +19,61 @@ from wec_nodes.rig.guard import Guard
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
 from wec_nodes.signals import Estimate, Forecast, PtoCommand, SampleBlock
-from wec_nodes.waves.dispersion import propagation
-from wec_nodes.waves.sea import Sea, Signal
+from wec_nodes.waves.sea import Sea, Signal, elevation_at
 
-_ALWAYS_AVAILABLE = ("passive", "mpc")
+_SWITCHABLE = ("passive", "mpc")
 
 
 def build_setup(scenario: Scenario) -> Setup:
-    model, gauge, motion = load_device(scenario.model or scenario.device), scenario.gauge, scenario.motion
+    model, gauge, motion = scenario.model_device, scenario.gauge, scenario.motion
+
+    def noise(sensor: str) -> Array:
+        size, step = getattr(motion, f"{sensor}_noise"), getattr(motion, f"{sensor}_resolution", 0.0)
+        count = len(model.ptos.names if sensor == "force" else model.dofs)
+        return np.broadcast_to(np.hypot(size, np.divide(step, math.sqrt(12))), count)
+
     return Setup(
         model=model,
         timing=scenario.timing,
         depth=scenario.sea.depth or model.depth,
-        gauge_distance=gauge.distance,
+        gauges=gauge.places,
         gauge_noise=math.hypot(gauge.noise, gauge.resolution / math.sqrt(12)),
-        position_noise=math.hypot(motion.position_noise, motion.position_resolution / math.sqrt(12)),
+        sensor_noise={sensor: noise(sensor) for sensor in motion.sensors},
     )
 
 
-def _surfaces(scenario: Scenario) -> list[Sea]:
-    """The sea at the device and, where one was measured, at the gauge."""
+def surfaces(scenario: Scenario) -> list[Sea]:
+    """The sea at the device and, where they were measured, at the gauges."""
     if isinstance(scenario.sea, RecordSea):
-        return list(scenario.sea.read(scenario.gauge.column)[0])
+        return list(scenario.sea.read(scenario.gauge.columns)[0])
     assert isinstance(scenario.sea, StillSea)
     return [scenario.sea.components()]
 
 
 def build_waves(scenario: Scenario) -> Signal:
-    """What the plant needs at each sample: elevation at the device, elevation at the gauge, excitation."""
-    device, rate = load_device(scenario.device), scenario.timing.sample_rate
-    sea, *measured_gauge = _surfaces(scenario)
+    """What the plant needs at each sample: elevation at the device, elevation at each gauge, excitation."""
+    device, rate = scenario.plant_device, scenario.timing.sample_rate
+    sea, *measured_gauges = surfaces(scenario)
+    elevations = elevation_at(np.vstack([np.zeros(2), scenario.gauge.places]), scenario.sea.depth or device.depth)
 
-    def transfer(omega: Array) -> ComplexArray:
-        gauge = propagation(omega, -scenario.gauge.distance, scenario.sea.depth or device.depth)
-        return np.column_stack([np.ones(len(omega)), gauge, device.coefficients.excitation_at(omega)])
+    def transfer(omega: Array, heading: Array) -> ComplexArray:
+        return np.hstack([elevations(omega, heading), device.coefficients.excitation_at(omega, heading)])
 
     derived = sea.response(transfer, rate)
-    if not measured_gauge:
-        return derived
-    measured = measured_gauge[0].response(lambda omega: np.ones((len(omega), 1), dtype=complex), rate)
+    measured = [gauge.response(elevation_at(np.zeros((1, 2)), math.inf), rate) for gauge in measured_gauges]
 
-    def both(start: int, count: int) -> Array:
+    def with_measured(start: int, count: int) -> Array:
         samples = derived(start, count)
-        samples[:, 1:2] = measured(start, count)
+        samples[:, 1 : 1 + len(measured)] = np.hstack([gauge(start, count) for gauge in measured])
         return samples
 
-    return both
+    return with_measured if measured else derived
 
 
 def true_excitation(scenario: Scenario) -> Signal:
     """At each tick."""
-    coefficients = load_device(scenario.device).coefficients
-    return _surfaces(scenario)[0].response(coefficients.excitation_at, scenario.timing.control_rate)
+    coefficients = scenario.plant_device.coefficients
+    return surfaces(scenario)[0].response(coefficients.excitation_at, scenario.timing.control_rate)
 
 
 def build_gauge(scenario: Scenario) -> SimulatedGauge:
@@ -79,11 +81,11 @@ def build_gauge(scenario: Scenario) -> SimulatedGauge:
 
 
 def build_motion_sensors(scenario: Scenario) -> SimulatedMotionSensors:
-    return SimulatedMotionSensors(scenario.motion, load_device(scenario.device), scenario.timing, scenario.seed)
+    return SimulatedMotionSensors(scenario.motion, scenario.plant_device, scenario.timing, scenario.seed)
 
 
 def build_guard(scenario: Scenario) -> Guard:
-    return Guard(scenario.guard, load_device(scenario.device), scenario.timing)
+    return Guard(scenario.guard, scenario.plant_device, scenario.timing)
 
 
 def build_estimator(scenario: Scenario) -> Estimator:
@@ -112,13 +114,13 @@ class Predictor:
 class TimedController:
     """A scenario's controller under supervision, and under a stopwatch, which the algorithms may not hold."""
 
-    def __init__(self, scenario: Scenario, substitute: Controller | None = None) -> None:
+    def __init__(self, scenario: Scenario, substitute: Controller | None = None, *, switchable: bool = False) -> None:
         """`substitute` stands in for the scenario's controller, with its settings, as a benchmark's rival does."""
         setup = build_setup(scenario)
         own = scenario.controller.filled(setup)
         controllers = {own.type: (substitute or find_method("controller", own.type)(own, setup), own)}
         # Built now, so that switching to one costs no tick.
-        for name in _ALWAYS_AVAILABLE:
+        for name in _SWITCHABLE if switchable else ():
             if name not in controllers:
                 kind = find_method("controller", name)
                 settings = kind.settings_type(type=name).filled(setup)

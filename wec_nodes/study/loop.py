@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from wec_nodes.control.base import Controller
-from wec_nodes.plant.device_file import load_device
 from wec_nodes.plant.plant import Plant
 from wec_nodes.scenario import wiring
 from wec_nodes.scenario.schema import Scenario
@@ -12,7 +11,7 @@ from wec_nodes.signals import TickRecord
 
 def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Iterator[TickRecord]:
     """A `substitute` takes the place of the scenario's controller, under the same supervision."""
-    plant = Plant(load_device(scenario.device), wiring.build_waves(scenario), scenario.timing)
+    plant = Plant(scenario.plant_device, wiring.build_waves(scenario), scenario.timing)
     gauge, sensors = wiring.build_gauge(scenario), wiring.build_motion_sensors(scenario)
     estimator, predictor = wiring.build_estimator(scenario), wiring.Predictor(scenario)
     controller, guard = wiring.TimedController(scenario, substitute), wiring.build_guard(scenario)
@@ -25,5 +24,5 @@ def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Ite
         guard.take_motion(motion)
         guard.take_command(command, truth.tick.stamp)
         actuation = guard.decide(truth.tick.stamp)
-        plant.actuate(actuation.damping)
+        plant.actuate(actuation.damping, actuation.force)
         yield TickRecord(truth.tick, truth, waves, motion, estimate, forecast, command, actuation)

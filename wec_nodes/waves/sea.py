@@ -10,10 +10,10 @@ import numpy as np
 import scipy.fft
 
 from wec_nodes.arrays import Array, ComplexArray
-from wec_nodes.waves.dispersion import propagation
+from wec_nodes.waves.dispersion import wavenumber
 
-Transfer = Callable[[Array], ComplexArray]
-"""From frequencies (rad/s) to the response per metre of elevation at the device: frequencies x channels."""
+Transfer = Callable[[Array, Array], ComplexArray]
+"""From frequencies (rad/s) and headings (rad) to the response per metre of elevation at the device: frequencies x channels."""
 
 Signal = Callable[[int, int], Array]
 """From the index of the first sample and a count to samples x channels. Sample 0 is at time 0."""
@@ -24,9 +24,14 @@ class Sea(Protocol):
         """The response to this sea, sampled at `rate` Hz."""
 
 
-def elevation_at(up_wave: float, depth: float) -> Transfer:
-    """The elevation `up_wave` metres before the device, as one channel."""
-    return lambda omega: propagation(omega, -up_wave, depth)[:, None]
+def elevation_at(places: Array, depth: float) -> Transfer:
+    """The elevation at each place (x, y), as a channel."""
+
+    def transfer(omega: Array, heading: Array) -> ComplexArray:
+        along = np.column_stack([np.cos(heading), np.sin(heading)]) @ places.T
+        return np.exp(-1j * wavenumber(omega, depth)[:, None] * along)
+
+    return transfer
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,11 @@ class ComponentSea:
 
     omega: Array
     phasors: ComplexArray
+    heading: Array | float = 0.0
 
     def response(self, transfer: Transfer, rate: float) -> Signal:
-        return _SumOfSinusoids(self.omega / rate, self.phasors[:, None] * transfer(self.omega))
+        heading = np.broadcast_to(self.heading, self.omega.shape)
+        return _SumOfSinusoids(self.omega / rate, self.phasors[:, None] * transfer(self.omega, heading))
 
 
 class _SumOfSinusoids:
@@ -84,7 +91,7 @@ class RecordedSea:
         omega = 2 * np.pi * self.rate / length * np.arange(len(spectrum))
         spectrum *= np.exp(1j * omega * self._skirt / self.rate) * resampled / length  # time 0 to sample 0
         kept = min(resampled, math.ceil(1.5 * self.duration * rate) + 1)
-        channels = [scipy.fft.irfft(spectrum * gain, resampled)[:kept].copy() for gain in transfer(omega).T]
+        channels = [scipy.fft.irfft(spectrum * gain, resampled)[:kept].copy() for gain in transfer(omega, 0 * omega).T]
         samples = np.column_stack(channels)
         return lambda start, count: samples.take(np.arange(start, start + count), axis=0, mode="clip")
 

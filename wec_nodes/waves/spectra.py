@@ -1,11 +1,13 @@
-"""Parametric wave spectra, and wave components drawn from them."""
+"""Parametric wave spectra, and wave components drawn from any spectrum."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from wec_nodes.arrays import Array, ComplexArray
 
-# Multiples of the peak frequency; 99.8% of a Pierson-Moskowitz spectrum's variance lies between them.
-_BAND = (0.5, 5.0)
+BAND = (0.5, 5.0)
+"""Multiples of the peak frequency; 99.8% of a Pierson-Moskowitz spectrum's variance lies between them."""
 _COMPONENTS = 500
 
 
@@ -17,15 +19,39 @@ def jonswap_shape(omega: Array, peak_period: float, gamma: float) -> Array:
     return shape
 
 
-def draw_components(height: float, peak_period: float, gamma: float, seed: int) -> tuple[Array, ComplexArray]:
-    """Frequencies (rad/s) and phasors (m) of a sea whose four standard deviations are `height`.
+def energy_period_ratio(gamma: float) -> float:
+    """The energy period over the peak period."""
+    ratio = np.linspace(0.3, 20, 4000)
+    shape = jonswap_shape(ratio, 2 * np.pi, gamma)
+    return float((shape / ratio).sum() / shape.sum())
+
+
+def draw(density: Callable[[Array], Array], low: float, high: float, seed: int) -> tuple[Array, ComplexArray]:
+    """Frequencies (rad/s) and phasors (m) of a sea with this density (m^2 s/rad) between two frequencies.
 
     Each frequency lies at a random place in its bin. They then share no period, so the sea never repeats, and a
     longer run starts with the same waves as a shorter one.
     """
     random = np.random.default_rng(seed)
-    low, high = (factor * 2 * np.pi / peak_period for factor in _BAND)
     omega = low + (high - low) * (np.arange(_COMPONENTS) + random.random(_COMPONENTS)) / _COMPONENTS
-    shape = jonswap_shape(omega, peak_period, gamma)
-    amplitude = height / 4 * np.sqrt(2 * shape / shape.sum())
+    amplitude = np.sqrt(2 * density(omega) * (high - low) / _COMPONENTS)
     return omega, amplitude * np.exp(2j * np.pi * random.random(_COMPONENTS))
+
+
+def draw_components(
+    height: float, peak_period: float, gamma: float, seed: int, band: tuple[float, float] | None = None
+) -> tuple[Array, ComplexArray]:
+    """A JONSWAP sea whose four standard deviations are `height`. `band` is in rad/s."""
+    low, high = band or (BAND[0] * 2 * np.pi / peak_period, BAND[1] * 2 * np.pi / peak_period)
+    omega, phasors = draw(lambda omega: jonswap_shape(omega, peak_period, gamma), low, high, seed)
+    return omega, phasors * height / 4 * np.sqrt(2) / max(float(np.linalg.norm(phasors)), 1e-300)
+
+
+def draw_cos2_headings(count: int, seed: int) -> Array:
+    """One heading for each component, with the density 2 cos^2 / pi about zero.
+
+    A golden-ratio sequence covers that evenly within any few neighbouring frequencies, which chance would not.
+    """
+    share = (np.random.default_rng([seed, 1]).random() + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1
+    heading = np.linspace(-np.pi / 2, np.pi / 2, 2001)
+    return np.interp(share, 0.5 + (heading + np.sin(2 * heading) / 2) / np.pi, heading)

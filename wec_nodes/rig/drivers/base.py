@@ -35,6 +35,8 @@ class Output:
     """0..1."""
     damping: float
     """N s/m, total."""
+    force: float = 0.0
+    """N on the body, besides the damping's, to be reached over one tick. It is 0 unless the PTO is reactive."""
 
 
 class Driver(ABC):

@@ -1,0 +1,87 @@
+"""What an estimator takes from a block of motion: measurements, and the forces that are known."""
+
+import numpy as np
+
+from wec_nodes.arrays import Array
+from wec_nodes.estimation.model import EstimatorModel
+from wec_nodes.plant.setup import Setup
+from wec_nodes.signals import SampleBlock
+
+_STUCK = 10  # samples
+
+
+class Measurements:
+    def __init__(self, setup: Setup, model: EstimatorModel, extra_states: int) -> None:
+        self._device, self._model = device, _ = setup.model, model
+        self._channels: list[str] = []
+        self._where: dict[str, slice] = {}
+        deviations = []
+        omega = 2 * np.pi / device.period
+        # A noiseless sensor would make the gain infinite.
+        scales = {"position": device.reach, "velocity": device.reach * omega, "acceleration": device.reach * omega**2}
+        scales["force"] = device.ptos.max_damping * device.ptos.stroke * omega
+        for sensor, noise in setup.sensor_noise.items():
+            names = (
+                [f"pto_force_{n}" for n in device.ptos.names]
+                if sensor == "force"
+                else [f"{sensor}_{n}" for n in device.dofs]
+            )
+            self._where[sensor] = slice(len(self._channels), len(self._channels) + len(names))
+            self._channels += names
+            deviations.append(np.maximum(noise, 1e-5 * scales[sensor]))
+        self.noise: Array = np.diag(np.concatenate(deviations) ** 2)
+        self.rows: Array = np.zeros((len(self._channels), model.size + extra_states))
+        """What each channel reads, from the state."""
+        self.follow_damping = not self._where.keys().isdisjoint({"acceleration", "force"})
+        for sensor in ("position", "velocity"):
+            if sensor in self._where:
+                self.rows[self._where[sensor], getattr(model, sensor)] = np.eye(len(device.dofs))
+
+        self._driven = bool(device.ptos.driven.any())
+        self._pushed = self._driven or bool(device.quadratic_drag.any() or device.ptos.friction.any())
+        interval = setup.timing.interval
+        self.push_input: Array = np.zeros((model.size + extra_states, len(device.dofs)))
+        self.push_input[: model.size] = model.input * interval
+        self.push_input[model.position] = model.input[model.velocity] * interval**2 / 2
+        self._creep = device.ptos.friction * 2 * interval / device.pto_inertia + 1e-300
+        self.drive_force: Array = np.zeros(len(device.ptos.names))
+        self._noisy = np.concatenate(list(setup.sensor_noise.values())) > 0
+        self._last: Array = np.full(len(self._channels), np.nan)
+        self._repeats = np.zeros(len(self._channels))
+
+    def set_system(self, system: Array, damping: Array) -> None:
+        if "acceleration" in self._where:
+            self.rows[self._where["acceleration"], : len(system)] = system[self._model.velocity]
+        if "force" in self._where:
+            self.rows[self._where["force"], : len(system)] = -damping[:, None] * self._model.pto_velocity
+
+    def read(self, motion: SampleBlock) -> tuple[Array, list[bool], Array | None]:
+        """The readings; which samples are whole and not from a sensor that has stuck; and the drives' pushes."""
+        readings = motion.values.take([motion.channels.index(name) for name in self._channels], axis=1)
+        repeats = (readings == self._last).all(axis=0) & self._noisy
+        self._last, self._repeats = readings[-1].copy(), (self._repeats + len(readings)) * repeats
+        seen = (np.isfinite(readings.sum(axis=1)) & (self._repeats.max() < _STUCK)).tolist()
+        if not self._driven:
+            return readings, seen, None
+        drive = np.nan_to_num(motion.select("drive_force", self._device.ptos.names))
+        if "force" in self._where:
+            readings[:, self._where["force"]] -= drive
+        mean = (np.concatenate([self.drive_force[None], drive[:-1]]) + drive) / 2
+        self.drive_force = drive[-1]
+        return readings, seen, mean @ self._device.ptos.mapping
+
+    def known_force(self, pushes: Array | None, index: int, state: Array) -> Array | None:
+        """On the degrees of freedom over the interval up to a sample: the drives', drag and dry friction."""
+        if not self._pushed:
+            return None
+        velocity, ptos = state[self._model.velocity], self._device.ptos
+        force = -self._device.quadratic_drag * velocity * np.abs(velocity)
+        if ptos.friction.any():
+            force -= (ptos.friction * np.clip(ptos.mapping @ velocity / self._creep, -1, 1)) @ ptos.mapping
+        return force if pushes is None else force + pushes[index]
+
+    def surprise(self, reading: Array, state: Array, push: Array | None) -> Array:
+        surprise = reading - self.rows @ state
+        if push is not None and "acceleration" in self._where:
+            surprise[self._where["acceleration"]] -= self._model.input[self._model.velocity] @ push
+        return surprise
