@@ -1,4 +1,7 @@
+import atexit
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -8,6 +11,12 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 # Apart from the user's own graphs, and from another run of the tests.
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Radiation models are fitted afresh, and stay out of the user's cache. Capytaine's tables are slow to make, so it keeps
+# its own. Set here, since modules load devices as they are imported.
+_USER_CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+os.environ.setdefault("CAPYTAINE_CACHE_DIR", str(_USER_CACHE / "capytaine"))
+os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="wec-test-cache-")
+atexit.register(shutil.rmtree, os.environ["XDG_CACHE_HOME"], ignore_errors=True)
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -1,33 +1,44 @@
-"""A state-space model of radiation that is passive by construction.
+"""A state-space model of radiation that is stable and passive by construction. See docs/radiation.md.
 
-The model is x' = (J - L L^T) x + G v with force G^T x, where J is skew. It stores the energy |x|^2 / 2 and loses
-|L^T x|^2, so no values of J, L and G can make it give out more than it took in, and the fit needs no constraints.
-Every passive model of a given order has this form, with J in 2 x 2 blocks and a column of L for each port.
+The model is x' = dynamics x + ports v with force ports^T x. It stores the energy |x|^2 / 2, and dynamics + dynamics^T
+is negative semi-definite, so it never gives out more than it took in.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from functools import cache as memoised
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
+from scipy.sparse.csgraph import connected_components
 
 from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.hydro import cache
 from wec_nodes.hydro.coefficients import Coefficients
+from wec_nodes.hydro.radiation_data import Mask, RadiationData, clean, pairs
+from wec_nodes.hydro.radiation_fit import ACCEPTABLE, fit_group, nearest_semidefinite
 
-_TOLERANCE = 0.01
-_WORTHWHILE = 0.2  # a mode that removes less of the error than this is fitting noise
-_MOST_MODES_PER_DOF = 5
+_UNCOUPLED = 0.015  # of an entry's scale: no more than a fit may miss by anyway
+_ALGORITHM = ("radiation", "radiation_data", "radiation_fit", "oscillators", "spikes")
 
 
 @dataclass(frozen=True, eq=False)
 class Radiation:
     dynamics: Array
-    """J - L L^T: order x order."""
+    """order x order."""
     ports: Array
-    """G: order x dofs."""
+    """order x dofs."""
     added_mass: Array
-    """At infinite frequency: dofs x dofs."""
+    """At infinite frequency, symmetric and positive semi-definite: dofs x dofs."""
     error: float
-    """The RMS misfit of the kernel over its RMS, with each degree of freedom scaled to its peak damping."""
+    """The largest misfit of B + i omega A over its scale, in any entry at any trusted frequency of the wave band."""
+    notes: tuple[str, ...]
+    """What was done to the data."""
+    trusted: Mask
+    """The data that was used: frequencies x dofs."""
 
     @property
     def order(self) -> int:
@@ -35,99 +46,106 @@ class Radiation:
 
     def kernel(self, omega: Array) -> ComplexArray:
         """B + i omega (A - A_inf): frequencies x dofs x dofs."""
-        return self.ports.T @ np.linalg.solve(_pencil(omega, self.dynamics), self.ports[None])
-
-
-def _pencil(omega: Array, dynamics: Array) -> ComplexArray:
-    pencil: ComplexArray = 1j * omega[:, None, None] * np.eye(len(dynamics)) - dynamics
-    return pencil
+        pencil = 1j * omega[:, None, None] * np.eye(self.order) - self.dynamics
+        return self.ports.T @ np.linalg.solve(pencil, self.ports[None])
 
 
 def fit_radiation(coefficients: Coefficients) -> Radiation:
-    """Add one oscillating mode at a time until the fit is within tolerance or stops improving."""
-    damping = np.diagonal(coefficients.damping, axis1=1, axis2=2)
-    scale = np.sqrt(np.maximum(damping.max(axis=0), 1e-12 * damping.max()))
-    units = np.outer(scale, scale)
-    reference = float(coefficients.omega[np.argmax((damping / scale**2).sum(axis=1))])
-    omega = coefficients.omega[:, None, None]
-    impedance = (coefficients.damping + 1j * omega * coefficients.added_mass) / units
-    fit = _Fit(coefficients.omega / reference, (impedance + impedance.transpose(0, 2, 1)) / 2)
-    for _ in range(_MOST_MODES_PER_DOF * len(scale)):
-        before, error = fit.parameters, fit.error()
-        fit.add_mode()
-        if len(before) and (fit.error() > (1 - _WORTHWHILE / len(scale)) * error or fit.rings()):
-            fit.parameters = before
-            break
-        if fit.error() < _TOLERANCE:
-            break
-    dynamics, _, ports = fit.matrices(fit.parameters)
+    """From the cache on disk, if these coefficients have been fitted before."""
+    key = cache.key_of(
+        _version(),
+        repr(coefficients.dofs),
+        coefficients.omega,
+        coefficients.added_mass,
+        coefficients.damping,
+        coefficients.added_mass_infinite,
+    )
+    arrays = cache.load(key)
+    if arrays is None:
+        fitted = _fit(coefficients)
+        arrays = {field.name: np.asarray(getattr(fitted, field.name)) for field in fields(Radiation)}
+        cache.store(key, arrays)
+    # Fresh and cached results take the same way from here, since the layout of an array changes how products round.
     return Radiation(
-        dynamics * reference, ports * scale * np.sqrt(reference), fit.added_mass() * units / reference, fit.error()
+        dynamics=_copy(arrays["dynamics"]),
+        ports=_copy(arrays["ports"]),
+        added_mass=_copy(arrays["added_mass"]),
+        error=float(arrays["error"]),
+        notes=tuple(str(note) for note in arrays["notes"]),
+        trusted=_copy(arrays["trusted"]),
     )
 
 
-class _Fit:
-    """Least squares on scaled data. A mode's parameters are its frequency, two rows of L and two rows of G."""
+def _copy(array: NDArray[Any]) -> NDArray[Any]:
+    return np.array(array, order="C")
 
-    def __init__(self, omega: Array, impedance: ComplexArray) -> None:
-        self._omega, self._impedance = omega, impedance
-        self._dofs = impedance.shape[1]
-        self.parameters: Array = np.zeros(0)
 
-    def matrices(self, parameters: Array) -> tuple[Array, Array, Array]:
-        modes = parameters.reshape(-1, 1 + 4 * self._dofs)
-        losses, ports = (half.reshape(-1, self._dofs) for half in np.split(modes[:, 1:], 2, axis=1))
-        skew = np.kron(np.diag(modes[:, 0]), [[0.0, 1.0], [-1.0, 0.0]])
-        return skew - losses @ losses.T, losses, ports
+@memoised
+def _version() -> str:
+    """A hash of the algorithm's source, which nobody can forget to raise."""
+    sources = (Path(__file__).with_name(f"{name}.py").read_text(encoding="utf-8") for name in _ALGORITHM)
+    return cache.key_of(np.__version__, scipy.__version__, *sources)
 
-    def _misfit(self, parameters: Array) -> ComplexArray:
-        dynamics, _, ports = self.matrices(parameters)
-        return self._impedance - Radiation(dynamics, ports, np.zeros(0), 0.0).kernel(self._omega)
 
-    def _without_added_mass(self, values: ComplexArray) -> Array:
-        """Real and imaginary parts, less what the best added mass would explain. Frequency is the first axis."""
-        rows = values.reshape(len(self._omega), -1)
-        imaginary = rows.imag - np.outer(self._omega, self._omega @ rows.imag) / (self._omega @ self._omega)
-        return np.concatenate([rows.real, imaginary])
+def _fit(coefficients: Coefficients) -> Radiation:
+    # Sums round by layout, and equal data must give equal models.
+    coefficients = replace(coefficients, added_mass=_copy(coefficients.added_mass), damping=_copy(coefficients.damping))
+    data, names = clean(coefficients), np.array(coefficients.dofs)
+    notes, given = list(data.notes), coefficients.added_mass_infinite
+    if given is not None and not np.isfinite(given).all():
+        notes.append("left out the given added mass at infinite frequency, which holds values that are not numbers")
+        given = None
 
-    def _residual(self, parameters: Array) -> Array:
-        return self._without_added_mass(self._misfit(parameters)).ravel()
+    added_mass = _constant_added_mass(data)
+    groups = _groups(data, added_mass)
+    dynamics, ports = np.zeros((0, 0)), np.zeros((0, len(names)))
+    for group in groups:
+        block = np.ix_(group, group)
+        fit = fit_group(data, group, None if given is None else given[block])
+        dynamics = block_diag(dynamics, fit.dynamics)
+        ports = np.vstack([ports, fit.ports @ np.eye(len(names))[group]])
+        added_mass[block] = fit.added_mass
+        if fit.estimate is not None:
+            note = f"{', '.join(names[group])}: added mass at infinite frequency estimated as {_diagonal(fit.estimate)}"
+            if given is not None:
+                note += f", since the data fits worse with the given {_diagonal(given[block])}"
+            notes.append(note)
 
-    def _jacobian(self, parameters: Array) -> Array:
-        dynamics, losses, ports = self.matrices(parameters)
-        inverse = np.linalg.inv(_pencil(self._omega, dynamics))
-        left, right = ports.T @ inverse, inverse @ ports  # d(kernel) = dG^T right + left dG + left dA right
-        identity = np.eye(self._dofs)
-        by_frequency = np.einsum("wim,wmj->wijm", left[:, :, 0::2], right[:, 1::2])
-        by_frequency -= np.einsum("wim,wmj->wijm", left[:, :, 1::2], right[:, 0::2])
-        by_loss = -np.einsum("win,wpj->wijnp", left, losses.T @ right)
-        by_loss -= np.einsum("wip,wnj->wijnp", left @ losses, right)
-        by_port = np.einsum("ip,wnj->wijnp", identity, right) + np.einsum("win,jp->wijnp", left, identity)
-        by_mode = (*by_frequency.shape, -1)
-        parts = [by_frequency.reshape(by_mode), by_loss.reshape(by_mode), by_port.reshape(by_mode)]
-        return -self._without_added_mass(np.concatenate(parts, axis=-1)).reshape(-1, len(parameters))
+    model = Radiation(dynamics, ports, _semidefinite(added_mass, data.radiates), 0.0, (), data.trusted)
+    impedance = model.kernel(data.omega) + 1j * data.omega[:, None, None] * model.added_mass
+    misfit = np.abs(impedance - data.impedance) / pairs(data.scale) * pairs(data.trusted & data.band)
+    if misfit.max() > ACCEPTABLE:
+        row, first, second = np.unravel_index(np.argmax(misfit), misfit.shape)
+        notes.append(
+            f"the model misses {names[first]}-{names[second]} by {misfit.max():.1%} at {data.omega[row]:.3g} rad/s, "
+            f"more than {ACCEPTABLE:.0%}: check the mesh and the spacing of the frequencies"
+        )
+    # With nothing to fit, the model misses all of the damping.
+    return replace(model, error=max(float(misfit.max()), float(data.lost.any())), notes=tuple(notes))
 
-    def add_mode(self) -> None:
-        """Start a mode where the damping is explained worst, and refit everything."""
-        strengths, shapes = np.linalg.eigh(self._misfit(self.parameters).real)
-        worst = int(np.argmax(strengths[:, -1]))
-        frequency, shape = self._omega[worst], shapes[worst, :, -1]
-        loss = np.sqrt(0.6 * frequency) * shape
-        port = loss * np.sqrt(max(strengths[worst, -1], 1e-3))
-        start = np.concatenate([self.parameters, [frequency], loss, 0.01 * loss, port, 0.01 * port])
-        self.parameters = least_squares(self._residual, start, self._jacobian, ftol=1e-4, max_nfev=200).x
 
-    def rings(self) -> bool:
-        """Whether a resonance is narrow enough to hide between two frequencies of the data."""
-        poles = np.linalg.eigvals(self.matrices(self.parameters)[0])
-        spacing = np.interp(np.abs(poles.imag), self._omega[1:], np.diff(self._omega))
-        return bool(((-poles.real < spacing / 2) & (np.abs(poles.imag) > self._omega[0])).any())
+def _constant_added_mass(data: RadiationData) -> Array:
+    """The best added mass for each entry if it has no states."""
+    added_mass = data.impedance.imag / data.omega[:, None, None]
+    weights = (data.omega[:, None, None] / pairs(data.scale)) ** 2 * pairs(data.trusted & data.band)
+    total = weights.sum(axis=0)
+    return np.where(total > 0, (weights * added_mass).sum(axis=0) / np.maximum(total, 1e-300), np.median(added_mass, 0))
 
-    def added_mass(self) -> Array:
-        best = np.tensordot(self._omega, self._misfit(self.parameters).imag, 1) / (self._omega @ self._omega)
-        symmetric: Array = (best + best.T) / 2
-        return symmetric
 
-    def error(self) -> float:
-        kernel = self._without_added_mass(self._impedance)
-        return float(np.linalg.norm(self._residual(self.parameters)) / np.linalg.norm(kernel))
+def _groups(data: RadiationData, added_mass: Array) -> list[NDArray[np.intp]]:
+    """The degrees of freedom that radiate, split wherever a constant added mass is all that couples them."""
+    kernel = data.impedance - 1j * data.omega[:, None, None] * added_mass
+    coupling = (np.abs(kernel) / pairs(data.scale) * pairs(data.trusted & data.band)).max(axis=0)
+    _, labels = connected_components(coupling > _UNCOUPLED, directed=False)
+    return [np.flatnonzero(labels == label) for label in np.unique(labels[data.radiates])]
+
+
+def _semidefinite(added_mass: Array, radiates: Mask) -> Array:
+    """Noise in the rows of a motion that moves no water may be indefinite, and must not spill into the others."""
+    size = np.maximum(np.diag(added_mass), 0)
+    noise = (np.abs(added_mass) > pairs(size)).any(axis=1) & ~radiates
+    return nearest_semidefinite(np.where(noise[:, None] | noise, np.diag(size), added_mass))
+
+
+def _diagonal(matrix: Array) -> str:
+    return ", ".join(f"{value:.4g}" for value in np.diag(matrix))
