@@ -12,11 +12,13 @@ import numpy as np
 import openpyxl
 from scipy.io import savemat
 
+from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.waves.dispersion import wavenumber
 from wec_nodes.waves.records import read_record
-from wec_nodes.waves.sea import RecordedSea, elevation_at
+from wec_nodes.waves.sea import RecordedSea
 
 RATE, PLANT_RATE = 100, 200  # Hz
-GAUGE, DEPTH = np.array([[-10.0, 0.0]]), 1.5  # m
+UP_WAVE, DEPTH = 10.0, 1.5  # m
 # Of the shorter record. Workbooks are slow to write, and a sheet ends at a million rows.
 ROWS = {"csv": 50_000, "xlsx": 5_000, "mat": 50_000, "h5": 50_000}
 REPEATS = 2
@@ -41,11 +43,15 @@ def write(path: Path, rows: int) -> None:
         workbook.save(path)
 
 
+def at_gauge(omega: Array, heading: Array) -> ComplexArray:
+    return np.exp(1j * wavenumber(omega, DEPTH) * UP_WAVE * np.cos(heading))[:, None]
+
+
 def make_waves(path: Path) -> float:
     """Returns the seconds of processor time that it took."""
     began = time.process_time()
     record = read_record(path, ["eta"])
-    RecordedSea(record.values[:, 0], record.rate).response(elevation_at(GAUGE, DEPTH), PLANT_RATE)
+    RecordedSea(record.values[:, 0], record.rate).response(at_gauge, PLANT_RATE)
     return time.process_time() - began
 
 

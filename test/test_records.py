@@ -235,7 +235,7 @@ REFUSALS = [
     ([",time,eta", *rows("{n},{t},{x}")], {"column": 0}, "only counts the rows"),
     (["time,a,b", *rows("{t},{x},{x}")], {}, "2 columns of data.*1 'a', 2 'b'"),
     (["time,a,a", *rows("{t},{x},{x}")], {"column": "a"}, "2 columns are named 'a'"),
-    (["time,a,time", *rows("{t},{x},{ms}")], {}, "different times"),
+    (["time,a,time", *rows("{t},{x},{n}")], {}, "different times"),
     (["time,eta [mm]", *rows()], {"unit": "cm"}, "is in mm but `unit` is cm"),
     (["time,eta [mm]", "s,cm", *rows()], {}, "'mm or cm'.*give `unit`"),
     (["time,gauge at 300 cm", *rows()], {}, "'cm' leaves the unit unclear"),

@@ -4,6 +4,8 @@ import codecs
 import gzip
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from wec_nodes.errors import InputError
@@ -38,6 +40,21 @@ _CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _BLOCK = 1 << 20
 
+_GAP = "\t\u00a0\u2002-\u200b\u202f\u2060\u3000"
+_DASH = "\u2010-\u2014\u2212"
+_QUOTE_PAIRS = ("\u201c\u201d\u201e\u00ab\u00bb", "\u2018\u2019\u201a")
+_START = rf"(?:^|(?<=[\[{{,])|(?<=[:,\[{{{_DASH}-][ {_GAP}])|(?<=[ {_GAP}]{{2}})|(?<=^[ {_GAP}]))"
+_END = rf"(?=[ {_GAP}]*(?:[,:\]}}#]|$))"
+_TYPED = re.compile(
+    rf"""(?P<kept>{_START}(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\n]|'')*'){_END}|(?<![^\s{_GAP}])#.*)"""
+    + "".join(
+        rf"|{_START}[{marks}\"](?P<quoted{n}>.{{0,4096}}?)[{marks}\"]{_END}" for n, marks in enumerate(_QUOTE_PAIRS)
+    )
+    + rf"|(?P<number>{_START}(?:[{_DASH}+-]?[\d.]++(?:[eE][{_DASH}+-]?\d+)?{_END}|[{_DASH}](?=[ {_GAP}])))"
+    + rf"|(?P<gap>(?<![^ :,\[{{\n{_DASH}-])[{_GAP}]++|(?<![{_GAP}])[{_GAP}]++(?=[ :,\]}}#]|$))",
+    re.MULTILINE,
+)
+
 
 def read_text(path: Path, *, limit: int) -> str:
     """Return the text of a file, with every line ended by a line feed and no byte-order mark.
@@ -58,6 +75,43 @@ def read_text(path: Path, *, limit: int) -> str:
     return text.replace("\ufeff", "")
 
 
+def plain_punctuation(text: str) -> str:
+    """Undo what a word processor does to `key: value` lines: its spaces, quotes and minus signs.
+
+    Only the edges of a value change, since a path or a column's name may hold the same characters.
+    """
+
+    def plain(match: re.Match[str]) -> str:
+        kind = str(match.lastgroup)
+        if kind.startswith("quoted"):
+            # In single quotes the backslashes of a Windows path stay as they are.
+            return "'" + match[kind].replace("'", "''") + "'"
+        if kind == "gap":
+            return " " * len(match[0].replace("\u200b", "").replace("\u2060", ""))
+        return match[0] if kind == "kept" else re.sub(f"[{_DASH}]", "-", match[0])
+
+    return _TYPED.sub(plain, text)
+
+
+def check_size(path: Path, size: int, limit: int) -> None:
+    """Refuse a file that holds, or unpacks to, more than `limit` bytes."""
+    if size > limit:
+        most = f"{limit / _BLOCK:g} MiB" if limit >= _BLOCK else f"{limit} bytes"
+        raise InputError(f"{path}: larger than the limit of {most} once unpacked; check the path, or shorten the file")
+
+
+@contextmanager
+def refusing_damage(path: Path, kind: str) -> Iterator[None]:
+    """Turn a library's failure on a binary file into a refusal. Damage surfaces as any type of exception."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:100] or type(error).__name__
+        raise InputError(f"{path}: this {kind} is damaged or in use ({cause}); save or copy it again") from None
+
+
 def _read_bytes(path: Path, limit: int) -> bytearray:
     content = bytearray()
     try:
@@ -73,9 +127,7 @@ def _read_bytes(path: Path, limit: int) -> bytearray:
         raise InputError(f"{path}: the gzip data is damaged or cut short; copy the file again") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and access") from None
-    if len(content) > limit:
-        size = f"{limit / _BLOCK:g} MiB" if limit >= _BLOCK else f"{limit} bytes"
-        raise InputError(f"{path}: larger than the limit of {size}; check the path, or shorten the file")
+    check_size(path, len(content), limit)
     return content
 
 

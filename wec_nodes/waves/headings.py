@@ -4,6 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from wec_nodes.waves.units import find_unit
+
 
 def _spellings(sizes: dict[str, float]) -> dict[str, float]:
     return {name: size for names, size in sizes.items() for name in names.split()}
@@ -29,11 +31,7 @@ SECONDS = _spellings(
         "day days": 86400.0,
     }
 )
-OTHER_UNITS = frozenset(
-    {"v", "mv", "volt", "volts", "ma", "n", "kn", "nm", "pa", "kpa", "bar", "mbar", "dbar", "psi", "kg"}
-    | {"hz", "deg", "rad", "degc", "\u00b0c", "\u00b0", "%", "counts"}
-    | {"m/s", "cm/s", "mm/s", "m/s2", "m/s^2", "rad/s"}
-)
+_UNCONVERTED = frozenset({"nm", "hz", "degc", "\u00b0c", "counts"})
 _TIME_NAME = re.compile(
     r"(elapsed|relative|rel|sample|test|run|unix|epoch|posix|utc|gps|local|iso|date)?"
     r"(times?|timestamps?)(utc|gmt|elapsed)?|t|elapsed|epoch|utc|zeit|temps|tiempo|tempo|tid|tijd"
@@ -56,7 +54,10 @@ def squeeze(text: str) -> str:
 
 def is_unit(text: str) -> bool:
     unit = fold(text)
-    return unit in METRES or unit in SECONDS or unit in OTHER_UNITS
+    # These name a probe or an amplitude more often than a unit.
+    if unit in ("a", "w", "amp"):
+        return False
+    return unit in METRES or unit in SECONDS or unit in _UNCONVERTED or find_unit(text) is not None
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def parse_heading(text: str, unit_cell: str = "") -> Heading:
         name, bracket, unit = match[1], match[2], match[3].strip("- ")
         # A datum or a direction often follows the unit: `cm above bed`, `in mm`.
         words = re.split(r"[\s,;]+", unit.removeprefix("in "))
-        if fold(words[0]) in METRES or fold(words[0]) in SECONDS:
+        if (fold(words[0]) in METRES or fold(words[0]) in SECONDS) and not find_unit(unit):
             unit = words[0]
         return Heading(text, name, unit, remark=bracket == "(" and not is_unit(unit))
     if fold(text) in SECONDS and len(text) > 1 and fold(text).startswith(("sec", "ms", "milli", "micro")):

@@ -1,5 +1,6 @@
-"""Measured wave records, uniformly sampled and in metres."""
+"""Measured wave records, uniformly sampled and in SI."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,67 +11,124 @@ from numpy.typing import NDArray
 from wec_nodes.arrays import Array
 from wec_nodes.errors import InputError
 from wec_nodes.waves import sampling
-from wec_nodes.waves.columns import find_column, metres_per_unit, read_times, time_columns
+from wec_nodes.waves.columns import Column, any_units, find_column, metres_per_unit, read_times, time_columns
+from wec_nodes.waves.formats import open_table
 from wec_nodes.waves.sampling import Grid
-from wec_nodes.waves.tables import Table, read_table
+from wec_nodes.waves.tables import Table
+from wec_nodes.waves.units import Unit
 
-# Hz. Outside these, times with no stated unit are likelier milliseconds or days than seconds.
-_PLAUSIBLE_RATES = (0.6, 50_000.0)
 _RATE_TOLERANCE = 1e-3
 
 Indices = NDArray[np.int64]
+Clocks = dict[int, Array]  # the seconds in each time column, by its index; the first one leads
 
 
 @dataclass(frozen=True)
 class Record:
     rate: float  # Hz, uniform
-    values: Array  # samples x columns, m, finite, with any offset left in
+    values: Array  # samples x columns, SI, finite, with any offset left in
     notes: tuple[str, ...]  # what was mended, a line each, for the user
+    units: tuple[str, ...] = ()  # of each column, such as "m" or "N m"; as written, or empty, if it is not known
+    start_time: float = 0.0  # s of the first sample, in the file's own time; 0 without a time column
 
 
 def read_record(
-    path: Path, columns: Sequence[str | int | None], *, rate: float | None = None, unit: str | None = None
+    path: Path,
+    columns: Sequence[Column],
+    *,
+    rate: float | None = None,
+    unit: str | None = None,
+    start: float = 0,
+    any_quantity: bool = False,
 ) -> Record:
-    """Read columns of a file as a record. docs/records.md lists what is accepted.
+    """Read columns of a text, Excel, MATLAB or HDF5 file as a record. docs/records.md lists what is accepted.
 
-    A column is a header name, an index from 0 among all the file's columns, or None for the only column of
-    data. `rate` (Hz) and `unit` supply what the file does not say, and must agree with what it does.
+    A column is a name, an index from 0 among all the file's columns, or None for the only column of data.
+    `rate` (Hz) and `unit` supply what the file does not say, and must agree with what it does. The first `start`
+    seconds are skipped. Columns must be lengths unless `any_quantity` is set.
     """
-    return record_from_table(read_table(path), columns, rate=rate, unit=unit)
+    table, within = open_table(path, columns)
+    return record_from_table(table, within, rate=rate, unit=unit, start=start, any_quantity=any_quantity)
 
 
 def record_from_table(
-    table: Table, columns: Sequence[str | int | None], *, rate: float | None = None, unit: str | None = None
+    table: Table,
+    columns: Sequence[Column],
+    *,
+    rate: float | None = None,
+    unit: str | None = None,
+    start: float = 0,
+    any_quantity: bool = False,
 ) -> Record:
     """Do for a table from any format what `read_record` does for a file."""
     if rate is not None and not 1e-6 < rate < 1e9:
-        raise InputError(f"{table.path}: `rate` is {rate:g}; give the samples per second, above 0")
+        raise InputError(f"{table.source}: `rate` is {rate:g}; give the samples per second, above 0")
+    if not 0 <= start < math.inf:
+        raise InputError(f"{table.source}: `start` is {start:g}; give the seconds to skip, 0 or more")
     notes = list(table.notes)
     indices = [find_column(table, column) for column in columns]
-    scales = [metres_per_unit(table, index, unit, notes) for index in indices]
+    if any_quantity:
+        units = any_units(table, indices, unit, notes)
+    else:
+        units = [Unit("m", metres_per_unit(table, index, unit, notes)) for index in indices]
     if len(table.rows) < 2:
-        raise InputError(f"{table.path}: row {table.rows[0]} is the only sample; give a longer record")
-    values = np.column_stack([sampling.without_fill_values(table.read(index)) for index in indices])
+        raise InputError(f"{table.source}: row {table.rows[0]} is the only sample; give a longer record")
+    clocks = {index: read_times(table, index, rate, notes) for index in time_columns(table)}
+    if start:
+        table, clocks = _skip(table, clocks, rate, start)
+    values = np.column_stack(
+        [
+            sampling.without_fill_values(table.read(index), is_length=own.si == "m")
+            for index, own in zip(indices, units, strict=True)
+        ]
+    )
 
-    if clocks := time_columns(table):
+    if clocks:
         grid, kept = _grid_from_times(table, clocks, values, rate, notes)
     else:
         grid, kept = _grid_from_rate(table, rate, notes), np.arange(len(values))
-    values = _make_uniform(table, indices, grid, table.rows[kept], values[kept], notes)
+    values, first = _make_uniform(table, indices, grid, table.rows[kept], values[kept], notes)
+    start_time = float(next(iter(clocks.values()))[kept[first]]) if clocks else 0.0
     lines = tuple(f"{table.path.name}: {note}" for note in dict.fromkeys(notes))
-    return Record(grid.rate, values * scales, lines)
+    return Record(grid.rate, values * [own.size for own in units], lines, tuple(own.si for own in units), start_time)
+
+
+def _skip(table: Table, clocks: Clocks, rate: float | None, start: float) -> tuple[Table, Clocks]:
+    """Drop the rows before the first that is `start` seconds in, whatever is wrong with their times or values."""
+    if clocks:
+        times = next(iter(clocks.values()))
+        elapsed = times - times[np.isfinite(times).argmax()]
+    else:
+        elapsed = np.arange(len(table.rows)) / _required(table, rate)
+    reached = elapsed[:-1] >= start - 1e-6
+    if not reached.any():
+        length = np.max(elapsed, where=np.isfinite(elapsed), initial=0)
+        raise InputError(f"{table.source}: `start` is {start:g} s but the record lasts {length:g} s; lower it")
+    first = int(reached.argmax())
+    rest = replace(
+        table,
+        rows=table.rows[first:],
+        read=lambda index: table.read(index)[first:],
+        blank_rows=tuple(row for row in table.blank_rows if row > table.rows[first]),
+    )
+    return rest, {index: times[first:] for index, times in clocks.items()}
+
+
+def _required(table: Table, rate: float | None) -> float:
+    if rate is None:
+        raise InputError(f"{table.source}: no time column; give `rate` in Hz, or head that column 'time [s]'")
+    return rate
 
 
 def _grid_from_rate(table: Table, rate: float | None, notes: list[str]) -> Grid:
-    if rate is None:
-        raise InputError(f"{table.path}: no time column; give `rate` in Hz, or head that column 'time [s]'")
+    rate = _required(table, rate)
     if table.blank_rows:
         # With no times, nothing tells a blank row from a lost sample. Many in a row are a break.
         following = np.searchsorted(table.rows, table.blank_rows)
         breaks = np.flatnonzero(np.bincount(following) > sampling.longest_gap(rate))
         if len(breaks):
             raise InputError(
-                f"{table.path}: the blank rows after row {table.rows[breaks[0] - 1]} may be a long gap; "
+                f"{table.source}: the blank rows after row {table.rows[breaks[0] - 1]} may be a long gap; "
                 "delete them, or keep the rows on one side"
             )
         notes.append(
@@ -81,10 +139,11 @@ def _grid_from_rate(table: Table, rate: float | None, notes: list[str]) -> Grid:
 
 
 def _grid_from_times(
-    table: Table, clocks: Sequence[int], values: Array, rate: float | None, notes: list[str]
+    table: Table, clocks: Clocks, values: Array, rate: float | None, notes: list[str]
 ) -> tuple[Grid, Indices]:
     """Return the grid of a table's times, and the samples that have a place on it."""
-    where = f"{table.path}: {table.label(clocks[0])}"
+    clock = next(iter(clocks))
+    where = f"{table.source}: {table.label(clock)}"
     times, kept = _elapsed_times(table, clocks, notes)
     grid = sampling.even_grid(times)
     if grid is None:
@@ -106,23 +165,20 @@ def _grid_from_times(
             grid = replace(grid, rate=float(rate), positions=times * rate)
         elif abs(rate / grid.rate - 1) <= grid.tolerance:
             grid = replace(grid, rate=float(rate))
-    elif table.kinds[clocks[0]] == "number" and not table.headings[clocks[0]].unit:
-        if not _PLAUSIBLE_RATES[0] <= grid.rate <= _PLAUSIBLE_RATES[1]:
-            raise InputError(f"{where} steps by {1 / grid.rate:g} with no unit; head it with [s], [ms], [us] or [days]")
-        if grid.rate == 1:
-            notes.append(f"took {table.label(clocks[0])}, which steps by 1, to be in seconds")
+    elif table.kinds[clock] == "number" and not table.headings[clock].unit and grid.rate == 1:
+        notes.append(f"took {table.label(clock)}, which steps by 1, to be in seconds")
     return grid, kept
 
 
-def _elapsed_times(table: Table, clocks: Sequence[int], notes: list[str]) -> tuple[Array, Indices]:
+def _elapsed_times(table: Table, clocks: Clocks, notes: list[str]) -> tuple[Array, Indices]:
     """Return the seconds since the first sample, never falling, and the samples that have a time."""
-    label = table.label(clocks[0])
-    times = read_times(table, clocks[0])
+    clock, *others = clocks
+    label, times = table.label(clock), clocks[clock]
     timed = np.isfinite(times)
     kept = np.flatnonzero(timed)
     if len(kept) < max(2, (1 - sampling.MAX_MISSING_SHARE) * len(times) - 1):
         raise InputError(
-            f"{table.path}: {label} is empty in {len(times) - len(kept)} rows from row "
+            f"{table.source}: {label} is empty in {len(times) - len(kept)} rows from row "
             f"{table.rows[timed.argmin()]}; fill it, or remove it and give `rate`"
         )
     if not timed.all():
@@ -133,15 +189,15 @@ def _elapsed_times(table: Table, clocks: Sequence[int], notes: list[str]) -> tup
     backwards = np.flatnonzero(np.diff(times) < 0)
     if len(backwards):
         raise InputError(
-            f"{table.path}: row {table.rows[kept[backwards[0] + 1]]}: {label} goes backwards; "
-            "sort the rows by time, or keep one run to a file"
+            f"{table.source}: row {table.rows[kept[backwards[0] + 1]]}: {label} goes backwards; "
+            "sort the rows by time, keep one run to a file, or skip a bad beginning with `start`"
         )
     if times[-1] < 1e-9:
-        raise InputError(f"{table.path}: {label} never advances; remove it and give `rate`")
-    for other in clocks[1:]:
-        rival = read_times(table, other)[kept]
+        raise InputError(f"{table.source}: {label} never advances; remove it and give `rate`")
+    for other in others:
+        rival = clocks[other][kept]
         if not np.allclose(rival - rival[0], times, rtol=0, atol=0.5 * times[-1] / len(times)):
-            raise InputError(f"{table.path}: columns {clocks[0]} and {other} give different times; keep one")
+            raise InputError(f"{table.source}: {label} and {table.label(other)} give different times; keep one")
     return times, kept
 
 
@@ -150,22 +206,22 @@ def _check_repeats(table: Table, values: Array, earlier: Indices, later: Indices
     same = np.isclose(values[earlier], values[later], rtol=0, atol=0, equal_nan=True).all(axis=1)
     if not same.all():
         raise InputError(
-            f"{table.path}: row {table.rows[later[same.argmin()]]} repeats the time before it with other "
-            "values; delete one of the rows, or write the times with more decimals"
+            f"{table.source}: row {table.rows[later[same.argmin()]]} repeats the time before it with other "
+            "values; delete one, write the times with more decimals, or skip a bad beginning with `start`"
         )
     notes.append(f"left out {len(later)} repeated row(s), the first at row {table.rows[later[0]]}")
 
 
 def _make_uniform(
     table: Table, indices: Sequence[int], grid: Grid, rows: Indices, values: Array, notes: list[str]
-) -> Array:
-    """Return samples x columns at every step of the grid, between the first and last complete samples."""
+) -> tuple[Array, int]:
+    """Return samples x columns at each step from the first complete sample to the last, and which is the first."""
     present = np.isfinite(values)
     for column, index in enumerate(indices):
         _check_gaps(table, index, grid, rows, present[:, column])
     complete = np.flatnonzero(present.all(axis=1))
     if len(complete) < 2:
-        raise InputError(f"{table.path}: fewer than two rows have a value in each column; give a longer record")
+        raise InputError(f"{table.source}: fewer than two rows have a value in each column; give a longer record")
     first, last = complete[0], complete[-1]
     if first > 0 or last < len(rows) - 1:
         notes.append(f"kept rows {rows[first]} to {rows[last]}, since values are missing beyond them")
@@ -190,12 +246,12 @@ def _make_uniform(
             uniform[:, column] = sampling.interpolate(grid.positions[known], values[known, column], wanted)
         else:
             uniform[:, column] = values[first : last + 1, column]
-    return uniform
+    return uniform, int(first)
 
 
 def _check_gaps(table: Table, index: int, grid: Grid, rows: Indices, present: NDArray[np.bool_]) -> None:
     """Refuse a column with a long gap, or with so many short ones that it would be largely invented."""
-    where = f"{table.path}: {table.label(index)}"
+    where = f"{table.source}: {table.label(index)}"
     known = np.flatnonzero(present)
     if len(known) == 0:
         raise InputError(f"{where} is empty or holds only fill values; pick another `column`")
@@ -207,7 +263,7 @@ def _check_gaps(table: Table, index: int, grid: Grid, rows: Indices, present: ND
         row = rows[known[gap - 1] + 1] if gap else rows[0]
         raise InputError(
             f"{where} has a gap of {missing[gap] / grid.rate:.4g} s at row {row}, and at most "
-            f"{longest / grid.rate:.3g} s is bridged; keep the rows on one side of it"
+            f"{longest / grid.rate:.3g} s is bridged; skip past it with `start`, or keep the rows on one side"
         )
     expected = len(rows) if grid.uneven else grid.positions[-1] + 1
     if expected - len(known) > max(longest, sampling.MAX_MISSING_SHARE * expected):

@@ -13,8 +13,9 @@ MAX_MISSING_SHARE = 0.2
 JITTER = 0.05  # of a step: times this near a grid are taken to be on it
 
 _NINES = (99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999, 9999999)
-_FILL_VALUES = (*_NINES, 7999, 8888, 32767, 32768, 65535)
-_ABSURD = 1e9  # covers NetCDF's 9.97e36 and the ends of 32-bit integers
+_FILL_VALUES = (*_NINES, 7999, 8888, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
+_ABSURD_LENGTH = 1e9
+_ABSURD = 1e20  # above the moments on any device, and below NetCDF's 9.97e36
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,9 @@ def longest_gap(rate: float) -> int:
     return max(GAP_SAMPLES, int(GAP_SECONDS * rate + 1e-6))
 
 
-def without_fill_values(values: Array) -> Array:
+def without_fill_values(values: Array, *, is_length: bool = True) -> Array:
     """Return a column with NaN for infinities and for stand-ins such as -9999."""
-    values = np.where(np.abs(values) < _ABSURD, values, np.nan)
+    values = np.where(np.abs(values) < (_ABSURD_LENGTH if is_length else _ABSURD), values, np.nan)
     suspect = np.isin(np.abs(values), _FILL_VALUES)
     if not suspect.any():
         return values

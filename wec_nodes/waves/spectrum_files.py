@@ -14,8 +14,9 @@ from wec_nodes.errors import InputError
 from wec_nodes.text import read_text
 from wec_nodes.waves import cells, layout
 from wec_nodes.waves.columns import counts_rows, find_column, list_choices
+from wec_nodes.waves.formats import open_table
 from wec_nodes.waves.headings import METRES, Heading, fold
-from wec_nodes.waves.tables import Table, read_table
+from wec_nodes.waves.tables import Table
 
 FrequencyUnit = Literal["Hz", "rad/s", "s"]
 
@@ -80,7 +81,7 @@ def read_spectrum(
     `frequency_unit` supplies what the header does not say. A density with no unit of its own is in m^2 s/rad
     beside rad/s, and in m^2/Hz beside Hz or s.
     """
-    table = read_table(path)
+    table, (column,) = open_table(path, [column])
     axis, index = _spectrum_columns(table, column)
     unit = _axis_unit(table, axis, frequency_unit)
     scale = _density_scale(table, index, unit, is_given=frequency_unit is not None)
@@ -114,16 +115,16 @@ def _spectrum_columns(table: Table, column: str | int | None) -> tuple[int, int]
     if any(heading.text for heading in table.headings):
         numbers = [index for index in numbers if index in axes or not counts_rows(table, index)]
     if len(numbers) < 2:
-        raise InputError(f"{table.path}: needs a column of frequency and one of density; write a frequency to a row")
+        raise InputError(f"{table.source}: needs a column of frequency and one of density; write a frequency to a row")
     # Of a period and a frequency side by side, the one with a unit leaves less to ask.
     axes = sorted(axes, key=lambda index: _stated_axis_unit(table.headings[index]) is None) or numbers[:1]
     others = [index for index in numbers if index not in axes]
     if column is not None:
         others = [find_column(table, column)]
         if others[0] in axes:
-            raise InputError(f"{table.path}: {table.label(others[0])} is the frequency; {list_choices(table)}")
+            raise InputError(f"{table.source}: {table.label(others[0])} is the frequency; {list_choices(table)}")
     if len(others) != 1:
-        raise InputError(f"{table.path}: {len(others)} columns may be the density; {list_choices(table)}")
+        raise InputError(f"{table.source}: {len(others)} columns may be the density; {list_choices(table)}")
     return axes[0], others[0]
 
 
@@ -147,7 +148,7 @@ def _stated_axis_unit(heading: Heading) -> FrequencyUnit | None:
 
 
 def _axis_unit(table: Table, axis: int, given: FrequencyUnit | None) -> FrequencyUnit:
-    heading, where = table.headings[axis], f"{table.path}: {table.label(axis)}"
+    heading, where = table.headings[axis], f"{table.source}: {table.label(axis)}"
     stated = _stated_axis_unit(heading)
     # 1/s is written for hertz and for radians a second alike.
     if stated == "Hz" and not _unit_of(heading).startswith("h") and given != "s":
@@ -164,7 +165,7 @@ def _axis_unit(table: Table, axis: int, given: FrequencyUnit | None) -> Frequenc
 
 def _density_scale(table: Table, index: int, axis_unit: FrequencyUnit, *, is_given: bool) -> float:
     """Return the size of a column's unit in m^2 s/rad."""
-    heading, where = table.headings[index], f"{table.path}: {table.label(index)}"
+    heading, where = table.headings[index], f"{table.source}: {table.label(index)}"
     unit = _unit_of(heading)
     match = _DENSITY_UNIT.fullmatch(unit)
     if not match and unit and (re.match(r"([cm]?m|ft|in)(2|$)", unit) or (heading.unit and not heading.remark)):

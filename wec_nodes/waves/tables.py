@@ -28,6 +28,10 @@ _BLANK = ' \t\u00a0\f,;|"'
 Kind = Literal["number", "timestamp", "other"]
 
 
+class NoDataError(InputError):
+    """There is no table at all, as on a workbook's sheet of notes."""
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
@@ -38,6 +42,12 @@ class Table:
     read: Callable[[int], Array]
     blank_rows: tuple[int, ...] = ()  # those between samples
     notes: tuple[str, ...] = ()
+    sheet: str = ""  # of a workbook
+
+    @property
+    def source(self) -> str:
+        """The words by which a message names the table."""
+        return _source(self.path, self.sheet)
 
     def label(self, index: int) -> str:
         """Return the words by which a message names a column."""
@@ -46,17 +56,24 @@ class Table:
 
 def read_table(path: Path) -> Table:
     """Read a text file of columns, whatever its separator, titles and comments."""
-    lines = _read_lines(path)
+    return table_of_lines(path, _read_lines(path))
+
+
+def table_of_lines(path: Path, lines: Sequence[str], sheet: str = "") -> Table:
+    """Find the table in some lines. Those of a `sheet` are separated by tabs, and no cell is out of its column."""
+    source = _source(path, sheet)
     content = [n for n, line in enumerate(lines) if line.strip(_BLANK) and not _is_comment(line)]
     if not content:
-        raise InputError(f"{path}: holds no data; check the path")
-    separator, sample = _sample(path, lines, content)
+        raise NoDataError(f"{source}: holds no data; check the path")
+    spread = content[:: 1 + len(content) // _SAMPLE_ROWS]
+    separator = "\t" if sheet else _separator(path, lines, content, spread)
+    sample = [layout.cells_of(lines[n], separator) for n in spread]
     shape = layout.Shape.of(sample)
     head = [layout.cells_of(lines[n], separator) for n in content[:_MAX_TITLE_ROWS]]
     start = shape.first_data_row(head)
     if start == len(head):
-        raise InputError(
-            f"{path}: no rows of numbers from row {content[0] + 1}; write a sample to a row, as bare numbers "
+        raise NoDataError(
+            f"{source}: no rows of numbers from row {content[0] + 1}; write a sample to a row, as bare numbers "
             "between commas, semicolons, tabs or spaces"
         )
 
@@ -65,7 +82,7 @@ def read_table(path: Path) -> Table:
     try:
         headings = layout.find_headings([lines[n] for n in above], head[start:], separator, shape.width)
     except layout.LayoutError as error:
-        raise InputError(f"{path}: row {content[start - 1] + 1} {error}") from None
+        raise InputError(f"{source}: row {content[start - 1] + 1} {error}") from None
     if headings is None:
         headings = [Heading()] * shape.width
         if start:
@@ -80,7 +97,8 @@ def read_table(path: Path) -> Table:
         del body[-footer:]
     rows = np.array(body, dtype=np.int64) + 1
     stored = [_JOINT.join(layout.split(lines[n], separator)) for n in body]
-    _check_widths(path, stored, rows, shape, len(headings))
+    if not sheet:
+        _check_widths(path, stored, rows, shape, len(headings))
 
     sample = [row for row in sample if shape.is_data(row)]
     mark = cells.decimal_mark(cell for row in sample for cell in row)
@@ -95,10 +113,14 @@ def read_table(path: Path) -> Table:
             return cells.parse_numbers(column, mark)
         except cells.CellError as error:
             where = f"row {rows[error.position]}, {_label(headings, index)}"
-            raise InputError(f"{path}: {where}: {column[error.position][:40]!r} {error}") from None
+            raise InputError(f"{source}: {where}: {column[error.position][:40]!r} {error}") from None
 
     blank = tuple(n + 1 for n in range(body[0], body[-1]) if not lines[n].strip(_BLANK))
-    return Table(path, tuple(headings), kinds, rows, read, blank, tuple(notes))
+    return Table(path, tuple(headings), kinds, rows, read, blank, tuple(notes), sheet)
+
+
+def _source(path: Path, sheet: str) -> str:
+    return f"{path}: sheet '{sheet}'" if sheet else str(path)
 
 
 def _label(headings: Sequence[Heading], index: int) -> str:
@@ -133,9 +155,8 @@ def _is_comment(line: str) -> bool:
     return line.startswith(layout.COMMENT_MARKS) and not cells.is_missing(re.split(r"[\s,;|]", line)[0])
 
 
-def _sample(path: Path, lines: Sequence[str], content: Sequence[int]) -> tuple[str, list[list[str]]]:
-    """Return the separator, and the cells of rows from all over the file."""
-    spread = content[:: 1 + len(content) // _SAMPLE_ROWS]
+def _separator(path: Path, lines: Sequence[str], content: Sequence[int], spread: Sequence[int]) -> str:
+    """Return the separator, judged by the lines `spread` over the file."""
     for n in spread:
         if len(lines[n]) > 50 * MAX_COLUMNS or max(map(lines[n].count, ",;\t")) > MAX_COLUMNS:
             raise InputError(f"{path}: row {n + 1} is over {MAX_COLUMNS} columns wide; write a sample to a row")
@@ -149,7 +170,7 @@ def _sample(path: Path, lines: Sequence[str], content: Sequence[int]) -> tuple[s
     except layout.LayoutError as error:
         row = next(n + 1 for n in content if "," in lines[n] and cells.is_number(lines[n].strip()))
         raise InputError(f"{path}: row {row} {error}") from None
-    return separator, [layout.cells_of(line, separator) for line in sample]
+    return separator
 
 
 def _footer_length(tail: Sequence[Sequence[str]], shape: layout.Shape) -> int:
