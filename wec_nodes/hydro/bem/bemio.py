@@ -83,7 +83,7 @@ def _read(path: Path, file: Any) -> Hydrodynamics:
     if code.upper() == "WAMIT" and "body1/hydro_coeffs/added_mass/inf_freq" in file:
         infinite = mass * stacked("added_mass/inf_freq", sum(sizes))[:, rigid]
         omega = np.append(omega, np.inf)
-        added_mass = np.concatenate([added_mass, infinite[None]], dtype=float)
+        added_mass = np.concatenate([added_mass, infinite[None]]).astype(float)
         damping, excitation = (np.concatenate([values, values[:1]]) for values in (damping, excitation))
 
     names = body_names([text(f"{group}/properties/name") for group in groups])

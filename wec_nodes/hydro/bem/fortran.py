@@ -43,9 +43,9 @@ def row_of_numbers(path: Path, line_number: int, line: str) -> list[float]:
 
 def check_last_number(path: Path, lines: list[str]) -> None:
     """A file that is cut inside its last number has the right count of numbers, but not that one's exponent."""
-    if len(words := lines[-1].lower().split()) > 1 and "e" in words[-2]:
-        exponent, before = (word.partition("e")[2] for word in (words[-1], words[-2]))
-        if len(exponent) < len(before) and "." in words[-1] and "." in words[-2]:
+    if len(lines) > 1 and lines[-1].strip() and lines[-2].strip():
+        above, last = (line.split()[-1].lower() for line in lines[-2:])
+        if "e" in above and last[-1].isdigit() and len(last.partition("e")[2]) < len(above.partition("e")[2]):
             raise InputError(f"{path}: line {len(lines)} is cut short; copy the file again")
 
 
