@@ -9,6 +9,7 @@ bool valid                # false while the estimator settles or lacks measureme
 float64[] position        # m or rad
 float64[] velocity        # m/s or rad/s
 float64[] excitation      # N or N m
+float64[] excitation_deviation   # N or N m: the standard deviation of the last row's error; one per degree of freedom
 float64[] pto_damping     # N s/m or N m s/rad, total, in force at the last row; one per PTO
 float64[] drive_force     # N or N m on the body at the last row, of generators under a drive; one per PTO
 bool fresh                # the first message since the algorithm started

@@ -71,7 +71,9 @@ def test_the_first_move_is_that_of_a_general_optimiser_on_the_plant():
     assert 5 < expected < 135
     velocity = np.zeros((10, 1))
     velocity[-1] = 0.3
-    estimate = Estimate(Tick(0, 1, 0), 0.0, True, np.zeros((10, 1)), velocity, force[:1], np.array([8.84]), np.zeros(1))
+    estimate = Estimate(
+        Tick(0, 1, 0), 0.0, True, np.zeros((10, 1)), velocity, force[:1], np.zeros(1), np.array([8.84]), np.zeros(1)
+    )
     decision = MpcController(scenario.controller, setup).decide(estimate, force[::10])
     assert decision.damping[0] - 8.84 == pytest.approx(expected, rel=0.05)
 

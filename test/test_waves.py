@@ -3,7 +3,8 @@ import pytest
 from scipy.signal import welch
 
 from wec_nodes.waves.dispersion import group_velocity, wavenumber
-from wec_nodes.waves.sea import ComponentSea, RecordedSea, elevation_at
+from wec_nodes.waves.sea import ComponentSea, RecordedSea
+from wec_nodes.waves.transfer import elevation_at
 from wec_nodes.waves.spectra import draw_components
 
 

@@ -16,6 +16,8 @@ BUILT_IN = {
     },
     "forecast": {
         "fixed_point": "wec_nodes.prediction.fixed_point:FixedPointForecast",
+        "fixed_time": "wec_nodes.prediction.fixed_time:FixedTimeForecast",
+        "autoregressive": "wec_nodes.prediction.autoregression:AutoregressiveForecast",
         "perfect": "wec_nodes.prediction.perfect:PerfectForecast",
         "none": "wec_nodes.prediction.base:NoForecast",
     },

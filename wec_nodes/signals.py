@@ -53,6 +53,14 @@ class SampleBlock:
 
 
 @dataclass(frozen=True, slots=True)
+class Snapshot:
+    tick: Tick
+    spacing: float
+    columns: int
+    elevation: Array
+
+
+@dataclass(frozen=True, slots=True)
 class Estimate:
     tick: Tick
     age: float
@@ -60,6 +68,7 @@ class Estimate:
     position: Array
     velocity: Array
     excitation: Array
+    excitation_deviation: Array
     pto_damping: Array
     drive_force: Array
     fresh: bool = False
@@ -70,6 +79,7 @@ class Forecast:
     tick: Tick
     interval: float
     excitation: Array
+    deviation: Array
     fresh: bool = False
     had_waves: bool = False
 
@@ -135,4 +145,5 @@ class TickRecord:
     forecast: Forecast | None = None
     command: PtoCommand | None = None
     actuation: Actuation | None = None
+    snapshot: Snapshot | None = None
     cue: ReplayCue | None = None

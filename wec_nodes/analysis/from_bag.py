@@ -15,7 +15,7 @@ from wec_nodes.plant.device import Device
 from wec_nodes.scenario.graph import QUEUE_DEPTH, TICK_TOPICS
 from wec_nodes.signals import SECOND, ReplayCue, TickRecord
 
-SENSOR_TOPICS = ("ground_truth", "waves", "motion")
+SENSOR_TOPICS = ("ground_truth", "waves", "snapshot", "motion")
 _CONTROL_TOPICS = ("estimate", "forecast", "command")
 _PATIENCE = QUEUE_DEPTH + 100
 """A node that was stopped answers its whole queue when it wakes, long after the ticks."""

@@ -63,7 +63,7 @@ def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: st
 
 def _control_settings(scenario: Scenario) -> dict[str, Any]:
     return scenario.model_dump(
-        include={"model", "model_error", "estimator", "forecast", "controller", "gauge", "motion"}
+        include={"model", "model_error", "estimator", "forecast", "controller", "gauge", "radar", "motion"}
     )
 
 

@@ -14,8 +14,8 @@ _LEAD = 0.5
 _MEMORY = 2.5
 _EVIDENCE = 1.5
 # R2. The gap between the two keeps the controller from switching back and forth.
-_TRUST_ABOVE = 0.7
-_DISTRUST_BELOW = 0.5
+_TRUST_ABOVE = 0.5
+_DISTRUST_BELOW = 0.2
 
 
 class ForecastMonitor:

@@ -155,8 +155,9 @@ class KalmanEstimator(Estimator):
             weight = 1 / min(self._ticks + period, _LEVEL_MEMORY * period)
             self._level = np.maximum(self._level + weight * (excitation[-1] ** 2 - self._level), self._floor)
         position, velocity = states[:, model.position], states[:, model.velocity]
-        drive = self._sensors.drive_force
-        return Estimate(motion.tick, motion.age, valid, position, velocity, excitation, self._damping, drive)
+        rows, drive = model.excitation, self._sensors.drive_force
+        deviation = np.sqrt(np.abs(((rows @ self._covariance[: model.size, : model.size]) * rows).sum(axis=1)))
+        return Estimate(motion.tick, motion.age, valid, position, velocity, excitation, deviation, self._damping, drive)
 
 
 class AdaptiveSettings(KalmanSettings):

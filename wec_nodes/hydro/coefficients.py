@@ -51,14 +51,14 @@ class Coefficients:
     def select(self, dofs: Sequence[str]) -> Self:
         """These degrees of freedom, in this order."""
         index = [self.dofs.index(dof) for dof in dofs]
-        pairs = np.ix_(index, index)
+        rows, columns = np.ix_(index, index)
         return replace(
             self,
             dofs=tuple(dofs),
-            added_mass=self.added_mass[:, *pairs],
-            damping=self.damping[:, *pairs],
+            added_mass=self.added_mass[:, rows, columns],
+            damping=self.damping[:, rows, columns],
             excitation=self.excitation[:, :, index],
-            added_mass_infinite=None if self.added_mass_infinite is None else self.added_mass_infinite[pairs],
+            added_mass_infinite=None if self.added_mass_infinite is None else self.added_mass_infinite[rows, columns],
         )
 
     def with_radiation_times(self, factor: Array) -> Self:

@@ -19,7 +19,7 @@ from wec_nodes.launching.claims import claim, claim_in_domain, claim_namespace
 from wec_nodes.launching.network import Link, check_own_address, dds_environment
 from wec_nodes.rig.drivers.link import check_port
 from wec_nodes.rig.rig_file import RigFile, emulated_rig, read_rig
-from wec_nodes.scenario.graph import CONTROL_NODES, GRAPHS, TICK_TOPICS
+from wec_nodes.scenario.graph import CONTROL_NODES, TICK_TOPICS, nodes_of
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.parameters import parameter_file
 from wec_nodes.scenario.schema import Scenario
@@ -79,7 +79,7 @@ def plan_graph(request: Request) -> Iterator[Plan]:
         if not all(importlib.util.find_spec(module) for module in ("rclpy", "wec_nodes.msg")):
             raise RunError("the graph needs rclpy and this package's compiled messages; see docs/getting-started.md")
         role, link = _role(scenario)
-        nodes = tuple(n for n in GRAPHS[scenario.rig.type] if not role or (n in CONTROL_NODES) == (role == "compute"))
+        nodes = tuple(n for n in nodes_of(scenario) if not role or (n in CONTROL_NODES) == (role == "compute"))
         rig = _rig_file(scenario, runtime, held) if "sensor_driver" in nodes else None
         namespace = claim_namespace(held, request.namespace, scenario.rig.type, role)
         name = request.bag.resolve().stem + "-replay" if request.bag else str(request.scenario)

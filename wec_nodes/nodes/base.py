@@ -21,7 +21,7 @@ from wec_nodes.events import Conditions
 from wec_nodes.nodes.convert import to_message, to_time
 from wec_nodes.nodes.memory import Memory
 from wec_nodes.scenario.decoding import decoder
-from wec_nodes.scenario.graph import COMMON_TOPICS, GRAPHS, NODES, QUEUE_DEPTH, TOPICS, publishers_of, subscribers_of
+from wec_nodes.scenario.graph import COMMON_TOPICS, NODES, QUEUE_DEPTH, TOPICS, nodes_of, publishers_of, subscribers_of
 from wec_nodes.scenario.parameters import node_parameters, scenario_from_parameters
 from wec_nodes.signals import Tick
 
@@ -53,7 +53,7 @@ class GraphNode(Node):
         self._spec, self._role = NODES[name], name
         self._declare()
         self.device = self.scenario.plant_device
-        self.peers = GRAPHS[self.scenario.rig.type]
+        self.peers = nodes_of(self.scenario)
         self.memory = Memory(self.setting("memory"))
         self.restarted = bool(self.memory.recall(name))
         self.memory.store(name, "started")

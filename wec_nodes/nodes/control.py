@@ -11,7 +11,7 @@ from wec_nodes.nodes.cued_join import CuedJoin
 from wec_nodes.nodes.join import TickJoin
 from wec_nodes.nodes.per_epoch import PerEpoch
 from wec_nodes.scenario import wiring
-from wec_nodes.signals import Estimate, Forecast, PtoCommand, ReplayCue, SampleBlock
+from wec_nodes.signals import Estimate, Forecast, PtoCommand, ReplayCue, SampleBlock, Snapshot
 from wec_nodes.srv import SwitchController
 
 
@@ -48,9 +48,10 @@ class PredictorNode(GraphNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._predictor = PerEpoch(wiring.Predictor, self.scenario)
-        _connect(self, ("estimate", "waves"), "forecast", self._step)
+        _connect(self, ("estimate", self.scenario.wave_topic), "forecast", self._step)
+        self.listen("waves" if self.scenario.wave_topic == "snapshot" else "snapshot", lambda _: None)
 
-    def _step(self, estimate: Estimate, waves: SampleBlock | None, cue: ReplayCue | None = None) -> None:
+    def _step(self, estimate: Estimate, waves: SampleBlock | Snapshot | None, cue: ReplayCue | None = None) -> None:
         forecast = self._predictor.at(estimate.tick, restart=_restarts(cue, "forecast")).update(estimate, waves)
         self.send("forecast", replace(forecast, fresh=self._predictor.fresh))
         self.announce(estimate.tick, [])

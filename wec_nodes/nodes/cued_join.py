@@ -30,6 +30,7 @@ class CuedJoin:
         signals = {topic: self._queues[topic].popleft() for topic in coming}
         if not cue.had_waves:
             signals.pop("waves", None)
+            signals.pop("snapshot", None)
         if not cue.had_forecast:
             signals.pop("forecast", None)
         if self._output in cue.topics:

@@ -17,3 +17,10 @@ class MotionDriver(GraphNode):
         super().__init__(name)
         sensors = PerEpoch(wiring.build_motion_sensors, self.scenario)
         self.listen("ground_truth", lambda truth: self.send("motion", sensors.at(truth.tick).measure(truth)))
+
+
+class RadarDriver(GraphNode):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        radar = PerEpoch(wiring.build_radar, self.scenario)
+        self.listen("ground_truth", lambda truth: self.send("snapshot", radar.at(truth.tick).measure(truth.tick)))

@@ -124,7 +124,7 @@ class Body:
             stopped = dynamics.system(self._linear_damping + self._stop_damping)
             poles = np.linalg.eigvals(stopped - (dynamics.pto_input * self._stop_stiffness) @ dynamics.pto_position)
             # Short enough that the jump in force on meeting a stop costs little accuracy.
-            self._substeps = math.ceil(self._interval * max(np.abs(poles.imag).max() / 0.05, np.abs(poles).max()))
+            self._substeps = math.ceil(self._interval * max(np.abs(poles.imag).max() / 0.015, np.abs(poles).max()))
         step = self._interval / self._substeps
 
         def slope(state: Array, substep: float) -> Array:

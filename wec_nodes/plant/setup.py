@@ -6,6 +6,7 @@ from typing import Self
 
 from wec_nodes.arrays import Array
 from wec_nodes.plant.device import Device
+from wec_nodes.plant.radar import RadarSettings
 from wec_nodes.plant.sensors import Sensor
 from wec_nodes.settings import Settings
 from wec_nodes.timing import Timing
@@ -22,6 +23,11 @@ class Setup:
     """x and y of each gauge, m."""
     gauge_noise: float
     """m, standard deviation, with quantisation."""
+    gauge_latency: float
+    """s."""
+    motion_latency: float
+    """s."""
+    radar: RadarSettings
     sensor_noise: Mapping[Sensor, Array]
     """For each kind of sensor that the estimator uses, each channel's standard deviation, with quantisation."""
 

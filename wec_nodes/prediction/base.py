@@ -1,16 +1,24 @@
 """What every forecaster offers, and the one that forecasts nothing."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field
 
 from wec_nodes.arrays import Array
 from wec_nodes.plant.setup import MethodSettings, Setup
 from wec_nodes.settings import SettingError
-from wec_nodes.signals import Estimate, SampleBlock
+from wec_nodes.signals import Estimate, SampleBlock, Snapshot
 
 _MOST_LEADS = 2000
+
+
+class Prediction(NamedTuple):
+    """Each is leads x channels."""
+
+    mean: Array
+    variance: Array
+    """Of its error."""
 
 
 def horizon_ticks(horizon: float | None, setup: Setup) -> int:
@@ -28,18 +36,24 @@ class ForecastSettings(MethodSettings):
     def filled(self, setup: Setup) -> Self:
         return self.with_defaults(horizon=horizon_ticks(self.horizon, setup) / setup.timing.control_rate)
 
+    def advice(self, setup: Setup) -> str:
+        """What to tell a user who has asked for this horizon."""
+        return ""
+
 
 class Forecaster(ABC):
     settings_type: ClassVar[type[ForecastSettings]] = ForecastSettings
+    reads: ClassVar[str] = "waves"
+    """The topic that it reads besides `estimate`: `waves` or `snapshot`."""
 
     @abstractmethod
     def __init__(self, settings: Any, setup: Setup) -> None: ...
 
     @abstractmethod
-    def update(self, estimate: Estimate, waves: SampleBlock | None) -> Array | None:
-        """The excitation at this tick and each one up to the horizon (leads x dofs), or None where it is not known.
+    def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Prediction | None:
+        """The excitation at this tick and each one up to the horizon, or None where it is not known.
 
-        `waves` is the gauge's block of the same tick, if that came in time.
+        `waves` is the message of the same tick on the topic that it reads, if that came in time.
         """
 
 
@@ -47,5 +61,5 @@ class NoForecast(Forecaster):
     def __init__(self, settings: ForecastSettings, setup: Setup) -> None:
         pass
 
-    def update(self, estimate: Estimate, waves: SampleBlock | None) -> None:
+    def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> None:
         return None

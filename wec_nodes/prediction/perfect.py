@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from wec_nodes.arrays import Array
 from wec_nodes.plant.setup import Setup
-from wec_nodes.prediction.base import Forecaster, ForecastSettings, horizon_ticks
-from wec_nodes.signals import Estimate, SampleBlock
+from wec_nodes.prediction.base import Forecaster, ForecastSettings, Prediction, horizon_ticks
+from wec_nodes.signals import Estimate, SampleBlock, Snapshot
 
 
 class PerfectForecast(Forecaster):
@@ -15,5 +15,6 @@ class PerfectForecast(Forecaster):
     def __init__(self, settings: ForecastSettings, setup: Setup) -> None:
         self._leads = horizon_ticks(settings.horizon, setup) + 1
 
-    def update(self, estimate: Estimate, waves: SampleBlock | None) -> Array:
-        return self.excitation(estimate.tick.number, self._leads)
+    def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Prediction:
+        excitation = self.excitation(estimate.tick.number, self._leads)
+        return Prediction(excitation, 0 * excitation)

@@ -33,7 +33,7 @@ def decoder(type_name: str, device: Device) -> Callable[[Any], Any]:
     if not hasattr(signals, name):
         return tick_of if name == "Progress" else lambda message: message
     kind = getattr(signals, name)
-    columns = dict.fromkeys(("position", "velocity", "acceleration", "excitation"), len(device.dofs))
+    columns = dict.fromkeys(("position", "velocity", "acceleration", "excitation", "deviation"), len(device.dofs))
     if kind is signals.GroundTruth:
         columns |= dict.fromkeys(("pto_damping", "pto_force", "generator_force"), len(device.ptos.names))
 
@@ -44,6 +44,8 @@ def decoder(type_name: str, device: Device) -> Callable[[Any], Any]:
             return lambda message: stamp_of(message.expires)
         if field == "values":
             return lambda message: _table(message.values, len(message.channels))
+        if field == "elevation" and kind is signals.Snapshot:
+            return lambda message: _table(message.elevation, message.columns)
         if field == "gauge":
             return lambda message: _vector(message.gauge).reshape(len(message.elevation), -1)
         if field in columns:

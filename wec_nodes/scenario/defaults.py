@@ -34,12 +34,12 @@ def _timing(device: Device, given: dict[str, Any], on_board: bool) -> dict[str, 
 
 
 def with_device_defaults(values: dict[str, Any], device: Device, *, on_board: bool) -> dict[str, Any]:
-    """The scenario's keys, with those of the sections `timing`, `gauge` and `motion` that it leaves out."""
+    """The scenario's keys, with those of the sections `timing`, `gauge`, `radar` and `motion` that it leaves out."""
     time, ptos = device.period / _BERKELEY_PERIOD, device.ptos
     size = device.reach / _BERKELEY_STROKE
     force = np.minimum(ptos.max_damping * ptos.stroke * 2 * np.pi / device.period, ptos.max_force) / _BERKELEY_FORCE
     voltage = np.sqrt(force * ptos.stroke / _BERKELEY_STROKE / time * ptos.load_resistance / 2)
-    given = {name: values.get(name) or {} for name in ("timing", "gauge", "motion")}
+    given = {name: values.get(name) or {} for name in ("timing", "gauge", "radar", "motion")}
     given = {
         name: {str(key).lower(): value for key, value in keys.items()}
         for name, keys in given.items()
@@ -51,6 +51,12 @@ def with_device_defaults(values: dict[str, Any], device: Device, *, on_board: bo
             "distance": _figures(10 * time**2, 2),
             "noise": _figures(5e-4 * time**2),
             "resolution": _figures(1e-4 * time**2),
+        },
+        "radar": {
+            "range": _figures(10 * time**2, 2),
+            "spacing": _figures(0.2 * time**2),
+            "interval": _figures(0.25 * time),
+            "noise": _figures(5e-4 * time**2),
         },
         "motion": {
             "position_noise": _figures(3e-4 * size),

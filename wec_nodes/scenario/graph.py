@@ -19,6 +19,7 @@ class Topic:
 TOPICS = {
     "ground_truth": Topic("wec_nodes/msg/GroundTruth", "tick", "What really happened in the plant"),
     "waves": Topic("wec_nodes/msg/SampleBlock", "tick", "Samples of the up-wave gauge"),
+    "snapshot": Topic("wec_nodes/msg/Snapshot", "tick", "The surface that a radar sees, for `fixed_time`"),
     "motion": Topic("wec_nodes/msg/SampleBlock", "tick", "Position, PTO force, load voltage and applied damping"),
     "estimate": Topic("wec_nodes/msg/Estimate", "tick", "Estimated motion and excitation"),
     "forecast": Topic("wec_nodes/msg/Forecast", "tick", "The excitation to come"),
@@ -37,7 +38,7 @@ TOPICS = {
 QUEUE_DEPTH = 500
 """Messages that a slow subscriber may fall behind before it loses one."""
 PROGRESS_EVERY = 20  # ticks
-TICK_TOPICS = ("ground_truth", "waves", "motion", "estimate", "forecast", "command", "actuation")
+TICK_TOPICS = ("ground_truth", "waves", "snapshot", "motion", "estimate", "forecast", "command", "actuation")
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,15 @@ COMMON_TOPICS = ("ready", "events", "/diagnostics")
 """Every node publishes these."""
 UNRECORDED = ("ready", "progress", "cue", "/clock")
 """`ros2 bag play --clock` makes its own clock, from the times in the bag."""
-_RIG = ("device", "froude_scale", "timing", "simulation", "rig.type")
+_RIG = ("device", "froude_scale", "timing", "simulation", "rig.type", "forecast.type")
 _CONTROL = (
-    *("model", "model_error", "froude_scale", "timing", "simulation", "rig.type", "sea.depth"),
-    *(f"gauge.{key}" for key in ("distance", "aside", "noise", "resolution")),
-    *(f"motion.{key}" for key in MotionSettings.model_fields if key.endswith(("sensors", "noise", "resolution"))),
+    *("model", "model_error", "froude_scale", "timing", "simulation", "rig.type", "forecast.type", "sea.depth"),
+    *(f"gauge.{key}" for key in ("distance", "aside", "noise", "resolution", "latency")),
+    *(
+        f"motion.{key}"
+        for key in MotionSettings.model_fields
+        if key.endswith(("latency", "sensors", "noise", "resolution"))
+    ),
 )
 PERFECT_FORECAST_KEYS = ("device", "sea")
 
@@ -84,6 +89,13 @@ NODES = {
         ("motion",),
         (*_RIG, "seed", "motion"),
     ),
+    "radar_driver": NodeSpec(
+        "wec_nodes.nodes.simulated_sensors:RadarDriver",
+        "Simulates a wave radar; it joins a simulated or emulated rig for a `fixed_time` forecast",
+        ("ground_truth",),
+        ("snapshot",),
+        (*_RIG, "seed", "sea", "radar"),
+    ),
     "emulator": NodeSpec(
         "wec_nodes.nodes.emulator:Emulator",
         "Simulates the device in real time, behind an emulated board on a pty",
@@ -102,7 +114,7 @@ NODES = {
         "wec_nodes.nodes.player:Player",
         "Plays a bag's sensor topics",
         ("progress", "ready"),
-        ("ground_truth", "waves", "motion", "cue"),
+        ("ground_truth", "waves", "snapshot", "motion", "cue"),
         (*_RIG, "rig.bag", "duration"),
     ),
     "estimator": NodeSpec(
@@ -115,9 +127,9 @@ NODES = {
     "predictor": NodeSpec(
         "wec_nodes.nodes.control:PredictorNode",
         "Forecasts the excitation",
-        ("estimate", "waves", "cue"),
+        ("estimate", "waves", "snapshot", "cue"),
         ("forecast",),
-        (*_CONTROL, "forecast"),
+        (*_CONTROL, "forecast", "radar"),
     ),
     "controller": NodeSpec(
         "wec_nodes.nodes.control:ControllerNode",
@@ -148,6 +160,11 @@ GRAPHS = {
     "serial": ("sensor_driver", *CONTROL_NODES, "ssr_driver", "recorder"),
     "replay": ("player", *CONTROL_NODES, "recorder"),
 }
+
+
+def nodes_of(scenario: Scenario) -> tuple[str, ...]:
+    has_radar = scenario.wave_topic == "snapshot" and scenario.rig.type in ("sim", "emulated")
+    return GRAPHS[scenario.rig.type] + ("radar_driver",) * has_radar
 
 
 def subscribers_of(topic: str, nodes: Iterable[str] = NODES) -> set[str]:

@@ -45,10 +45,13 @@ def resolve(scenario: Scenario) -> Scenario:
     scenario = scenario.model_copy(update={"sea": sea, "duration": duration, "settle": settle})
 
     setup = build_setup(scenario)
+    asked_horizon = scenario.forecast.horizon or scenario.controller.looks_ahead
     controller = _filled("controller", scenario.controller, setup)
     if isinstance(controller, PassiveSettings) and controller.damping is None and sea_is_known:
         controller = controller.with_defaults(damping=_best_for_the_sea(scenario, settle))
     forecast = _filled("forecast", scenario.forecast.with_defaults(horizon=controller.looks_ahead), setup)
+    if asked_horizon and (advice := forecast.advice(setup)):
+        _log.warning("%s", advice)
     estimator = _filled("estimator", scenario.estimator, setup)
     return scenario.model_copy(update={"controller": controller, "forecast": forecast, "estimator": estimator})
 
@@ -90,6 +93,12 @@ def _check_sensors(scenario: Scenario) -> None:
         raise SettingError("gauge.aside", f"needs one number, or one for each of the {count} distances")
     if gauge.columns and len(gauge.columns) != count:
         raise SettingError("gauge.column", f"needs one column for each of the {count} distances")
+    if scenario.wave_topic == "snapshot":
+        across = scenario.radar.range / scenario.radar.spacing
+        if not 8 <= across <= (64 if scenario.radar.directional else 2000) or scenario.radar.covered.sum() < 8:
+            raise SettingError(
+                "radar", "range, less blind, must be 8 to 2000 times spacing, or up to 64 if directional"
+            )
     if set(scenario.motion.sensors) == {"force"} and not device.ptos.linear_damping(device.ptos.max_damping).all():
         raise SettingError("motion.sensors", "a drive's force says nothing of the motion; add another sensor")
 

@@ -8,6 +8,7 @@ from pydantic import Field, SerializeAsAny, field_validator
 from wec_nodes.control.base import ControllerSettings
 from wec_nodes.plant.device import Device
 from wec_nodes.plant.device_file import ModelError, load_device
+from wec_nodes.plant.radar import RadarSettings
 from wec_nodes.plant.sensors import GaugeSettings, MotionSettings
 from wec_nodes.plant.setup import MethodSettings
 from wec_nodes.prediction.base import ForecastSettings
@@ -87,6 +88,8 @@ class Scenario(Settings):
     """The waves."""
     gauge: GaugeSettings = GaugeSettings()
     """The up-wave gauge."""
+    radar: RadarSettings = RadarSettings()
+    """The radar that a `fixed_time` forecast reads."""
     motion: MotionSettings = MotionSettings()
     """The sensors of position, PTO force and load voltage."""
     timing: Timing = Timing()
@@ -115,6 +118,11 @@ class Scenario(Settings):
     @property
     def model_device(self) -> Device:
         return load_device(self.model or self.device, self.froude_scale, self.model_error)
+
+    @property
+    def wave_topic(self) -> str:
+        """What the forecast reads: `waves` or `snapshot`."""
+        return str(find_method("forecast", self.forecast.type).reads)
 
     @property
     def lock_step(self) -> bool:

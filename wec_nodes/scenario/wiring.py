@@ -12,14 +12,16 @@ from wec_nodes.control.supervisor import Supervisor
 from wec_nodes.estimation.base import Estimator
 from wec_nodes.plant.sensors import SimulatedGauge, SimulatedMotionSensors
 from wec_nodes.plant.setup import Setup
+from wec_nodes.plant.simulated_radar import SimulatedRadar
 from wec_nodes.prediction.base import Forecaster
 from wec_nodes.prediction.perfect import PerfectForecast
 from wec_nodes.registry import find_method
 from wec_nodes.rig.guard import Guard
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
-from wec_nodes.signals import Estimate, Forecast, PtoCommand, SampleBlock
-from wec_nodes.waves.sea import Sea, Signal, elevation_at
+from wec_nodes.signals import Estimate, Forecast, PtoCommand, SampleBlock, Snapshot
+from wec_nodes.waves.sea import ComponentSea, RecordedSea, Sea, Signal
+from wec_nodes.waves.transfer import elevation_at, elevation_here
 
 _SWITCHABLE = ("passive", "mpc")
 
@@ -38,6 +40,9 @@ def build_setup(scenario: Scenario) -> Setup:
         depth=scenario.sea.depth or model.depth,
         gauges=gauge.places,
         gauge_noise=math.hypot(gauge.noise, gauge.resolution / math.sqrt(12)),
+        gauge_latency=gauge.latency,
+        motion_latency=motion.latency,
+        radar=scenario.radar,
         sensor_noise={sensor: noise(sensor) for sensor in motion.sensors},
     )
 
@@ -60,7 +65,7 @@ def build_waves(scenario: Scenario) -> Signal:
         return np.hstack([elevations(omega, heading), device.coefficients.excitation_at(omega, heading)])
 
     derived = sea.response(transfer, rate)
-    measured = [gauge.response(elevation_at(np.zeros((1, 2)), math.inf), rate) for gauge in measured_gauges]
+    measured = [gauge.response(elevation_here, rate) for gauge in measured_gauges]
 
     def with_measured(start: int, count: int) -> Array:
         samples = derived(start, count)
@@ -78,6 +83,14 @@ def true_excitation(scenario: Scenario) -> Signal:
 
 def build_gauge(scenario: Scenario) -> SimulatedGauge:
     return SimulatedGauge(scenario.gauge, scenario.timing, scenario.seed)
+
+
+def build_radar(scenario: Scenario) -> SimulatedRadar:
+    sea, device = surfaces(scenario)[0], scenario.plant_device
+    if isinstance(sea, RecordedSea):
+        sea = sea.components(highest=4 * 2 * np.pi / device.period)
+    assert isinstance(sea, ComponentSea)
+    return SimulatedRadar(scenario.radar, sea, scenario.sea.depth or device.depth, scenario.timing, scenario.seed)
 
 
 def build_motion_sensors(scenario: Scenario) -> SimulatedMotionSensors:
@@ -105,10 +118,9 @@ class Predictor:
             self._forecaster.excitation = true_excitation(scenario)
         self._interval, self._nothing = setup.timing.period, np.zeros((0, len(setup.model.dofs)))
 
-    def update(self, estimate: Estimate, waves: SampleBlock | None) -> Forecast:
-        excitation = self._forecaster.update(estimate, waves)
-        known = self._nothing if excitation is None else excitation
-        return Forecast(estimate.tick, self._interval, known, had_waves=waves is not None)
+    def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Forecast:
+        mean, variance = self._forecaster.update(estimate, waves) or (self._nothing, self._nothing)
+        return Forecast(estimate.tick, self._interval, mean, np.sqrt(variance), had_waves=waves is not None)
 
 
 class TimedController:

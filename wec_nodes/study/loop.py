@@ -15,14 +15,16 @@ def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Ite
     gauge, sensors = wiring.build_gauge(scenario), wiring.build_motion_sensors(scenario)
     estimator, predictor = wiring.build_estimator(scenario), wiring.Predictor(scenario)
     controller, guard = wiring.TimedController(scenario, substitute), wiring.build_guard(scenario)
+    radar = wiring.build_radar(scenario) if scenario.wave_topic == "snapshot" else None
     for _ in range(scenario.ticks):
         truth = plant.step()
         waves, motion = gauge.measure(truth), sensors.measure(truth)
         estimate = estimator.update(motion)
-        forecast = predictor.update(estimate, waves)
+        snapshot = radar and radar.measure(truth.tick)
+        forecast = predictor.update(estimate, snapshot or waves)
         command = controller.step(estimate, forecast)
         guard.take_motion(motion)
         guard.take_command(command, truth.tick.stamp)
         actuation = guard.decide(truth.tick.stamp)
         plant.actuate(actuation.damping, actuation.force)
-        yield TickRecord(truth.tick, truth, waves, motion, estimate, forecast, command, actuation)
+        yield TickRecord(truth.tick, truth, waves, motion, estimate, forecast, command, actuation, snapshot)

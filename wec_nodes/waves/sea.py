@@ -10,10 +10,7 @@ import numpy as np
 import scipy.fft
 
 from wec_nodes.arrays import Array, ComplexArray
-from wec_nodes.waves.dispersion import wavenumber
-
-Transfer = Callable[[Array, Array], ComplexArray]
-"""From frequencies (rad/s) and headings (rad) to the response per metre of elevation at the device: frequencies x channels."""
+from wec_nodes.waves.transfer import Transfer
 
 Signal = Callable[[int, int], Array]
 """From the index of the first sample and a count to samples x channels. Sample 0 is at time 0."""
@@ -22,16 +19,6 @@ Signal = Callable[[int, int], Array]
 class Sea(Protocol):
     def response(self, transfer: Transfer, rate: float) -> Signal:
         """The response to this sea, sampled at `rate` Hz."""
-
-
-def elevation_at(places: Array, depth: float) -> Transfer:
-    """The elevation at each place (x, y), as a channel."""
-
-    def transfer(omega: Array, heading: Array) -> ComplexArray:
-        along = np.column_stack([np.cos(heading), np.sin(heading)]) @ places.T
-        return np.exp(-1j * wavenumber(omega, depth)[:, None] * along)
-
-    return transfer
 
 
 @dataclass(frozen=True)
@@ -94,6 +81,14 @@ class RecordedSea:
         channels = [scipy.fft.irfft(spectrum * gain, resampled)[:kept].copy() for gain in transfer(omega, 0 * omega).T]
         samples = np.column_stack(channels)
         return lambda start, count: samples.take(np.arange(start, start + count), axis=0, mode="clip")
+
+    def components(self, highest: float) -> ComponentSea:
+        """The same sea as sinusoids, up to a frequency in rad/s."""
+        padded = self._padded()
+        omega = 2 * np.pi * scipy.fft.rfftfreq(len(padded), 1 / self.rate)
+        phasors = 2 * scipy.fft.rfft(padded) / len(padded) * np.exp(1j * omega * self._skirt / self.rate)
+        kept = (omega > 0) & (omega <= highest)
+        return ComponentSea(omega[kept], phasors[kept])
 
     @property
     def _skirt(self) -> int:

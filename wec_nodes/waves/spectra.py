@@ -52,6 +52,9 @@ def draw_cos2_headings(count: int, seed: int) -> Array:
 
     A golden-ratio sequence covers that evenly within any few neighbouring frequencies, which chance would not.
     """
-    share = (np.random.default_rng([seed, 1]).random() + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1
+    return cos2_quantiles((np.random.default_rng([seed, 1]).random() + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1)
+
+
+def cos2_quantiles(share: Array) -> Array:
     heading = np.linspace(-np.pi / 2, np.pi / 2, 2001)
     return np.interp(share, 0.5 + (heading + np.sin(2 * heading) / 2) / np.pi, heading)

@@ -1,0 +1,97 @@
+"""A forecast from measured waves, checked against the estimated force and blended with its autoregression."""
+
+from abc import abstractmethod
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from wec_nodes.arrays import Array
+from wec_nodes.plant.setup import Setup
+from wec_nodes.prediction.autoregression import AutoregressiveForecast, AutoregressiveSettings
+from wec_nodes.prediction.base import Forecaster, Prediction, horizon_ticks
+from wec_nodes.prediction.scoring import ErrorTracker
+from wec_nodes.signals import Estimate, SampleBlock, Snapshot
+from wec_nodes.waves.dispersion import group_velocity
+
+# In natural periods.
+_CHECKED_LEAD, _MEMORY, _EVIDENCE = 0.25, 2.5, 1.0
+_TOLERATED = 2.5
+"""Times the error variance that is expected: so much can be chance over so short a memory."""
+
+
+class BlendedSettings(AutoregressiveSettings):
+    blend: bool = True
+    """Blend with the autoregression of the estimated force, by each one's uncertainty at each lead."""
+
+
+class PropagatedSettings(BlendedSettings):
+    method: Literal["least_squares", "analytic"] = "least_squares"
+    """`least_squares`, or the paper's `analytic` impulse response."""
+    band: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    """rad/s: the waves that matter. Absent, 0.25 to 2 times the natural frequency."""
+
+    @model_validator(mode="after")
+    def _band_rises(self) -> Self:
+        if self.band and not 0 < self.band[0] < self.band[1]:
+            raise ValueError("band must be two frequencies above zero, the lower first")
+        return self
+
+    def filled(self, setup: Setup) -> Self:
+        band = [float(f"{factor * 2 * np.pi / setup.model.period:.3g}") for factor in (0.25, 2.0)]
+        return super().filled(setup).with_defaults(band=band)
+
+
+def reach_advice(horizon: float, distance: float, lowest: float, depth: float, what: str) -> str:
+    """Empty if waves from `lowest` rad/s up cannot travel `distance` within the horizon."""
+    speed = float(group_velocity(np.array(lowest), depth))
+    if horizon * speed <= distance:
+        return ""
+    return (
+        f"{what} at {distance:g} m sees {distance / speed:.3g} s ahead, as the fastest waves ({lowest:.3g} rad/s) travel "
+        f"at {speed:.3g} m/s; {horizon:g} s needs {horizon * speed:.3g} m, and beyond its reach the forecast is less certain"
+    )
+
+
+class BlendedForecast(Forecaster):
+    def __init__(self, settings: BlendedSettings, setup: Setup) -> None:
+        self.leads = np.arange(horizon_ticks(settings.horizon, setup) + 1)
+        period = setup.model.period * setup.timing.control_rate
+        self._checked = min(round(_CHECKED_LEAD * period), len(self.leads) - 1)
+        lead = np.array([self._checked + setup.timing.ticks(setup.motion_latency)])
+        self._errors = ErrorTracker(lead, len(setup.model.dofs), _MEMORY * period)
+        self._evidence, self._memory = _EVIDENCE * period, 8 * period
+        self._level, self._seen = np.zeros(len(setup.model.dofs)), 0
+        self._autoregression = AutoregressiveForecast(settings, setup) if settings.blend else None
+
+    @abstractmethod
+    def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:
+        """With the variance that holds if the waves obey linear theory."""
+
+    def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Prediction | None:
+        tick, found = estimate.tick.number, estimate.excitation[-1] if estimate.valid else None
+        measured = self.from_waves(tick, waves)
+        own = self._autoregression.update(estimate, None) if self._autoregression else None
+        if found is not None:
+            self._seen += 1
+            self._level += (found**2 - self._level) / min(self._seen, self._memory)
+        if measured is None:
+            if self._errors.count.any():
+                self._errors.forget()
+            return own
+        self._errors.update(tick, measured.mean[self._checked], found)
+        expected = measured.variance[self._checked] + estimate.excitation_deviation**2
+        surplus = self._errors.squared_error[0] - expected
+        measured = Prediction(measured.mean, measured.variance + surplus * (surplus > (_TOLERATED - 1) * expected))
+        if own is None:
+            return measured
+        return own if self._errors.count.min() < self._evidence else _blend(measured, own, self._level)
+
+
+def _blend(first: Prediction, second: Prediction, level: Array) -> Prediction:
+    """Each counts by what it tells over knowing nothing, for both fade to zero and would otherwise dilute the other."""
+    tiny = 1e-9 * level + 1e-300
+    gains = [np.maximum(level / (each.variance + tiny) - 1, 1e-6) for each in (first, second)]
+    share = gains[0] / (gains[0] + gains[1])
+    # They see the same waves, so their errors are not independent, and together they are no surer than the better.
+    return Prediction(second.mean + share * (first.mean - second.mean), np.minimum(first.variance, second.variance))

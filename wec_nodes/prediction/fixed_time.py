@@ -1,0 +1,39 @@
+"""The forecast that reads a radar's snapshots."""
+
+import numpy as np
+
+from wec_nodes.plant.setup import Setup
+from wec_nodes.prediction.base import Prediction
+from wec_nodes.prediction.blend import BlendedForecast, PropagatedSettings, reach_advice
+from wec_nodes.prediction.snapshot_filter import SnapshotFilter
+from wec_nodes.signals import SampleBlock, Snapshot
+
+_SNAPSHOTS_BRIDGED = 3
+
+
+class FixedTimeSettings(PropagatedSettings):
+    def advice(self, setup: Setup) -> str:
+        assert self.horizon
+        assert self.band
+        return reach_advice(self.horizon, setup.radar.range, self.band[0], setup.depth, "a radar's edge")
+
+
+class FixedTimeForecast(BlendedForecast):
+    settings_type = FixedTimeSettings
+    reads = "snapshot"
+
+    def __init__(self, settings: FixedTimeSettings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        assert settings.band
+        self._oldest = _SNAPSHOTS_BRIDGED * max(setup.timing.ticks(setup.radar.interval), 1)
+        leads = np.arange(len(self.leads) + self._oldest) * setup.timing.period
+        band, target = (settings.band[0], settings.band[1]), setup.model.coefficients.excitation_at
+        self._filter = SnapshotFilter(setup.radar, setup.depth, band, target, leads, settings.method)
+        self._last: tuple[int, Prediction] | None = None
+
+    def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:
+        if isinstance(waves, Snapshot) and len(waves.elevation) and (new := self._filter.predict(waves.elevation)):
+            self._last = tick, new
+        if self._last is None or (age := tick - self._last[0]) > self._oldest:
+            return None
+        return Prediction(*(values[age : age + len(self.leads)] for values in self._last[1]))
