@@ -245,3 +245,14 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, name, cut):
     with pytest.raises(InputError, match=r"cut short|ends before|must hold|not a number") as caught:
         read_bem(path)
     assert "\n" not in str(caught.value)
+
+
+def test_a_numbered_table_follows_its_numbers_and_drops_no_row(tmp_path):
+    path, names = tmp_path / "paper.csv", ["buoy_heave", "disc_heave"]
+    header = "a22,a21,a12,a11,b22,b21,b12,b11,x2_magnitude,x2_phase,x1_magnitude,x1_phase"
+    path.write_text(f"omega,{header}\n" + "".join(f"{n}.5,4,3,2,1,0,0,0,0,1,0,1,0\n" for n in range(5)))
+    got = read_bem(path, names=names).coefficients
+    assert (list(got.dofs), got.added_mass[0].tolist()) == (names, [[1, 2], [3, 4]])
+    path.write_text(path.read_text().replace("2.5", "#N/A"))
+    with pytest.raises(InputError, match="line 4"):
+        read_bem(path, names=names)

@@ -50,10 +50,16 @@ class Sheet:
         return column
 
 
+def _is_comment(line: str) -> bool:
+    """A spreadsheet's #N/A in the first column is a damaged row."""
+    line = line.lstrip(_BLANK)
+    return line.startswith(layout.COMMENT_MARKS) and not cells.is_missing(re.split(r'[\s,;|"]', line)[0])
+
+
 def parse_sheet(path: Path, text: str) -> Sheet:
     lines = text.split("\n")
     filled = [n for n, line in enumerate(lines) if line.strip(_BLANK)]
-    content = [n for n in filled if not lines[n].lstrip(_BLANK).startswith(layout.COMMENT_MARKS)]
+    content = [n for n in filled if not _is_comment(lines[n])]
     separator = layout.find_separator([lines[n] for n in content[-4:]]) if content else ","
 
     def names_in(line: str) -> list[str]:
@@ -64,12 +70,14 @@ def parse_sheet(path: Path, text: str) -> Sheet:
     candidates = (n for n in content[:1000] + filled[:1000] if "omega" in names_in(lines[n]))
     header = next(candidates, None)
     if header is None:
-        raise InputError(f"{path}: has no header with a column 'omega' (rad/s); docs/devices.md shows the table")
+        raise InputError(f"{path}: needs a header with 'omega' (rad/s), and rows below it; see docs/devices.md")
     names = names_in(lines[header])
     names = names[: layout.filled_width(names)]
     body = [n for n in content if n > header]
     rows = [layout.cells_of(lines[n], separator) for n in body]
     for n, row in zip(body, rows, strict=True):
+        if not any(map(cells.is_number, row)):
+            raise InputError(f"{path}: line {n + 1} holds no numbers; start a remark with #, and keep to SI and rad")
         if len(row) < len(names) or layout.filled_width(row) > len(names):
             raise InputError(
                 f"{path}: line {n + 1} has {layout.filled_width(row)} cell(s) where the header has {len(names)}; "

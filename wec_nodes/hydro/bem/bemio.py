@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from wec_nodes.arrays import Array
+from wec_nodes.arrays import Array, ComplexArray
 from wec_nodes.errors import InputError
 from wec_nodes.hydro.bem.hydrodynamics import (
     Body,
@@ -77,13 +77,13 @@ def _read(path: Path, file: Any) -> Hydrodynamics:
     if not scaled:
         damping *= np.where(np.isinf(omega), 0, omega)[:, None, None]
     real, imaginary = (stacked(f"excitation/{part}", len(headings), len(omega)).T for part in ("re", "im"))
-    excitation = force * (real + 1j * imaginary)
+    excitation: ComplexArray = force * (real + 1j * imaginary)
     code = text("bem_data/code")
     # For other solvers, BEMIO's added mass at infinite frequency is its own estimate.
     if code.upper() == "WAMIT" and "body1/hydro_coeffs/added_mass/inf_freq" in file:
         infinite = mass * stacked("added_mass/inf_freq", sum(sizes))[:, rigid]
         omega = np.append(omega, np.inf)
-        added_mass = np.concatenate([added_mass, infinite[None]]).astype(float)
+        added_mass = np.concatenate([added_mass, infinite[None]])
         damping, excitation = (np.concatenate([values, values[:1]]) for values in (damping, excitation))
 
     names = body_names([text(f"{group}/properties/name") for group in groups])

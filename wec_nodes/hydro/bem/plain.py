@@ -19,8 +19,8 @@ def read_plain(path: Path, text: str, names: Sequence[str] | None) -> Hydrodynam
     """`names` says what the numbers in columns such as `a12` stand for, from the lowest up."""
     ours, sheet = states_format(path, text), parse_sheet(path, text)
     numbers = sorted({match[2] for name in sheet.names if (match := _RADIATION.fullmatch(name))})
+    dofs = [plain_name(name) for name in names or ()]
     if numbers:
-        dofs = [plain_name(name) for name in names or ()]
         if len(set(dofs)) != len(numbers) or len(dofs) != len(numbers):
             example = "heave" if len(numbers) == 1 else ",".join(f"body{number}_heave" for number in numbers)
             raise InputError(
@@ -31,7 +31,7 @@ def read_plain(path: Path, text: str, names: Sequence[str] | None) -> Hydrodynam
         sheet = replace(sheet, names=[_spelled_out(name, named) for name in sheet.names])
     elif names:
         raise InputError(f"{path}: names its degrees of freedom itself; leave out `--names`")
-    coefficients = from_sheet(sheet)
+    coefficients = from_sheet(sheet, dofs or None)
     check_size(path, len(coefficients.dofs), len(coefficients.omega), len(coefficients.headings))
     for dof in coefficients.dofs:
         if motion_of(dof) not in MOTIONS or not re.fullmatch(r"[a-z][a-z0-9_]*", dof):
