@@ -84,7 +84,8 @@ def _read(path: Path, file: Any) -> Hydrodynamics:
         infinite = mass * stacked("added_mass/inf_freq", sum(sizes))[:, rigid]
         omega = np.append(omega, np.inf)
         added_mass = np.concatenate([added_mass, infinite[None]])
-        damping, excitation = (np.concatenate([values, values[:1]]) for values in (damping, excitation))
+        damping = np.concatenate([damping, damping[:1]])
+        excitation = np.concatenate([excitation, excitation[:1]])
 
     names = body_names([text(f"{group}/properties/name") for group in groups])
     dofs = [dof_name(name, motion) for name in names for motion in MOTIONS]
