@@ -1,5 +1,6 @@
 """Parametric wave spectra, and wave components drawn from any spectrum."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +9,8 @@ from wec_nodes.arrays import Array, ComplexArray
 
 BAND = (0.5, 5.0)
 """Multiples of the peak frequency; 99.8% of a Pierson-Moskowitz spectrum's variance lies between them."""
-_COMPONENTS = 500
+_STEPS = (1 / 145, 1 / 103)
+"""The least and the greatest step from one component to the next, as a share of its frequency."""
 
 
 def jonswap_shape(omega: Array, peak_period: float, gamma: float) -> Array:
@@ -29,13 +31,16 @@ def energy_period_ratio(gamma: float) -> float:
 def draw(density: Callable[[Array], Array], low: float, high: float, seed: int) -> tuple[Array, ComplexArray]:
     """Frequencies (rad/s) and phasors (m) of a sea with this density (m^2 s/rad) between two frequencies.
 
-    Each frequency lies at a random place in its bin. They then share no period, so the sea never repeats, and a
-    longer run starts with the same waves as a shorter one.
+    The steps between frequencies are random, so they share no period: the sea never repeats, and a longer run starts
+    with the same waves as a shorter one. No step is very small, because two components that beat more slowly than a run
+    lasts would make its sea higher or lower than was asked for.
     """
-    random = np.random.default_rng(seed)
-    omega = low + (high - low) * (np.arange(_COMPONENTS) + random.random(_COMPONENTS)) / _COMPONENTS
-    amplitude = np.sqrt(2 * density(omega) * (high - low) / _COMPONENTS)
-    return omega, amplitude * np.exp(2j * np.pi * random.random(_COMPONENTS))
+    random, low = np.random.default_rng(seed), max(low, high / 200)
+    edges = np.cumsum(random.uniform(*_STEPS, math.ceil(math.log(high / low) / np.mean(_STEPS)) + 1))
+    omega = low * (high / low) ** ((edges[:-1] - edges[0] / 2) / (edges[-1] - edges[0]))
+    omega = np.minimum(omega, high)
+    width = np.diff([low, *(omega[1:] + omega[:-1]) / 2, high])
+    return omega, np.sqrt(2 * density(omega) * width) * np.exp(2j * np.pi * random.random(len(omega)))
 
 
 def draw_components(
