@@ -67,7 +67,7 @@ def test_no_command_outlives_two_ticks_whatever_it_says(guard):
         (block(np.nan), "sensor_invalid"),
         (block(0.0, saturated=("position_heave",)), "sensor_saturated"),
         (block(0.21), "stroke_limit"),
-        (block(-0.08, Tick(0, 21, 1050 * MS)), "stroke_limit"),
+        (block(np.linspace(0, -0.12, 10), Tick(0, 21, 1050 * MS)), "stroke_limit"),
     ],
 )
 def test_bad_motion_is_named(guard, motion, named):

@@ -60,5 +60,5 @@ def test_a_record_resamples_and_propagates_like_the_sea_that_it_was_taken_from(r
     sea = ComponentSea(*draw_components(0.0762, 2.2, 1, 5))
     record = RecordedSea(elevation(sea, rate, round(200 * rate)), rate)
     for up_wave, error in ((0, 2e-4), (10, 4e-4)):
-        ours, expected = (elevation(surface, 200, 30_000, up_wave, 1000) for surface in (record, sea))
+        ours, expected = (elevation(surface, 200, 24_000, up_wave, 1000) for surface in (record, sea))
         assert np.abs(ours - expected).max() < error

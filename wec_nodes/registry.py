@@ -17,12 +17,18 @@ BUILT_IN = {
     "forecast": {
         "fixed_point": "wec_nodes.prediction.fixed_point:FixedPointForecast",
         "fixed_time": "wec_nodes.prediction.fixed_time:FixedTimeForecast",
+        "gauge_kalman": "wec_nodes.prediction.gauge_kalman:GaugeKalmanForecast",
         "autoregressive": "wec_nodes.prediction.autoregression:AutoregressiveForecast",
         "perfect": "wec_nodes.prediction.perfect:PerfectForecast",
         "none": "wec_nodes.prediction.base:NoForecast",
     },
     "controller": {
-        "mpc": "wec_nodes.control.mpc:MpcController",
+        "mpc": "wec_nodes.control.mpc.controller:MpcController",
+        "reactive": "wec_nodes.control.reactive:ReactiveController",
+        "latching": "wec_nodes.control.switching:LatchingController",
+        "declutching": "wec_nodes.control.switching:DeclutchingController",
+        "wave_by_wave": "wec_nodes.control.wave_by_wave:WaveByWaveController",
+        "multi_resonant": "wec_nodes.control.multi_resonant:MultiResonantController",
         "passive": "wec_nodes.control.passive:PassiveController",
     },
     "instrument": {

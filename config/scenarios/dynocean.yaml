@@ -4,4 +4,4 @@ duration: 1200
 settle: 100
 seed: 1
 sea: {type: pierson_moskowitz, hs: 2.5, tp: 9.1, seed: 1}
-controller: {type: passive}
+controller: {type: mpc}

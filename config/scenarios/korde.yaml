@@ -9,4 +9,6 @@ sea:
     - {type: pierson_moskowitz, hs: 0.8165, te: 11.0, seed: 1, direction: 0.0}
     - {type: pierson_moskowitz, hs: 0.5774, te: 11.0, seed: 2, direction: 0.7854}
 gauge: {distance: 800.0}
-controller: {type: passive}
+radar: {range: 800.0, spacing: 16.0, directional: true, interval: 1.0, noise: 0.02}
+forecast: {type: fixed_time, band: [0.2, 2.0]}
+controller: {type: mpc}

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import Field
 
 from wec_nodes.arrays import Array
 from wec_nodes.plant.setup import MethodSettings, Setup
-from wec_nodes.signals import Estimate
+from wec_nodes.prediction.base import horizon_ticks
+from wec_nodes.settings import SettingError
+from wec_nodes.signals import Estimate, Forecast
 
 
 class ControllerSettings(MethodSettings):
@@ -21,7 +24,44 @@ class ControllerSettings(MethodSettings):
         return None
 
 
-@dataclass(frozen=True, slots=True)
+class PredictiveSettings(ControllerSettings):
+    """Of a controller that needs a forecast."""
+
+    horizon: float | None = Field(None, gt=0)
+    """s ahead. Absent, 4 natural periods."""
+
+    @property
+    def looks_ahead(self) -> float | None:
+        return self.horizon
+
+    def filled(self, setup: Setup) -> Self:
+        return self.with_defaults(horizon=horizon_ticks(self.horizon, setup) / setup.timing.control_rate)
+
+
+def require_reactive(settings: ControllerSettings, setup: Setup) -> None:
+    ptos = setup.model.ptos
+    for name, reactive in zip(ptos.names, ptos.reactive, strict=True):
+        if not reactive:
+            problem = f"`{settings.type}` must drive the body, but the PTO '{name}' of {setup.model.name} only damps"
+            raise SettingError("type", f"{problem}; use mpc, declutching or passive")
+
+
+def per_pto(key: str, value: float | list[float], setup: Setup) -> Array:
+    names = setup.model.ptos.names
+    if isinstance(value, list) and len(value) != len(names):
+        raise SettingError(key, f"needs one number, or one for each of {', '.join(names)}")
+    return np.full(len(names), value, dtype=float)
+
+
+def checked_damping(value: float | list[float], setup: Setup) -> Array:
+    ptos, wanted = setup.model.ptos, per_pto("damping", value, setup)
+    for name, damping, low, high in zip(ptos.names, wanted, ptos.min_damping, ptos.max_damping, strict=True):
+        if not low <= damping <= high:
+            raise SettingError("damping", f"the PTO '{name}' reaches {low:g} to {high:g}, not {damping:g}")
+    return wanted
+
+
+@dataclass(slots=True)
 class Decision:
     damping: Array | None
     """Total, for each PTO. None asks for the best constant damping for the sea met so far."""
@@ -45,8 +85,5 @@ class Controller(ABC):
     def __init__(self, settings: Any, setup: Setup) -> None: ...
 
     @abstractmethod
-    def decide(self, estimate: Estimate, forecast: Array) -> Decision | Failure:
-        """Called on the ticks where the estimate is valid and, if it looks ahead, the forecast is trusted.
-
-        `forecast` is the excitation from this tick on, ticks x dofs.
-        """
+    def decide(self, estimate: Estimate, forecast: Forecast) -> Decision | Failure:
+        """Called on the ticks where the estimate is valid and, if it looks ahead, the forecast is trusted."""

@@ -2,13 +2,9 @@
 
 from typing import Self
 
-import numpy as np
-
-from wec_nodes.arrays import Array
-from wec_nodes.control.base import Controller, ControllerSettings, Decision
+from wec_nodes.control.base import Controller, ControllerSettings, Decision, checked_damping
 from wec_nodes.plant.setup import Setup
-from wec_nodes.settings import SettingError
-from wec_nodes.signals import Estimate
+from wec_nodes.signals import Estimate, Forecast
 
 
 class PassiveSettings(ControllerSettings):
@@ -16,14 +12,8 @@ class PassiveSettings(ControllerSettings):
     """N s/m in all: one number, or one per PTO. Absent, the best for the sea, as stated or else as met."""
 
     def filled(self, setup: Setup) -> Self:
-        ptos = setup.model.ptos
-        if isinstance(self.damping, list) and len(self.damping) != len(ptos.names):
-            raise SettingError("damping", f"needs one number, or one for each of {', '.join(ptos.names)}")
         if self.damping is not None:
-            wanted = np.broadcast_to(self.damping, len(ptos.names))
-            for name, value, low, high in zip(ptos.names, wanted, ptos.min_damping, ptos.max_damping, strict=True):
-                if not low <= value <= high:
-                    raise SettingError("damping", f"the PTO '{name}' reaches {low:g} to {high:g}, not {value:g}")
+            checked_damping(self.damping, setup)
         return self
 
 
@@ -32,8 +22,7 @@ class PassiveController(Controller):
     needs_estimate = False
 
     def __init__(self, settings: PassiveSettings, setup: Setup) -> None:
-        count = len(setup.model.ptos.names)
-        self._decision = Decision(None if settings.damping is None else np.full(count, settings.damping, dtype=float))
+        self._decision = Decision(None if settings.damping is None else checked_damping(settings.damping, setup))
 
-    def decide(self, estimate: Estimate, forecast: Array) -> Decision:
+    def decide(self, estimate: Estimate, forecast: Forecast) -> Decision:
         return self._decision

@@ -11,7 +11,7 @@ from wec_nodes.control.base import Controller, ControllerSettings, Decision
 from wec_nodes.control.trust import ForecastMonitor
 from wec_nodes.control.tuning import DampingTracker
 from wec_nodes.plant.setup import Setup
-from wec_nodes.signals import Estimate, Forecast, PtoCommand
+from wec_nodes.signals import Estimate, Forecast, PtoCommand, Tick
 
 
 class Supervisor:
@@ -26,17 +26,20 @@ class Supervisor:
         self._monitor, self._tracker = ForecastMonitor(setup), DampingTracker(setup)
         self._lifetime = setup.timing.lifetime
         self._no_force = np.zeros(len(self._ptos.names))
-        self._nothing = np.zeros((0, len(setup.model.dofs)))
+        self._nothing = Forecast(Tick(0, 0, 0), setup.timing.period, *np.zeros((2, 0, len(setup.model.dofs))))
 
     def step(self, estimate: Estimate, forecast: Forecast | None) -> PtoCommand:
-        if forecast is not None and not np.isfinite(forecast.excitation).all():
-            forecast = None
+        if (
+            forecast is None
+            or forecast.deviation.shape != forecast.excitation.shape
+            or not math.isfinite(np.vdot(forecast.excitation, forecast.deviation))
+        ):
+            forecast = self._nothing
         self._tracker.update(estimate)
         self._monitor.update(estimate, forecast)
-        excitation = self._nothing if forecast is None else forecast.excitation
-        damping, force, fallback, iterations = self._run(self.wanted, estimate, excitation)
+        damping, force, fallback, iterations = self._run(self.wanted, estimate, forecast)
         for name, share in self._fading():
-            old_damping, old_force, _, _ = self._run(name, estimate, excitation)
+            old_damping, old_force, _, _ = self._run(name, estimate, forecast)
             # No brake is half on.
             damping, old_damping = np.minimum([damping, old_damping], self._ptos.max_damping)
             damping = np.clip(damping + share * (old_damping - damping), self._ptos.min_damping, self._ptos.max_damping)
@@ -47,21 +50,23 @@ class Supervisor:
 
     def _fading(self) -> list[tuple[str, float]]:
         """The controllers on their way out, and how much say each still has."""
+        if len(self._shares) == 1 and self.wanted in self._shares:
+            return []
         shares = [(name, share - self._fade) for name, share in self._shares.items() if name != self.wanted]
         shares = [(name, share) for name, share in shares if share > 0]
         self._shares = {**dict(shares), self.wanted: 1 - sum(share for _, share in shares)}
         return shares
 
-    def _run(self, name: str, estimate: Estimate, excitation: Array) -> tuple[Array, Array, str, int]:
+    def _run(self, name: str, estimate: Estimate, forecast: Forecast) -> tuple[Array, Array, str, int]:
         """The damping and the force, the reason if they are the fallback, and the solver's iterations."""
         controller, settings = self.controllers[name]
         reason, iterations = "solve_failed", 0
         if controller.needs_estimate and not estimate.valid:
             reason = "no_estimate"
-        elif settings.looks_ahead and not (len(excitation) and self._monitor.trusted):
-            reason = "forecast_untrusted" if len(excitation) else "no_forecast"
+        elif settings.looks_ahead and not (forecast.available and self._monitor.trusted):
+            reason = "forecast_untrusted" if forecast.available else "no_forecast"
         else:
-            result = controller.decide(estimate, excitation)
+            result = controller.decide(estimate, forecast)
             iterations = result.iterations
             if isinstance(result, Decision):
                 damping = self._tracker.damping(estimate) if result.damping is None else result.damping

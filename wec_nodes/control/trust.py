@@ -27,7 +27,7 @@ class ForecastMonitor:
         self._keep = math.exp(-1 / (_MEMORY * period))
         self._evidence = _EVIDENCE * period
         # Force squared over inertia has one unit for forces and moments alike.
-        self._weight = 1 / np.diag(setup.model.inertia)
+        self._weight: list[float] = (1 / np.diag(setup.model.inertia)).tolist()
         self._promised: deque[tuple[int, Array]] = deque()
         self._forget()
 
@@ -38,13 +38,13 @@ class ForecastMonitor:
         self.skill = math.nan
         self.trusted = False
 
-    def update(self, estimate: Estimate, forecast: Forecast | None) -> None:
+    def update(self, estimate: Estimate, forecast: Forecast) -> None:
         now = estimate.tick.number
         while self._promised and self._promised[0][0] <= now:
             due, promised = self._promised.popleft()
             if due == now and estimate.valid:
                 self._score(promised, estimate.excitation[-1])
-        if forecast is None or not forecast.available:
+        if not forecast.available:
             self._silence += 1
             if self._silence > self._lead:
                 self._forget()
@@ -56,8 +56,10 @@ class ForecastMonitor:
         self._promised.append((now + lead + behind, forecast.excitation[lead]))
 
     def _score(self, promised: Array, found: Array) -> None:
-        self._error = self._keep * self._error + float(self._weight @ (promised - found) ** 2)
-        self._energy = self._keep * self._energy + float(self._weight @ found**2)
+        self._error, self._energy = self._keep * self._error, self._keep * self._energy
+        for weight, guess, force in zip(self._weight, promised.tolist(), found.tolist(), strict=True):
+            self._error += weight * (guess - force) ** 2
+            self._energy += weight * force**2
         self._checks += 1
         if self._checks >= self._evidence and self._energy > 0:
             self.skill = 1 - self._error / self._energy

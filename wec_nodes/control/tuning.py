@@ -26,10 +26,11 @@ class PassiveResponse:
         velocity: ComplexArray = np.einsum("wpd,wd->wp", self._from_force, force)
         return velocity
 
-    def velocity(self, free: ComplexArray, damping: Array) -> ComplexArray:
-        if len(damping) == 1:  # a batch of 1 x 1 solves costs ten times as much
-            return free / (1 + self._mobility[:, 0] * damping)
-        loop = np.eye(len(damping)) + self._mobility * damping
+    def velocity(self, free: ComplexArray, impedance: ComplexArray) -> ComplexArray:
+        """With each PTO's damping, or its impedance at each frequency."""
+        if free.shape[1] == 1:  # a batch of 1 x 1 solves costs ten times as much
+            return free / (1 + self._mobility[:, 0] * impedance)
+        loop = np.eye(free.shape[1]) + self._mobility * impedance[..., None, :]
         velocity: ComplexArray = np.linalg.solve(loop, free[..., None])[..., 0]
         return velocity
 
@@ -107,7 +108,7 @@ class DampingTracker:
         # Until it has seen the sea it takes a broad one, a little longer than the natural period.
         amplitude = np.sqrt(jonswap_shape(omega, 1.25 * model.period, gamma=1.0))
         free = self._response.free_velocity(model.coefficients.excitation_at(omega) * amplitude[:, None])
-        self._best = maximise(model, lambda damping: self._response.power(free, damping))
+        self.best = maximise(model, lambda damping: self._response.power(free, damping))
 
     def update(self, estimate: Estimate) -> None:
         self._history.add(estimate.tick.number, estimate.excitation[-1] if estimate.valid else None)
@@ -115,7 +116,7 @@ class DampingTracker:
             force = self._history.last(self._size)
             phasors = scipy.fft.rfft(force - force.mean(axis=0), self._size, axis=0)[self._band]
             free = self._response.free_velocity(phasors)
-            self._best = _climb(self._model, lambda damping: self._response.power(free, damping), self._best, 1.08)
+            self.best = _climb(self._model, lambda damping: self._response.power(free, damping), self.best, 1.08)
 
     def damping(self, estimate: Estimate) -> Array:
         """The best damping, raised towards the most there is as the swing nears the stroke."""
@@ -125,4 +126,4 @@ class DampingTracker:
         speed = ptos.extension(estimate.velocity[-1]) * self._model.period / (2 * np.pi)
         swing = np.hypot(ptos.extension(estimate.position[-1]), speed) / ptos.stroke
         braking = np.interp(swing, self._BRAKING, (0.0, 1.0))
-        return np.minimum(self._best + braking * (ptos.max_damping - self._best), ptos.max_damping)
+        return np.minimum(self.best + braking * (ptos.max_damping - self.best), ptos.max_damping)

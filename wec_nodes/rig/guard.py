@@ -29,11 +29,13 @@ class _MotionWatch:
         self._device = device
         self._channels = {f"position_{dof}" for dof in device.dofs}
         self._limit = settings.stroke_fraction * device.ptos.stroke
-        self._lookahead = 2 * timing.period
+        self._lookahead = np.arange(3) * timing.period
+        self._track = np.full((max(3 * timing.block, 6), len(device.ptos.names)), np.nan)
+        self._powers = np.vander(np.arange(1 - len(self._track), 1) * timing.interval, 3)
+        self._whole_fit, self._tick = np.linalg.pinv(self._powers), -1
         # Only what moves a PTO matters here; the other degrees of freedom may rightly be still.
         self._watched = np.flatnonzero(device.ptos.mapping.any(axis=0))
         self._recent = np.full((settings.stuck_samples, len(device.dofs)), np.nan)
-        self._before: tuple[float, Array] | None = None
 
     def faults(self, block: SampleBlock) -> tuple[str, ...]:
         if not self._channels.isdisjoint(block.saturated):
@@ -47,13 +49,22 @@ class _MotionWatch:
         self._recent = np.concatenate([self._recent, position[known]])[-len(self._recent) :]
         if (self._recent == self._recent[0]).all(axis=0)[self._watched].any():
             return ("sensor_stuck",)
-        age = block.age + (len(position) - 1 - known[-1]) * block.interval
-        time, extension = block.tick.time - age, self._device.ptos.extension(position[known[-1]])
-        ahead = extension
-        if self._before and time > self._before[0]:
-            ahead = extension + (extension - self._before[1]) * (self._lookahead + age) / (time - self._before[0])
-        self._before = (time, extension)
-        return ("stroke_limit",) if (np.maximum(np.abs(extension), np.abs(ahead)) > self._limit).any() else ()
+        return ("stroke_limit",) if (np.abs(self._ahead(block, position)) > self._limit).any() else ()
+
+    def _ahead(self, block: SampleBlock, position: Array) -> Array:
+        """Each PTO's extension now and over the next two ticks, on a parabola through the recent samples.
+
+        A straight line would overshoot each turning point, and brake a controller that uses the stroke well.
+        """
+        follows, self._tick = block.tick.number == self._tick + 1, block.tick.number
+        before = self._track if follows else np.full_like(self._track, np.nan)
+        self._track = np.concatenate([before, self._device.ptos.extension(position)])[-len(self._track) :]
+        known = np.isfinite(self._track.sum(axis=1))
+        if known.sum() < 0.6 * len(known) or not known[-len(known) // 4 :].any():
+            return self._track[known]
+        fit = self._whole_fit if known.all() else np.linalg.pinv(self._powers[known])
+        ahead: Array = np.vander(self._lookahead + block.age, 3) @ fit @ self._track[known]
+        return np.concatenate([ahead, self._track[known][-1:]])
 
 
 class Guard:

@@ -20,7 +20,7 @@ def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Ite
         truth = plant.step()
         waves, motion = gauge.measure(truth), sensors.measure(truth)
         estimate = estimator.update(motion)
-        snapshot = radar and radar.measure(truth.tick)
+        snapshot = radar.measure(truth.tick) if radar else None
         forecast = predictor.update(estimate, snapshot or waves)
         command = controller.step(estimate, forecast)
         guard.take_motion(motion)

@@ -1,4 +1,4 @@
-"""A quadratic programme on OSQP whose matrices never change, so that it is factorised once."""
+"""A quadratic programme on OSQP whose matrices stay as they are from tick to tick, so that it is factorised once."""
 
 import numpy as np
 import osqp
@@ -8,9 +8,9 @@ from wec_nodes.arrays import Array
 
 NO_BOUND = 1e30
 """OSQP's infinity."""
-_USABLE = (osqp.SolverStatus.OSQP_SOLVED, osqp.SolverStatus.OSQP_SOLVED_INACCURATE)
-_TOLERANCE = 3e-3
+TOLERANCE = 3e-3
 """Three times tighter gains 0.003% of power on the Berkeley rig."""
+_USABLE = (osqp.SolverStatus.OSQP_SOLVED, osqp.SolverStatus.OSQP_SOLVED_INACCURATE)
 
 
 class QuadraticProgramme:
@@ -31,8 +31,11 @@ class QuadraticProgramme:
             # Either of these would refactorise: one to change rho, the other when a row's bounds change in kind.
             adaptive_rho=False,
             rho_is_vec=False,
-            eps_abs=_TOLERANCE,
-            eps_rel=_TOLERANCE,
+            eps_abs=TOLERANCE,
+            eps_rel=TOLERANCE,
+            # It is feasible and bounded by construction, and a soft limit far out of reach would look otherwise.
+            eps_prim_inf=1e-12,
+            eps_dual_inf=1e-12,
             check_dualgap=False,
             check_termination=5,
             max_iter=max_iterations,
@@ -45,9 +48,10 @@ class QuadraticProgramme:
         self, linear: Array, lower: Array, upper: Array, start: Array, duals: Array
     ) -> tuple[Array, Array] | None:
         """The solution and its duals, or None if there is none within the limit of iterations."""
-        self._solver.update_data_vec(linear, lower, upper)
-        self._solver.warm_start(start, duals)
-        self._solver.solve()
-        info, solution = self._solver.info, self._solver.solution
+        solver = self._solver
+        solver.update_data_vec(linear, lower, upper)
+        solver.warm_start(start, duals)
+        solver.solve()
+        info, solution = solver.info, solver.solution
         self.iterations = info.iter
         return (solution.x, solution.y) if info.status_val in _USABLE else None

@@ -1,0 +1,1 @@
+"""Model predictive control, by one quadratic programme per tick."""

@@ -1,0 +1,154 @@
+"""Latching and declutching: a constant damping that is switched to the brake, or off, by Pontryagin's iteration.
+
+Each tick, in receding horizon: the costate of the last schedule is worked out backwards, over all states, the
+radiation's included; then each step, going forwards, takes the mode with the greater Hamiltonian. A brake changes the
+state too much for a first-order costate, so its dependence on the state is kept, which for a given schedule is exactly
+linear. No iteration can then lower the energy, and the schedule cannot fall into a cycle or to no control.
+"""
+
+from itertools import product
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+from scipy.linalg import block_diag, expm
+
+from wec_nodes.arrays import Array
+from wec_nodes.control.base import Controller, Decision, PredictiveSettings, checked_damping
+from wec_nodes.control.start import StartState
+from wec_nodes.control.tuning import DampingTracker
+from wec_nodes.plant.dynamics import LinearDynamics
+from wec_nodes.plant.setup import Setup
+from wec_nodes.prediction.base import horizon_ticks
+from wec_nodes.settings import SettingError
+from wec_nodes.signals import Estimate, Forecast
+
+_TERMINAL_CREDIT = 0.5
+_DAMPING_STEP = 1.15
+_MOST_PTOS = 3
+
+
+class DeclutchingSettings(PredictiveSettings):
+    damping: float | list[float] | None = None
+    """N s/m in all while it generates: one number, or one per PTO. Absent, it is found online, from the best passive."""
+    stroke_fraction: float = Field(0.8, gt=0, le=1)
+    """The share of the stroke beyond which a damping that is found online is raised."""
+
+    def filled(self, setup: Setup) -> Self:
+        if self.damping is not None:
+            checked_damping(self.damping, setup)
+        if len(setup.model.ptos.names) > _MOST_PTOS:
+            raise SettingError("type", f"`{self.type}` tries every combination, of {_MOST_PTOS} PTOs at most; use mpc")
+        return super().filled(setup)
+
+
+class LatchingSettings(DeclutchingSettings):
+    def filled(self, setup: Setup) -> Self:
+        if np.isnan(setup.model.ptos.latch_damping).all():
+            problem = f"`latching` needs a brake, which {setup.model.name} lacks"
+            raise SettingError("type", f"{problem}; give a PTO a `latch_damping`, or use declutching or mpc")
+        return super().filled(setup)
+
+
+class DeclutchingController(Controller):
+    settings_type = DeclutchingSettings
+
+    def __init__(self, settings: DeclutchingSettings, setup: Setup) -> None:
+        self._setup, self._ptos, self._fraction = setup, setup.model.ptos, settings.stroke_fraction
+        self._dynamics = dynamics = LinearDynamics(setup.model)
+        self._start, self._ticks = StartState(setup, dynamics), horizon_ticks(settings.horizon, setup)
+        other = self._other_damping()
+        self._switched = np.array(list(product(*([False] if np.isnan(value) else [False, True] for value in other))))
+        self._passive = DampingTracker(setup) if settings.damping is None else None
+        self._damping = self._ptos.max_damping if settings.damping is None else checked_damping(settings.damping, setup)
+        self._factor = 1.0
+        """On the best passive damping."""
+        self._modes = self._discretise(self._damping)
+        self._terminal = block_diag(_TERMINAL_CREDIT * dynamics.energy / 2, 0.0)
+        self._schedule: NDArray[np.intp] = np.zeros(self._ticks, dtype=np.intp)
+        self._last_tick, self._every = -1, max(setup.timing.ticks(setup.model.period / 2), 1)
+
+    def _other_damping(self) -> Array:
+        """NaN for a PTO that is never switched."""
+        return self._ptos.min_damping
+
+    def _discretise(self, damping: Array) -> tuple[Array, Array]:
+        """For each mode, on [state, excitation]: the next state, and the electrical energy of the tick."""
+        dynamics, period = self._dynamics, self._setup.timing.period
+        order, size = dynamics.order, dynamics.order + dynamics.input.shape[1]
+        speed = np.pad(dynamics.pto_velocity, ((0, 0), (0, size - order)))
+        onward, energy = [], []
+        for total in np.where(self._switched, self._other_damping(), damping):
+            system = np.pad(np.hstack([dynamics.system(total), dynamics.input]), ((0, size - order), (0, 0)))
+            half = expm(system * period / 2)
+            simpson = [(speed, 1), (speed @ half, 4), (speed @ half @ half, 1)]
+            onward.append((half @ half)[:order])
+            energy.append(
+                sum(rows.T * self._ptos.yield_of(total) @ rows * share * period / 6 for rows, share in simpson)
+            )
+        return np.array(onward), np.array(energy)
+
+    def _stages(self, modes: tuple[Array, Array], excitation: Array) -> tuple[Array, Array]:
+        """The same for each tick, on [state, 1]: ticks x modes x ..."""
+        order = self._dynamics.order
+        lift = np.zeros((self._ticks, 1, modes[0].shape[2], order + 1))
+        lift[:, 0, :order, :order], lift[:, 0, order:, order] = np.eye(order), excitation
+        onward = np.zeros((self._ticks, len(self._switched), order + 1, order + 1))
+        onward[:, :, :order], onward[:, :, order, order] = modes[0] @ lift, 1
+        return onward, lift.transpose(0, 1, 3, 2) @ modes[1] @ lift
+
+    def _improve(
+        self, stages: tuple[Array, Array], schedule: NDArray[np.intp], state: Array
+    ) -> tuple[NDArray[np.intp], float]:
+        """A schedule that is no worse, and its energy less a charge for passing the stroke."""
+        onward, energy = stages
+        ticks = np.arange(self._ticks)
+        to_come = np.empty((self._ticks + 1, *self._terminal.shape))
+        to_come[-1] = value = self._terminal
+        for tick, step, gain in zip(
+            ticks[::-1], onward[ticks, schedule][::-1], energy[ticks, schedule][::-1], strict=True
+        ):
+            to_come[tick] = value = step.T.dot(value).dot(step) + gain
+        hamiltonian = energy + onward.transpose(0, 1, 3, 2) @ to_come[1:, None] @ onward
+        states, improved = np.empty((self._ticks + 1, len(state) + 1)), np.empty_like(schedule)
+        states[0] = now = np.append(state, 1.0)
+        for tick, choices in enumerate(hamiltonian):
+            improved[tick] = mode = choices.dot(now).dot(now).argmax()
+            states[tick + 1] = now = onward[tick, mode].dot(now)
+        total = np.einsum("ti,tij,tj->", states[:-1], energy[ticks, improved], states[:-1]) + now @ self._terminal @ now
+        use = np.abs(states[:, :-1] @ self._dynamics.pto_position.T / self._ptos.stroke).max() / self._fraction
+        return improved, float(total - 3 * abs(total) * max(use - 1, 0))
+
+    def decide(self, estimate: Estimate, forecast: Forecast) -> Decision:
+        tick, state = estimate.tick.number, self._start.update(estimate)
+        force = np.zeros((self._ticks + 1, forecast.excitation.shape[1]))
+        force[: len(forecast.excitation)] = forecast.excitation[: self._ticks + 1]
+        late = 0.5 + self._setup.timing.latency / self._setup.timing.period
+        excitation = force[:-1] + late * np.diff(force, axis=0)
+        continues, self._last_tick = tick == self._last_tick + 1, tick
+        schedule = np.append(self._schedule[1:], 0) if continues else 0 * self._schedule
+        if self._passive:
+            self._passive.update(estimate)
+            if tick % self._every == 0 or not continues:
+                schedule = self._tune(self._passive.best, schedule, state, excitation)
+        self._schedule, _ = self._improve(self._stages(self._modes, excitation), schedule, state)
+        return Decision(np.where(self._switched[self._schedule[0]], self._other_damping(), self._damping))
+
+    def _tune(self, passive: Array, schedule: NDArray[np.intp], state: Array, excitation: Array) -> NDArray[np.intp]:
+        """Try a little more and a little less damping, and keep the best with its schedule."""
+        low, high, trials = self._ptos.min_damping, self._ptos.max_damping, []
+        for factor in self._factor * _DAMPING_STEP ** np.array([0.0, -1.0, 1.0]):
+            damping = np.minimum(low + factor * (passive - low), high)
+            modes = self._discretise(damping)
+            trials.append((*self._improve(self._stages(modes, excitation), schedule, state), factor, damping, modes))
+        schedule, _, factor, self._damping, self._modes = max(trials, key=lambda trial: trial[1])
+        self._factor = min(max(factor, 0.01), 100.0)
+        return schedule
+
+
+class LatchingController(DeclutchingController):
+    settings_type = LatchingSettings
+
+    def _other_damping(self) -> Array:
+        return self._ptos.latch_damping
