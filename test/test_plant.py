@@ -5,8 +5,9 @@ import pytest
 from scipy.integrate import cumulative_trapezoid, solve_ivp
 from support import records, truth
 
+from wec_nodes.plant.body import Body
 from wec_nodes.plant.device_file import load_device
-from wec_nodes.plant.plant import Body, Plant
+from wec_nodes.plant.plant import Plant
 from wec_nodes.plant.urdf import describe
 from wec_nodes.rig.relay import damping_of, duty_for
 from wec_nodes.scenario.loading import load_scenario
@@ -151,7 +152,7 @@ def test_sensors_have_their_noise_resolution_and_latency():
     ticks = records("duration=40", "controller.type=passive", "gauge.latency=0.075", "motion.position_resolution=5e-4")
     gauge = np.concatenate([tick.waves.values[:, 0] for tick in ticks])
     assert np.isnan(gauge[:15]).all()
-    assert np.std(gauge[15:] - truth(ticks, "gauge")[:-15]) == pytest.approx(5e-4, rel=0.03)
+    assert np.std(gauge[15:] - truth(ticks, "gauge")[:-15, 0]) == pytest.approx(5e-4, rel=0.03)
     position = np.concatenate([tick.motion.values[:, :1] for tick in ticks])
     assert np.std(position - truth(ticks, "position")) == pytest.approx(np.hypot(3e-4, 5e-4 / 12**0.5), rel=0.03)
     np.testing.assert_allclose(position / 5e-4, np.rint(position / 5e-4), atol=1e-9)

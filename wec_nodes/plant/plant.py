@@ -12,8 +12,6 @@ from wec_nodes.signals import GroundTruth
 from wec_nodes.timing import Timing
 from wec_nodes.waves.sea import Signal
 
-__all__ = ["Body", "Plant"]
-
 
 class Plant:
     """A body in waves. It starts at rest, with its PTOs in the safe state."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wec_nodes.arrays import Array
+from wec_nodes.hydro.coefficients import is_rotation
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +53,26 @@ class Ptos:
         loss: Array = self.copper_loss + self.winding_resistance * self.current_curve[1] ** 2
         return loss
 
+    def turning(self, dofs: tuple[str, ...]) -> list[str]:
+        """The PTOs that act on rotations alone, whose extension is therefore an angle."""
+        slides = [not is_rotation(dof) for dof in dofs]
+        return [name for name, row in zip(self.names, self.mapping, strict=True) if not row[slides].any()]
+
     def extension(self, motion: Array) -> Array:
         """Position or velocity along each PTO, from that of the degrees of freedom on the last axis."""
         return motion @ self.mapping.T
 
+    def braking(self, damping: Array) -> NDArray[np.bool_]:
+        """Whether a total damping is the brake's. Without a brake, a damping a little too high still generates."""
+        return (damping > self.max_damping) & (self.latch_damping > 0)
+
     def generating_damping(self, damping: Array) -> Array:
         """The generator's part of a total damping. It is off while the brake is on."""
-        return (damping - self.min_damping) * (damping <= self.max_damping)
+        return (damping - self.min_damping) * ~self.braking(damping)
 
     def linear_damping(self, damping: Array) -> Array:
         """The part of a total damping that no drive is needed for."""
-        return np.where(self.driven & (damping <= self.max_damping), self.min_damping, damping)
+        return np.where(self.driven & ~self.braking(damping), self.min_damping, damping)
 
     def yield_of(self, damping: Array) -> Array:
         """Electrical power per velocity squared (W s^2/m^2) at a total damping, for small forces."""
