@@ -1,8 +1,9 @@
 """Kalman filters for motion and excitation (after Ling 2015, ch. 4).
 
 The excitation of each degree of freedom is a sum of oscillators driven by noise. They are damped, so that together
-they have the spectrum of a broad sea, and no exact frequency need be known. The strength of the noise follows the
-size of the excitation that the filter finds, so that one tuning serves small waves and large.
+they have the spectrum of a broad sea, and no exact frequency need be known. Their noise follows the size of the
+excitation that the filter finds and its correlation among the degrees of freedom, and their pace follows its frequency,
+so that one tuning serves every sea.
 """
 
 import math
@@ -16,22 +17,23 @@ from wec_nodes.arrays import Array
 from wec_nodes.estimation.base import Estimator
 from wec_nodes.estimation.measurements import Measurements
 from wec_nodes.estimation.model import EstimatorModel, RadiationOrder
+from wec_nodes.estimation.sea_state import FASTEST, SLOWEST, SeaState
 from wec_nodes.plant.setup import MethodSettings, Setup
 from wec_nodes.settings import SettingError
 from wec_nodes.signals import Estimate, SampleBlock
 
 _Factor = Annotated[float, Field(ge=1e-6, le=1e6)]
 # In natural periods.
-_SETTLING, _LONGEST_GAP, _LEVEL_MEMORY, _CONVERGING = 0.5, 0.125, 8.0, 2.0
-_CALMEST = 1e-3
-"""The least share of the expected variance that the filter assumes, so that it wakes after a calm."""
+_SETTLING, _LONGEST_GAP, _RETUNING, _CONVERGING = 0.5, 0.125, 0.25, 2.0
 
 
 class KalmanSettings(MethodSettings):
-    process_noise: _Factor | list[_Factor] = 0.5
+    process_noise: _Factor | list[_Factor] = 0.4
     """The variance assumed over that found: one number, or one per dof. Higher follows faster, with more noise."""
     period: float | None = Field(None, gt=0)
-    """s: the wave period to expect, roughly. Absent, 1.15 natural periods."""
+    """s: the wave period to expect at first. Absent, 1.15 natural periods."""
+    follow_period: bool = True
+    """Whether the oscillators move from `period` to the period that the filter finds."""
     wave_height: float | None = Field(None, gt=0)
     """m: the significant height to expect at first. Absent, it follows from the device's period."""
     radiation: RadiationOrder = "full"
@@ -62,22 +64,24 @@ class KalmanEstimator(Estimator):
         )
         # Even what no wave along x excites may be pushed.
         expected = np.maximum(expected, 1e-2 * np.diag(device.inertia) * (expected / np.diag(device.inertia)).max())
-        self._level, self._floor = expected, _CALMEST * expected
-        self._noise = model.intensity * np.broadcast_to(settings.process_noise, len(expected))[model.dof_of_wave_state]
+        self._sea = SeaState(expected, 2 * np.pi / settings.period, device.period, timing.control_rate)
+        self._noise, self._follow_period = np.asarray(settings.process_noise), settings.follow_period
 
         size = model.size + extra_states
-        self._state, self._pace = np.zeros(size), np.ones(len(expected))
+        self._state: Array = np.zeros(size)
+        self._pace: Array = np.ones(len(expected))
         self._transition, self._process = np.eye(size), np.zeros((size, size))
-        self._wave_states = np.arange(model.waves.start, model.waves.stop)
         spread = np.zeros(size)
         spread[model.position], spread[model.velocity] = (device.reach / 4) ** 2, (device.reach / device.period) ** 2
         spread[model.waves] = model.variance * expected[model.dof_of_wave_state]
-        self._covariance = np.diag(spread)
-        self._gain = np.zeros((size, len(self._sensors.rows)))
+        self._covariance: Array = np.diag(spread)
+        self._gain: Array = np.zeros((size, len(self._sensors.rows)))
         self._set_damping(device.ptos.max_damping)
+        self._set_process_noise()
 
+        self._has_brake = bool(np.isfinite(device.ptos.latch_damping).any())
         self._last_tick: int | None = None
-        self._ticks = 0
+        self._ticks, self._retuning = 0, max(timing.ticks(_RETUNING * device.period), 1)
         self._eager = timing.samples(_CONVERGING * device.period)
         self._settling, self._blind = timing.samples(_SETTLING * device.period), 0
 
@@ -88,21 +92,36 @@ class KalmanEstimator(Estimator):
         self._transition[:size, :size] = expm(system * self._timing.interval)
         self._sensors.set_system(system, linear)
 
+    def _set_process_noise(self) -> None:
+        model, scale = self._model, np.sqrt(self._noise * self._pace * self._timing.interval)
+        among_dofs = self._sea.covariance * scale * scale[:, None]
+        block = among_dofs[:, None, :, None] * model.intensity[:, None]  # np.kron, at a tenth of its cost
+        self._process[model.waves, model.waves] = block.reshape(len(model.oscillators), -1)
+
+    def _retune(self) -> None:
+        if self._follow_period:
+            pace = self._sea.pace
+            # A new pace costs a matrix exponential, and a small change is not worth one.
+            if np.abs(pace / self._pace - 1).max() > 0.03:
+                self._pace = pace
+                self._set_damping(self._damping)
+        self._set_process_noise()
+
     def update(self, motion: SampleBlock) -> Estimate:
         missed = 0 if self._last_tick is None else (motion.tick.number - self._last_tick - 1) * self._timing.block
         self._last_tick = motion.tick.number
-        self._process[self._wave_states, self._wave_states] = (
-            self._noise * (self._level * self._pace)[self._model.dof_of_wave_state] * self._timing.interval
-        )
         for _ in range(min(missed, self._timing.samples(4 * self._device.period))):
             self._predict(None, covariance=True)
             self._note_gap()
-        sensors = self._sensors
+        sensors, ptos = self._sensors, self._device.ptos
         readings, seen, pushes = sensors.read(motion)
-        damping = motion.select("pto_damping", self._device.ptos.names)
+        damping = motion.select("pto_damping", ptos.names)
         states, applied = np.empty((len(readings), len(self._state))), self._damping.tolist()
         for index, row in enumerate(damping.tolist()):
             if row != applied and np.isfinite(row).all():
+                if self._has_brake and (ptos.braking(damping[index]) != ptos.braking(self._damping)).any():
+                    # A brake hides the force at once, and its release shows it again.
+                    self._eager = max(self._eager, self._timing.samples(_SETTLING * self._device.period))
                 self._set_damping(damping[index])
                 applied = row
             # Once it has converged, the covariance changes slowly, and one step a tick is enough to follow it.
@@ -141,6 +160,7 @@ class KalmanEstimator(Estimator):
     def _note_gap(self) -> None:
         """The model bridges a short gap. After a long one the filter must settle again."""
         self._blind += 1
+        self._sea.interrupt()
         self._eager = max(self._eager, self._timing.samples(_SETTLING * self._device.period))
         if self._blind > self._timing.samples(_LONGEST_GAP * self._device.period):
             self._settling = self._timing.samples(_SETTLING * self._device.period)
@@ -150,10 +170,9 @@ class KalmanEstimator(Estimator):
         excitation = states[:, : model.size] @ model.excitation.T
         if valid:
             self._ticks += 1
-            # At first it is a plain mean, with the expected level as one period's worth of evidence.
-            period = self._device.period * self._timing.control_rate
-            weight = 1 / min(self._ticks + period, _LEVEL_MEMORY * period)
-            self._level = np.maximum(self._level + weight * (excitation[-1] ** 2 - self._level), self._floor)
+            self._sea.add(excitation[-1])
+            if self._ticks % self._retuning == 0:
+                self._retune()
         position, velocity = states[:, model.position], states[:, model.velocity]
         rows, drive = model.excitation, self._sensors.drive_force
         deviation = np.sqrt(np.abs(((rows @ self._covariance[: model.size, : model.size]) * rows).sum(axis=1)))
@@ -180,7 +199,9 @@ class AdaptiveEstimator(KalmanEstimator):
         self._process[self._paces, self._paces] = (
             settings.frequency_noise**2 * setup.timing.interval / setup.model.period
         )
-        self._coupling = (self._wave_states, self._paces[self._model.dof_of_wave_state])
+        waves = self._model.waves
+        self._coupling = (np.arange(waves.start, waves.stop), self._paces[self._model.dof_of_wave_state])
+        self._tracks, self._follow_period = settings.follow_period, False
 
     @property
     def _always_refreshes(self) -> bool:
@@ -195,7 +216,8 @@ class AdaptiveEstimator(KalmanEstimator):
         self._covariance = jacobian @ self._covariance @ jacobian.T + self._process
 
     def _conclude(self, motion: SampleBlock, states: Array) -> Estimate:
-        self._state[self._paces] = np.clip(self._state[self._paces], -math.log(5), math.log(3))
+        bounds = (math.log(SLOWEST), math.log(FASTEST)) if self._tracks else (0.0, 0.0)
+        self._state[self._paces] = np.clip(self._state[self._paces], *bounds)
         self._pace = np.exp(self._state[self._paces])
         self._set_damping(self._damping)
         return super()._conclude(motion, states)

@@ -57,8 +57,8 @@ class EstimatorModel:
         bank = block_diag(*(r * omega * np.array([[0, 1], [-1, -2 * z]]) for r, z in zip(ratio, zeta, strict=True)))
         self.oscillators: Array = block_diag(*[bank] * dofs)
         self.dof_of_wave_state = np.repeat(np.arange(dofs), len(bank))
-        self.intensity: Array = np.tile(np.kron(4 * zeta * ratio * omega * share, [0, 1]), dofs)
-        """Of the noise on each oscillator state that gives each degree of freedom an excitation of unit variance."""
+        self.intensity: Array = np.diag(np.kron(4 * zeta * ratio * omega * share, [0, 1]))
+        """Of the noise on one degree of freedom's oscillators that gives it an excitation of unit variance."""
         self.variance: Array = np.tile(np.repeat(share, 2), dofs)
         self.excitation: Array = np.hstack([np.zeros((dofs, body)), np.kron(np.eye(dofs), np.tile([1, 0], len(ratio)))])
         self.input: Array = np.eye(size)[:, self.velocity] @ np.linalg.inv(inertia)

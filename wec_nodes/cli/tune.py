@@ -1,0 +1,54 @@
+"""The command that tunes a scenario's estimator."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from wec_nodes.errors import InputError
+from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.settings import to_yaml
+from wec_nodes.study import tuning
+
+_MOST_SEAS = 50
+
+
+def _check_destination(path: Path, *, overwrite: bool) -> None:
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: cannot write a file there; give --out a file in a folder that exists")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: already exists; choose another file, or add --overwrite")
+
+
+def tune(arguments: Namespace) -> int:
+    if not 1 <= arguments.seas <= _MOST_SEAS:
+        raise InputError(f"--seas {arguments.seas}: must be from 1 to {_MOST_SEAS}")
+    scenario = load_scenario(arguments.scenario, arguments.set)
+    path = arguments.out or Path(f"{Path(arguments.scenario).stem}-tuned.yaml")
+    _check_destination(path, overwrite=arguments.overwrite)
+
+    def report(number: int) -> None:
+        if not arguments.quiet:
+            print(f"Round {number}", file=sys.stderr)
+
+    try:
+        training, validation = tuning.record_seas(scenario, arguments.seas)
+    except InputError as error:
+        raise InputError(f"{arguments.scenario}: {error}") from None
+    before, after = scenario.estimator, tuning.tune(training, validation, report)
+
+    print(f"{'Excitation R2':30}{'before':>9}{'after':>9}")
+    for name, recordings in (("training", training), ("validation", validation)):
+        scores = (tuning.excitation_r2(settings, recordings) for settings in (before, after))
+        for dof, old, new in zip(scenario.model_device.dofs, *scores, strict=True):
+            print(f"{f'{name} {dof}':30}{old:9.4f}{new:9.4f}")
+    for key, value in after:
+        if value != getattr(before, key):
+            print(f"estimator.{key}: {getattr(before, key)} -> {value}")
+
+    _check_destination(path, overwrite=arguments.overwrite)  # again, since tuning takes a while
+    try:
+        path.write_text(to_yaml(scenario.model_copy(update={"estimator": after}).model_dump()), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write there: {error.strerror}; choose another file") from None
+    print(f"Scenario: {path.resolve()}")
+    return 0
