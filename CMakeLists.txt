@@ -22,7 +22,7 @@ endforeach()
 set(python_package ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
 if(NOT WEC_PIP)
   install(DIRECTORY wec_nodes/ DESTINATION ${python_package}
-    FILES_MATCHING PATTERN "*.py" PATTERN "*.jinja" PATTERN "py.typed"
+    FILES_MATCHING PATTERN "*.py" PATTERN "*.jinja" PATTERN "*.html" PATTERN "*.js" PATTERN "py.typed"
     PATTERN msg EXCLUDE PATTERN srv EXCLUDE PATTERN __pycache__ EXCLUDE)
   install(PROGRAMS scripts/wec DESTINATION bin)
 endif()

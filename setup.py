@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from importlib.metadata import distribution
+from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
 from setuptools import Distribution, setup
@@ -15,10 +15,16 @@ PACKAGE = "wec_nodes"
 STAGE = Path("build/stage")
 
 
-def run_cmake() -> None:
+def find_ros() -> str | None:
+    """The prefix of the ROS build tools. pip builds in an overlay of its own, so it is not sys.prefix."""
+    try:
+        return str(Path(str(distribution("ros-ament-cmake").locate_file(""))).parents[2])
+    except PackageNotFoundError:
+        return None
+
+
+def run_cmake(ros_prefix: str) -> None:
     """Compile the interfaces and install them, the launch files and the configuration under STAGE."""
-    # pip builds in an overlay of its own, so the ROS prefix is where the build tools landed, not sys.prefix.
-    ros_prefix = str(Path(str(distribution("ros-ament-cmake").locate_file(""))).parents[2])
     environment = os.environ | {"AMENT_PREFIX_PATH": ros_prefix, "CMAKE_PREFIX_PATH": ros_prefix}
     options = {
         "WEC_PIP": "ON",
@@ -38,7 +44,15 @@ def run_cmake() -> None:
 class BuildWithInterfaces(build_py):
     def run(self) -> None:
         super().run()
-        run_cmake()
+        ros_prefix = find_ros()
+        if ros_prefix:
+            self.add_interfaces(ros_prefix)
+        elif not self.editable_mode:  # what CMake would have installed, less the graph
+            for source, target in (("config", "config"), ("msg", "config/msg")):
+                shutil.copytree(source, Path(self.build_lib, PACKAGE, target), dirs_exist_ok=True)
+
+    def add_interfaces(self, ros_prefix: str) -> None:
+        run_cmake(ros_prefix)
         generated = STAGE / "python" / PACKAGE
         (generated / "__init__.py").unlink()  # rosidl's empty one would replace ours
         target = Path(PACKAGE) if self.editable_mode else Path(self.build_lib, PACKAGE)
@@ -58,7 +72,7 @@ class BuildWithInterfaces(build_py):
 
 class PlatformDistribution(Distribution):
     def has_ext_modules(self) -> bool:
-        return True
+        return find_ros() is not None
 
 
 setup(

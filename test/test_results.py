@@ -49,7 +49,7 @@ def test_the_baseline_is_what_a_passive_run_yields_and_runs_are_reported_side_by
     page = (tmp_path / "comparison.html").read_text()
     assert "&lt;b&gt;$passive^$" in page
     assert "<b>" not in page
-    assert page.count("<img") == 10
+    assert page.count("<img") == 11
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
 
 

@@ -51,7 +51,7 @@ def refused(capsys, tmp_path, monkeypatch):
         ("duration=20", "settle: 30 s leaves nothing"),
         ("gauge.column=2", "gauge.column: needs a sea of type `record`"),
         ("gauge=3", "gauge: must hold keys and values"),
-        ("timing.control_rate=30", "must be a multiple of control_rate"),
+        ("timing={sample_rate: 200, control_rate: 30}", "must be a multiple of control_rate"),
         ("timing.latency=0.012", "latency must be a multiple of 0.005 s"),
         ("seed.x=1", "'seed' holds a value"),
         ("seed", "write KEY=VALUE"),

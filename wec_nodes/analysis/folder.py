@@ -12,7 +12,7 @@ FORMAT = 1
 SCENARIO, SUMMARY, REPORT, PARAMETERS = "scenario.yaml", "summary.json", "report.html", "parameters.yaml"
 TIMESERIES, COMMANDS, TICKS, EVENTS = "timeseries.csv", "commands.csv", "ticks.csv", "events.csv"
 TABLES = (TIMESERIES, COMMANDS, TICKS, EVENTS)
-RIG, BAG, UNPACKED = "rig.yaml", "bag", "from_bag"
+UNITS, RIG, BAG, UNPACKED = "units.json", "rig.yaml", "bag", "from_bag"
 _BEFORE_RESET = "before_reset_"
 
 
@@ -21,7 +21,9 @@ def prepare(scenario: Scenario, name: str, wanted: Path | None, *, overwrite: bo
     folder = wanted or _unused(Path("results", f"{Path(name).stem}-{time.strftime('%Y%m%d-%H%M%S')}"))
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        present = [folder / file for file in (SCENARIO, SUMMARY, REPORT, PARAMETERS, RIG, BAG, UNPACKED, *TABLES)]
+        present = [
+            folder / file for file in (SCENARIO, SUMMARY, REPORT, PARAMETERS, UNITS, RIG, BAG, UNPACKED, *TABLES)
+        ]
         present = [path for path in present if path.exists()] + list(folder.glob(f"{_BEFORE_RESET}*"))
         if present and not overwrite:
             raise InputError(f"{folder}: already holds {present[0].name}; choose another folder, or add --overwrite")
@@ -54,6 +56,6 @@ def set_aside(folder: Path) -> None:
     aside = folder / f"{_BEFORE_RESET}{len(list(folder.glob(f'{_BEFORE_RESET}*'))) + 1}"
     aside.mkdir()
     shutil.copy(folder / SCENARIO, aside)
-    for name in (*TABLES, BAG):
+    for name in (*TABLES, UNITS, BAG):
         if (folder / name).exists():
             (folder / name).rename(aside / name)

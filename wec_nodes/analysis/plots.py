@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from wec_nodes.analysis.traces import Traces
+from wec_nodes.hydro.coefficients import is_rotation
 
 Panel = Callable[[Axes, Traces], None]
 _TRUTH, _OURS, _THIRD = "#444444", "#0072b2", "#d55e00"
@@ -14,7 +15,7 @@ _TRUTH, _OURS, _THIRD = "#444444", "#0072b2", "#d55e00"
 
 def _units(name: str) -> tuple[str, str]:
     """Of position and of force."""
-    return ("rad", "N m") if name.endswith(("roll", "pitch", "yaw")) else ("m", "N")
+    return ("rad", "N m") if is_rotation(name) else ("m", "N")
 
 
 def _detail(axes: Axes, run: Traces, label: str, *lines: tuple[str, str, str]) -> None:
@@ -38,6 +39,10 @@ def _damping(pto: str, axes: Axes, run: Traces) -> None:
     _detail(axes, run, f"damping ({force} s/{length})", (f"pto_damping_{pto}", "applied", _OURS))
     if (passive := (run.summary["best_passive_damping"] or {}).get(pto)) is not None:
         axes.axhline(passive, color=_THIRD, linestyle="--", linewidth=1, label="best passive")
+
+
+def _force(pto: str, axes: Axes, run: Traces) -> None:
+    _detail(axes, run, f"force ({_units(pto)[1]})", (f"pto_force_{pto}", "", _OURS))
 
 
 def _power(axes: Axes, run: Traces) -> None:
@@ -103,6 +108,7 @@ def panels(runs: list[Traces]) -> Iterator[tuple[str, Panel]]:
     yield "Waves", _waves
     yield from ((f"Motion: {dof}", partial(_motion, dof)) for dof in dofs)
     yield from ((f"Damping: {pto}", partial(_damping, pto)) for pto in ptos)
+    yield from ((f"PTO force: {pto}", partial(_force, pto)) for pto in ptos)
     yield "Power", _power
     yield from ((f"Excitation estimate: {dof}", partial(_estimate, dof)) for dof in dofs)
     yield from ((f"Excitation forecast: {dof}", partial(_forecast, dof)) for dof in dofs)

@@ -1,6 +1,7 @@
 """Writes a run's tables as it goes, so that whatever ends it leaves the results so far."""
 
 import csv
+import json
 import math
 import sys
 import time
@@ -10,7 +11,8 @@ from pathlib import Path
 from tqdm import tqdm
 
 from wec_nodes.analysis.columns import SampleColumns, each
-from wec_nodes.analysis.folder import COMMANDS, EVENTS, TICKS, TIMESERIES
+from wec_nodes.analysis.folder import COMMANDS, EVENTS, TICKS, TIMESERIES, UNITS
+from wec_nodes.analysis.units import unit_of
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.signals import SECOND, Event, PtoCommand, Tick, TickRecord
 from wec_nodes.spool import Spool
@@ -78,6 +80,10 @@ class ResultWriter:
             TICKS: [*ticks, *each(dofs, "forecast"), *each(ptos, "duty"), "fallback", "guard"],
             EVENTS: ["time", "stamp", "source", "name", "active"],
         }
+        turning = device.ptos.turning(dofs)
+        units = {column: unit_of(column, turning) for header in headers.values() for column in header}
+        if not (folder / UNITS).exists():
+            (folder / UNITS).write_text(json.dumps(units, indent=2) + "\n", encoding="utf-8")
         self._tables = {name: _Table(folder / name, header) for name, header in headers.items()}
         self._forecasts: deque[tuple[int, list[float]]] = deque()
         self._began: float | None = None

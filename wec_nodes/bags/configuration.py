@@ -51,7 +51,7 @@ def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: st
         values = _restore(dict(zip(message.names, message.texts, strict=False)), path, folder)
     else:
         raise InputError(f"{path}: has no topic `configuration`; say what was run with --scenario")
-    values |= {"rig": {"type": "replay", "bag": str(path.resolve())}, "record": False, "network": None}
+    values |= {"rig": {"type": "replay", "bag": str(path.resolve())}, "record": False, "network": None, "live": {}}
     before = to_yaml(values)
     replayed = scenario_from(values, overrides, path)
     if replayed.rig.type != "replay":

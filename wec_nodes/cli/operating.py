@@ -7,8 +7,14 @@ from wec_nodes.launching.claims import absolute_namespace
 from wec_nodes.nodes.client import call_interlock, read_health, switch_controller
 
 
+def _where(arguments: Namespace) -> tuple[str, float]:
+    if not 0 < arguments.wait <= 3600:
+        raise InputError("--wait: must be above 0 and at most 3600")
+    return absolute_namespace(arguments.namespace), arguments.wait
+
+
 def interlock(arguments: Namespace) -> int:
-    success, message = call_interlock(absolute_namespace(arguments.namespace), arguments.service)
+    success, message = call_interlock(*_where(arguments), arguments.service)
     if not success:
         raise RunError(message)
     print(message)
@@ -16,7 +22,7 @@ def interlock(arguments: Namespace) -> int:
 
 
 def switch(arguments: Namespace) -> int:
-    success, message = switch_controller(absolute_namespace(arguments.namespace), arguments.type)
+    success, message = switch_controller(*_where(arguments), arguments.type)
     if not success:
         raise InputError(f"{arguments.type}: {message}")
     print(message)
@@ -24,6 +30,6 @@ def switch(arguments: Namespace) -> int:
 
 
 def status(arguments: Namespace) -> int:
-    for node, (state, figures) in sorted(read_health(absolute_namespace(arguments.namespace)).items()):
+    for node, (state, figures) in sorted(read_health(*_where(arguments)).items()):
         print(f"{node}: {state}", *(f"    {key}: {value}" for key, value in figures.items()), sep="\n")
     return 0

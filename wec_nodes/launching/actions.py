@@ -26,15 +26,19 @@ def common_arguments() -> list[Any]:
         DeclareLaunchArgument("namespace", default_value="", description="the graph's ROS namespace"),
         DeclareLaunchArgument("log_level", default_value="info", description="of the nodes"),
         switch("record", "record a bag in the results folder"),
+        switch("live", "serve the live page"),
     ]
 
 
 def graph_actions(context: Any, overrides: list[str], bag: str | None = None) -> list[Any]:
     """The nodes for the launch arguments in `context`, with `overrides` after the user's own."""
     given = context.launch_configurations
+    switched = [
+        f"{key}=true" for name, key in (("record", "record"), ("live", "live.enabled")) if given[name] == "true"
+    ]
     request = Request(
         scenario=given["scenario"] or None,
-        overrides=[*shlex.split(given["set"]), *overrides, *["record=true"] * (given["record"] == "true")],
+        overrides=[*shlex.split(given["set"]), *overrides, *switched],
         bag=Path(bag) if bag else None,
         out=Path(given["out"]) if given["out"] else None,
         namespace=given["namespace"],
@@ -50,7 +54,7 @@ def _node(plan: Plan, name: str, log_level: str, restarts: int = 0) -> Any:
             return None
         if plan.restarts(name, event.returncode, restarts):
             return _node(plan, name, log_level, restarts + 1)
-        return Shutdown(reason=f"{name} has ended")
+        return None if name == "live" else Shutdown(reason=f"{name} has ended")
 
     return Node(
         package="wec_nodes",

@@ -5,8 +5,10 @@ import logging
 import os
 import re
 import socket
+import sys
 from contextlib import ExitStack
 from itertools import count
+from pathlib import Path
 
 from wec_nodes.errors import InputError
 
@@ -21,6 +23,15 @@ def claim(held: ExitStack, name: str) -> bool:
     except OSError:
         return False
     return True
+
+
+def claim_port(held: ExitStack, port: str) -> None:
+    """Two readers would each get half of the bytes. A graph runs only on Linux, so only there can one be in the way."""
+    from wec_nodes.rig.drivers.link import check_port  # not for an emergency stop to wait for
+
+    check_port(port)
+    if sys.platform == "linux" and not claim(held, f"port:{Path(port).resolve()}"):
+        raise InputError(f"{port}: another run is using it; end that first")
 
 
 def claim_in_domain(held: ExitStack, name: str) -> bool:

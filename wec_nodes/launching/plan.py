@@ -1,9 +1,10 @@
 """What to start for a scenario: the nodes, their parameters and their environment."""
 
-import importlib.util
 import logging
 import os
 import shutil
+import socket
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,10 +15,10 @@ from typing import Any
 from wec_nodes.analysis.folder import PARAMETERS, RIG, UNPACKED, prepare, write_scenario
 from wec_nodes.analysis.from_bag import SENSOR_TOPICS
 from wec_nodes.bags.configuration import Recording, unpack
-from wec_nodes.errors import InputError, RunError
-from wec_nodes.launching.claims import claim, claim_in_domain, claim_namespace
+from wec_nodes.errors import InputError
+from wec_nodes.launching.claims import claim_in_domain, claim_namespace, claim_port
 from wec_nodes.launching.network import Link, check_own_address, dds_environment
-from wec_nodes.rig.drivers.link import check_port
+from wec_nodes.live.server import HOST
 from wec_nodes.rig.rig_file import RigFile, emulated_rig, read_rig
 from wec_nodes.scenario.graph import CONTROL_NODES, TICK_TOPICS, nodes_of
 from wec_nodes.scenario.loading import load_scenario
@@ -64,7 +65,11 @@ class Plan:
         At a rig the waves go on, so it is, unless it found bad input or ended the run. The emulator is the rig itself.
         """
         hopeless = node == "emulator" or status == 2 or restarts >= _MOST_RESTARTS
-        return self.scenario.rig.on_serial_port and not hopeless and (status != 0 or node != "recorder")
+        return (
+            (self.scenario.rig.on_serial_port or node == "live")
+            and not hopeless
+            and (status != 0 or node != "recorder")
+        )
 
 
 @contextmanager
@@ -76,12 +81,12 @@ def plan_graph(request: Request) -> Iterator[Plan]:
         scratch = tempfile.TemporaryDirectory(prefix="wec_nodes-", dir=shared if os.access(shared, os.W_OK) else None)
         runtime = Path(held.enter_context(scratch))
         scenario, recording = _load(request, runtime)
-        if not all(importlib.util.find_spec(module) for module in ("rclpy", "wec_nodes.msg")):
-            raise RunError("the graph needs rclpy and this package's compiled messages; see docs/getting-started.md")
         role, link = _role(scenario)
         nodes = tuple(n for n in nodes_of(scenario) if not role or (n in CONTROL_NODES) == (role == "compute"))
         rig = _rig_file(scenario, runtime, held) if "sensor_driver" in nodes else None
         namespace = claim_namespace(held, request.namespace, scenario.rig.type, role)
+        if scenario.live.enabled and role != "compute":
+            scenario, nodes = _with_live_port(scenario), (*nodes, "live")
         name = request.bag.resolve().stem + "-replay" if request.bag else str(request.scenario)
         folder = prepare(scenario, name, request.out, overwrite=request.overwrite)
         if recording and (runtime / UNPACKED).exists():
@@ -120,6 +125,19 @@ def _keep_devices(scenario: Scenario, unpacked: Path, folder: Path) -> Scenario:
     return scenario
 
 
+def _with_live_port(scenario: Scenario) -> Scenario:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((HOST, scenario.live.port))
+        except OSError as error:
+            problem = f"{scenario.live.port}: {error.strerror}"
+            raise InputError(f"live.port: {problem}; choose another, or 0 for any that is free") from None
+        port = probe.getsockname()[1]
+    print(f"Live page: http://{HOST}:{port}/", file=sys.stderr, flush=True)
+    return scenario.model_copy(update={"live": scenario.live.model_copy(update={"port": port})})
+
+
 def _role(scenario: Scenario) -> tuple[str, Link | None]:
     """This machine's role, and its address and the other's."""
     network = scenario.network
@@ -153,9 +171,7 @@ def _rig_file(scenario: Scenario, runtime: Path, held: ExitStack) -> RigFile:
                     f"{settings.file or 'the rig file'}: channels.{name}: missing; add it, or change motion.sensors"
                 )
     for port in rig.ports():
-        check_port(port)
-        if not claim(held, f"port:{Path(port).resolve()}"):
-            raise InputError(f"{port}: another run is using it; end that first")
+        claim_port(held, port)
     if not settings.file:
         _log.warning("the calibration is the nominal one; give your own with rig.file")
     return rig

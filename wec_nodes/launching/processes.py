@@ -50,7 +50,8 @@ def run_processes(plan: Plan, *, single_process: bool, should_stop: Callable[[],
     running: dict[tuple[str, ...], subprocess.Popen[bytes]] = {}
     restarts: Counter[tuple[str, ...]] = Counter()
     try:
-        for nodes in [plan.nodes] if single_process else [(node,) for node in plan.nodes]:
+        shared = tuple(node for node in plan.nodes if single_process and node != "live")
+        for nodes in filter(None, [shared, *((node,) for node in plan.nodes if node not in shared)]):
             running[nodes] = _start(plan, nodes)
         while not should_stop():
             for nodes, process in running.items():
@@ -59,6 +60,10 @@ def run_processes(plan: Plan, *, single_process: bool, should_stop: Callable[[],
                 if status == 0 and "recorder" in nodes:
                     return None
                 if not all(plan.restarts(node, status, restarts[nodes]) for node in nodes):
+                    if nodes == ("live",):
+                        _log.warning("%s; the run goes on without its page", _describe(nodes, status))
+                        del running[nodes]
+                        break
                     kind = InputError if status == 2 else RunError
                     return kind(f"{_describe(nodes, status)}; the results so far are kept")
                 _log.warning("%s; starting it again", _describe(nodes, status))

@@ -11,7 +11,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock
 from rclpy.clock_type import ClockType
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.serialization import deserialize_message
 from rclpy.timer import Timer
 from std_msgs.msg import String
@@ -44,6 +44,8 @@ class GraphNode(Node):
     own_parameters: ClassVar[dict[str, tuple[Any, str]]] = {}
     """The default and the description of each parameter that is no scenario key."""
     writable: ClassVar[tuple[str, ...]] = ()
+    best_effort: ClassVar[tuple[str, ...]] = ()
+    """Topics that it may miss messages of, so that no publisher ever works or waits for it."""
     lingers: ClassVar[float] = 0.0
     """s for which it goes on listening after it is asked to stop."""
 
@@ -114,7 +116,8 @@ class GraphNode(Node):
             else:
                 callback(signal)
 
-        self._inputs[topic] = self.create_subscription(kind, topic, receive, topic_qos(topic), raw=tap is not None)
+        qos = qos_profile_sensor_data if topic in self.best_effort else topic_qos(topic)
+        self._inputs[topic] = self.create_subscription(kind, topic, receive, qos, raw=tap is not None)
 
     def send(self, topic: str, signal: Any) -> None:
         self._traffic[topic] += 1

@@ -14,8 +14,6 @@ from wec_nodes.errors import RunError
 from wec_nodes.launching.network import on_loopback
 from wec_nodes.srv import SwitchController
 
-_TIMEOUT = 10.0  # s; long enough for a node that has died to be started again
-
 
 @contextmanager
 def _node(namespace: str) -> Iterator[Node]:
@@ -29,10 +27,10 @@ def _node(namespace: str) -> Iterator[Node]:
         rclpy.try_shutdown()
 
 
-def _call(namespace: str, kind: Any, service: str, request: Any) -> tuple[bool, str]:
+def _call(namespace: str, wait: float, kind: Any, service: str, request: Any) -> tuple[bool, str]:
     with _node(namespace) as node:
         client: Any = node.create_client(kind, service)
-        deadline = time.monotonic() + _TIMEOUT
+        deadline = time.monotonic() + wait
         # The answer to a first request can be lost while DDS is still matching. Every request here can be repeated.
         while client.wait_for_service(max(deadline - time.monotonic(), 0)) and time.monotonic() < deadline:
             future = client.call_async(request)
@@ -42,15 +40,15 @@ def _call(namespace: str, kind: Any, service: str, request: Any) -> tuple[bool, 
         raise RunError(f"no answer from {client.service_name}; is a run going on, in this namespace and ROS_DOMAIN_ID?")
 
 
-def call_interlock(namespace: str, service: str) -> tuple[bool, str]:
-    return _call(namespace, Trigger, f"ssr_driver/{service}", Trigger.Request())
+def call_interlock(namespace: str, wait: float, service: str) -> tuple[bool, str]:
+    return _call(namespace, wait, Trigger, f"ssr_driver/{service}", Trigger.Request())
 
 
-def switch_controller(namespace: str, name: str) -> tuple[bool, str]:
-    return _call(namespace, SwitchController, "controller/switch", SwitchController.Request(type=name))
+def switch_controller(namespace: str, wait: float, name: str) -> tuple[bool, str]:
+    return _call(namespace, wait, SwitchController, "controller/switch", SwitchController.Request(type=name))
 
 
-def read_health(namespace: str) -> dict[str, tuple[str, dict[str, str]]]:
+def read_health(namespace: str, wait: float) -> dict[str, tuple[str, dict[str, str]]]:
     """Each node's state and figures, from one round of /diagnostics."""
     found: dict[str, tuple[str, dict[str, str]]] = {}
 
@@ -62,7 +60,7 @@ def read_health(namespace: str) -> dict[str, tuple[str, dict[str, str]]]:
 
     with _node(namespace) as node:
         node.create_subscription(DiagnosticArray, "/diagnostics", take, 50)
-        deadline = time.monotonic() + _TIMEOUT
+        deadline = time.monotonic() + wait
         while time.monotonic() < deadline:
             rclpy.spin_once(node, timeout_sec=0.1)
             deadline = min(deadline, time.monotonic() + 1.5) if found else deadline

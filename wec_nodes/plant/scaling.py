@@ -16,8 +16,7 @@ def shrink(device: Device, scale: float) -> Device:
     motion = np.where(turns, 1.0, length)
     stiffness = energy / np.outer(motion, motion)
     water, ptos = device.coefficients, device.ptos
-    # A PTO that acts on rotations alone is taken to turn.
-    travel = np.where((ptos.mapping != 0)[:, ~turns].any(axis=1), length, 1.0)
+    travel = np.where(np.isin(ptos.names, ptos.turning(device.dofs)), 1.0, length)
     force = energy / travel
     damping = force / travel * time
     water = replace(

@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, SerializeAsAny, field_validator
 
+from wec_nodes.arrays import Array
 from wec_nodes.errors import InputError
 from wec_nodes.plant.device import Device
 from wec_nodes.plant.sensors import measurable_channels
@@ -13,6 +15,21 @@ from wec_nodes.registry import find_method
 from wec_nodes.rig.drivers.base import DriverSettings
 from wec_nodes.rig.protocol import REFERENCE
 from wec_nodes.settings import SettingError, Settings, read_yaml, respell, respell_keys, suggest, validate
+
+
+class Calibration(Settings):
+    date: str
+    """When `wec calibrate` made it."""
+    values: list[float]
+    """SI: what the sensor was held at. One value is a tare."""
+    readings: list[float]
+    """The mean reading at each."""
+    residuals: list[float]
+    """SI: each value less the calibrated reading."""
+    gain_before: float
+    """What it replaced."""
+    offset_before: float
+    """What it replaced."""
 
 
 class Channel(Settings):
@@ -26,6 +43,14 @@ class Channel(Settings):
     """SI per unit of the reading, which for the board is a volt."""
     offset: float
     """SI at a reading of zero."""
+    calibrations: list[Calibration] = Field([])
+    """How the gain and offset came about, oldest first. It is only a record."""
+
+    @staticmethod
+    def saturated(name: str, readings: Array, full_scale: tuple[float, float] | None) -> NDArray[np.bool_]:
+        low, high = full_scale or (-np.inf, np.inf)
+        # A load at rest rightly reads zero volts.
+        return (readings >= high) | ((readings <= low) & (not name.startswith("load_voltage")))
 
     @field_validator("gain")
     @classmethod
@@ -50,15 +75,15 @@ class RigFile(Settings):
         return {driver.port for driver in drivers if hasattr(driver, "port")}
 
 
-def read_rig(path: Path, device: Device, port: str | None = None) -> RigFile:
-    """`port` replaces that of the board."""
+def read_rig(path: Path, device: Device | None = None, port: str | None = None) -> RigFile:
+    """Checked against the device, if one is given. `port` replaces that of the board."""
     try:
         return _parse(read_yaml(path, newest_format=1), device, port)
     except SettingError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(values: dict[str, Any], device: Device, port: str | None) -> RigFile:
+def _parse(values: dict[str, Any], device: Device | None, port: str | None) -> RigFile:
     boards = set()
     for kind in ("instrument", "actuator"):
         drivers = values.get(f"{kind}s")
@@ -73,6 +98,19 @@ def _parse(values: dict[str, Any], device: Device, port: str | None) -> RigFile:
     if port and len(boards) != 1:
         raise SettingError("", f"has {len(boards)} boards, so one port cannot be given for it; edit the file instead")
     rig = validate(RigFile, values)
+    if device:
+        _check_against(rig, device)
+    for name, channel in rig.channels.items():
+        if channel.instrument not in rig.instruments:
+            raise SettingError(
+                f"channels.{name}.instrument", f"unknown; {suggest(channel.instrument, rig.instruments)}"
+            )
+        if rig.instruments[channel.instrument].driver == "board" and channel.input > 3:
+            raise SettingError(f"channels.{name}.input", "the board's inputs are 0 to 3")
+    return rig
+
+
+def _check_against(rig: RigFile, device: Device) -> None:
     _check_names("actuators", rig.actuators, required=device.ptos.names, optional=())
     optional = ("gauge", *(f"gauge_{number}" for number in range(2, 9)), *measurable_channels(device))
     _check_names("channels", rig.channels, tuple(f"position_{dof}" for dof in device.dofs), optional)
@@ -85,14 +123,6 @@ def _parse(values: dict[str, Any], device: Device, port: str | None) -> RigFile:
             raise SettingError(
                 f"channels.drive_force_{name}", "missing; the estimator needs the force that the drive set"
             )
-    for name, channel in rig.channels.items():
-        if channel.instrument not in rig.instruments:
-            raise SettingError(
-                f"channels.{name}.instrument", f"unknown; {suggest(channel.instrument, rig.instruments)}"
-            )
-        if rig.instruments[channel.instrument].driver == "board" and channel.input > 3:
-            raise SettingError(f"channels.{name}.input", "the board's inputs are 0 to 3")
-    return rig
 
 
 def _check_names(section: str, given: dict[str, Any], required: tuple[str, ...], optional: tuple[str, ...]) -> None:

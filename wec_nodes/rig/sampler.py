@@ -89,9 +89,7 @@ class Sampler:
             instrument = self._instruments[channel.instrument]
             at = np.array([reading.time for reading in readings])
             raw = np.array([(reading.values[channel.input :] or (math.nan,))[0] for reading in readings])
-            low, high = instrument.full_scale or (-math.inf, math.inf)
-            # A load at rest rightly reads zero volts.
-            clipped = (raw >= high) | ((raw <= low) & (not name.startswith("load_voltage")))
+            clipped = channel.saturated(name, raw, instrument.full_scale)
             if clipped[at >= times[0]].any():
                 saturated.append(name)
             raw[clipped] = np.nan

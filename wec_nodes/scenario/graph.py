@@ -145,6 +145,13 @@ NODES = {
         ("actuation",),
         (*_RIG, "guard", "rig.armed"),
     ),
+    "live": NodeSpec(
+        "wec_nodes.nodes.live:Live",
+        "Serves the live page; it joins any graph on request, and no node waits for it",
+        ("waves", "motion", "estimate", "forecast", "events", "/diagnostics"),
+        (),
+        (*_RIG, "live", "controller.type"),
+    ),
     "recorder": NodeSpec(
         "wec_nodes.nodes.recorder:Recorder",
         "Writes the results, and ends the run",

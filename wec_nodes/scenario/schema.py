@@ -67,6 +67,13 @@ class NetworkSettings(Settings):
         return text
 
 
+class LiveSettings(Settings):
+    enabled: bool = False
+    """Serve the live page, on loopback."""
+    port: int = Field(8765, ge=0, le=65535)
+    """0 takes any that is free."""
+
+
 class Scenario(Settings):
     format: Literal[1] = 1
     """The version of this file's format."""
@@ -108,6 +115,8 @@ class Scenario(Settings):
     """What the control nodes are connected to. `wec sim` always uses `sim`."""
     record: bool = False
     """Record the graph's topics to a bag in the results folder."""
+    live: LiveSettings = LiveSettings()
+    """The page in the browser."""
     network: NetworkSettings | None = None
     """Spreads the graph over two machines. DDS is then open to that network, unauthenticated."""
 

@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 import stat
-import termios
+import sys
 from pathlib import Path
 
 import serial
@@ -18,8 +18,13 @@ READ_LIMIT = 65536
 QUEUE_LIMIT = 32
 """Bytes that may wait to be sent. More than a few commands means that the port has stalled."""
 
-# SerialException is an OSError, but pyserial lets the errors of termios through as they are.
-_PORT_ERRORS = (OSError, termios.error)
+if sys.platform == "win32":  # no graph runs there, but `wec calibrate` reads ports
+    _PORT_ERRORS = (OSError,)
+else:
+    import termios
+
+    # SerialException is an OSError, but pyserial lets the errors of termios through as they are.
+    _PORT_ERRORS = (OSError, termios.error)
 
 
 def check_port(port: str) -> None:
@@ -27,6 +32,8 @@ def check_port(port: str) -> None:
 
     It is not opened, since that resets an Arduino.
     """
+    if sys.platform == "win32":  # its ports are no files; one that is missing shows as `link_lost`
+        return
     forbidden = f"{port}: no permission; join the dialout group (sudo usermod -aG dialout $USER) and log in again"
     try:
         status = Path(port).stat()
@@ -113,10 +120,11 @@ class Link:
         try:
             # DTR is left to pyserial, whose `open` forgives a pty for having none.
             self._serial = self._serial_type(self._port, self._baud, timeout=0)
-            # Without HUPCL, DTR stays up after the last close, so a node that restarts does not reset the board.
-            attributes = termios.tcgetattr(self._serial.fileno())
-            attributes[2] &= ~termios.HUPCL
-            termios.tcsetattr(self._serial.fileno(), termios.TCSANOW, attributes)
+            if sys.platform != "win32":
+                # Without HUPCL, DTR stays up after the last close, so a node that restarts does not reset the board.
+                attributes = termios.tcgetattr(self._serial.fileno())
+                attributes[2] &= ~termios.HUPCL
+                termios.tcsetattr(self._serial.fileno(), termios.TCSANOW, attributes)
         except (*_PORT_ERRORS, ValueError):  # ValueError is pyserial's word for a port that refuses the baud rate.
             self._release()
         else:
