@@ -11,6 +11,7 @@ from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.study.tuning import Recording, record
 
 SCENARIOS = ("berkeley", "berkeley_flat", "sphere", "korde", "l10", "centipod", "dynocean")
+PASSIVE = ("controller={type: passive}", "forecast={type: none}")
 HEIGHTS, PERIODS = (1, 2, 3, 4, 5), (6, 8, 10, 12, 14)
 RIVALS = {
     "kalman": KalmanSettings(type="kalman"),
@@ -30,10 +31,10 @@ def table(header: list[str], rows: Iterable[list[str]]) -> None:
 
 
 def run(name: str, seed: int, *overrides: str) -> Recording:
-    # A perfect forecast costs nothing, and makes a controller that uses one work the PTO hardest.
-    scenario = load_scenario(name, ["forecast={type: perfect}", f"seed={seed}", *overrides])
+    # Passive, as in the thesis, so that the figures do not move with the controllers.
+    scenario = load_scenario(name, [*PASSIVE, f"seed={seed}", *overrides])
     if hasattr(scenario.sea, "seed"):
-        scenario = load_scenario(name, ["forecast={type: perfect}", f"seed={seed}", f"sea.seed={seed}", *overrides])
+        scenario = load_scenario(name, [*PASSIVE, f"seed={seed}", f"sea.seed={seed}", *overrides])
     return record(scenario)
 
 
