@@ -11,7 +11,8 @@ demo: .venv/installed
 	@$(BIN)/wec run berkeley
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadscope -m real_time
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not real_time"
 
 lint: .venv/installed
 	$(BIN)/ruff check .

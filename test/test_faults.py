@@ -14,6 +14,7 @@ from graph_support import node_processes, running, soon_enough, tank
 from std_srvs.srv import Trigger
 from support import rows_in, sets, summary, table, wait_for, wec
 
+pytestmark = pytest.mark.real_time
 THREE_TICKS, BOARD_ALONE = 0.15, 0.5
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="mounts and network namespaces need root")
 
@@ -196,7 +197,7 @@ def test_a_full_disk_costs_neither_control_nor_data(tmp_path):
     disk.mkdir()
     subprocess.run(["mount", "-t", "tmpfs", "-o", "size=16m", "tmpfs", disk], check=True)
     try:
-        with tank(disk / "run", "--rig", "emulated", "--record", "--single-process") as rig:
+        with tank(disk / "run", "--rig", "emulated", "--record") as rig:
             rig.in_control()
             with suppress(OSError):
                 (disk / "filler").write_bytes(bytes(16 << 20))

@@ -15,6 +15,8 @@ from support import rows_in, sets, wait_for, wec
 
 from wec_nodes.live.server import LiveServer
 
+pytestmark = pytest.mark.real_time
+
 
 @pytest.fixture
 def browser(tmp_path):
@@ -42,7 +44,7 @@ def test_the_page_shows_a_run_and_commands_it(browser, tmp_path):
     def shows(name, text):
         wait_for(lambda: text in browser.find_element(By.ID, name).text, f"'{text}' in {name}")
 
-    words = ("run", "berkeley", "--rig", "emulated", "--live", "--single-process", "--out", tmp_path / "run")
+    words = ("run", "berkeley", "--rig", "emulated", "--live", "--out", tmp_path / "run")
     with running(*words, *sets("live.port=0", "rig.armed=false")) as process:
         address = re.search(r"http://\S+", process.stderr.readline())[0]
         live = wait_for(lambda: node_processes(process).get("live"), "the live node")

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from conftest import ROOT
 from simavr_support import simavr_board
 from support import summary, table
@@ -14,6 +15,7 @@ from support import summary, table
 from wec_nodes.rig.rig_file import read_rig
 
 
+@pytest.mark.real_time
 def test_the_tutorial_leads_from_a_bem_file_to_a_replayed_tank_run(tmp_path, reference_data):
     shutil.copy(reference_data / "bem/wamit_sphere/sphere.out", tmp_path / "hull.out")
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)

@@ -4,8 +4,8 @@ from scipy.signal import welch
 
 from wec_nodes.waves.dispersion import group_velocity, wavenumber
 from wec_nodes.waves.sea import ComponentSea, RecordedSea
-from wec_nodes.waves.transfer import elevation_at
 from wec_nodes.waves.spectra import draw_components
+from wec_nodes.waves.transfer import elevation_at
 
 
 def elevation(sea, rate, count, up_wave=0.0, start=0):

@@ -32,7 +32,7 @@ def _key_in(holder: Any, part: str) -> Any:
 
 
 def update_yaml(path: Path, changes: dict[str, Any], check: Callable[[Path], object]) -> Path:
-    """Set dotted keys. `check` reads the new file first, and raises if it is no good. Returns the old file's new path."""
+    """Set dotted keys. `check` reads the new file first, and raises if it is no good. Returns the backup's path."""
     check_editable(path)
     path, editor = path.resolve(), YAML()
     editor.preserve_quotes, editor.width = True, 4096

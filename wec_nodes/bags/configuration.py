@@ -56,6 +56,8 @@ def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: st
     replayed = scenario_from(values, overrides, path)
     if replayed.rig.type != "replay":
         raise InputError(f"{path}: rig.type: a replay drives no rig; remove it")
+    if replayed.forecast.type == "perfect" and "ground_truth" not in topics:
+        raise InputError(f"{path}: forecast.type: `perfect` needs a simulated sea, not a real one; choose another")
     original = parse_yaml(before, path)
     same = not scenario and all(original.get(key) == value for key, value in _control_settings(replayed).items())
     return Recording(replayed, same, tuple(topics))

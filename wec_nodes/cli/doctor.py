@@ -33,13 +33,15 @@ def _loop() -> str:
     times = sorted(command.solve_time for command in commands if command and not command.fallback)
     if not times:
         raise RunError("the MPC never took control of the Berkeley rig; install the package again")
-    return f"an MPC step takes {times[len(times) // 2] * 1e3:.2f} ms of the {scenario.timing.period * 1e3:g} ms that a tick has"
+    median = times[len(times) // 2]
+    return f"an MPC step takes {median * 1e3:.2f} ms of a tick's {scenario.timing.period * 1e3:g} ms"
 
 
 def _ros() -> str:
     require_ros()
     import_module("wec_nodes.nodes.base")
-    return f"rclpy and the messages load; `ros2 launch` is {'there' if find_spec('launch_ros') else 'not there, so use `wec run`'}"
+    launch = "there" if find_spec("launch_ros") else "not there, so use `wec run`"
+    return f"rclpy and the messages load; `ros2 launch` is {launch}"
 
 
 def _discovery() -> str:

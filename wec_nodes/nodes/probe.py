@@ -1,4 +1,4 @@
-"""Half of a check of DDS: `python -m wec_nodes.nodes.probe TOPIC OWN OTHER` ends well once it has met the other half."""
+"""Half of a check of DDS: `python -m wec_nodes.nodes.probe TOPIC OWN OTHER` ends well if it meets the other."""
 
 import sys
 import time

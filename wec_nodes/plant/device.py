@@ -37,7 +37,8 @@ class Device:
     @cached_property
     def pto_inertia(self) -> Array:
         """The mass that each PTO feels in a sudden push."""
-        return 1 / np.diag(self.ptos.mapping @ np.linalg.solve(self.inertia, self.ptos.mapping.T))
+        inertia: Array = 1 / np.diag(self.ptos.mapping @ np.linalg.solve(self.inertia, self.ptos.mapping.T))
+        return inertia
 
     @cached_property
     def reach(self) -> Array:
@@ -46,7 +47,8 @@ class Device:
         through_ptos = (stroke[:, None] / np.maximum(mapping, 1e-300 * stroke[:, None])).min(axis=0)
         alike_in_energy = np.sqrt((self.pto_inertia * stroke**2).max() / np.diag(self.inertia))
         largest = [1.0 if is_rotation(dof) else self.wave_scale * 10 for dof in self.dofs]
-        return np.where(mapping.any(axis=0), through_ptos, np.minimum(alike_in_energy, largest))
+        reach: Array = np.where(mapping.any(axis=0), through_ptos, np.minimum(alike_in_energy, largest))
+        return reach
 
     @cached_property
     def wave_scale(self) -> float:

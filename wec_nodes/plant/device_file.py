@@ -62,7 +62,7 @@ class PtoSettings(Settings):
     copper_loss: float = Field(0.0, ge=0)
     """W/N^2: the winding loses this times F^2, for the generator's force F."""
     current_curve: list[float] | None = Field(None, min_length=2, max_length=8)
-    """A, A/N, A/N^2...: the current as a polynomial in F, lowest power first. With `winding_resistance`, a further loss."""
+    """A, A/N, A/N^2...: the current as a polynomial in F, lowest power first, in `winding_resistance`."""
     winding_resistance: float = Field(0.0, ge=0)
     """Ohm: the winding loses this times the current squared."""
     generating_efficiency: float = Field(1.0, gt=0, le=1)
@@ -250,4 +250,4 @@ def _ptos(ptos: list[PtoSettings], dofs: tuple[str, ...]) -> Ptos:
         "relay_curves": tuple((p.relay.scale, p.relay.exponent, p.relay.offset) if p.relay else None for p in ptos),
         **{key: each(key, np.inf) for key in ("max_force", "max_force_rate", "max_velocity")},
     }
-    return Ptos(**special, **{field.name: each(field.name) for field in fields(Ptos) if field.name not in special})
+    return Ptos(**special | {field.name: each(field.name) for field in fields(Ptos) if field.name not in special})

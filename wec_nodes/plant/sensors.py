@@ -155,7 +155,7 @@ class SimulatedMotionSensors(_Instrument):
             else ("load_voltage", ptos.names, settings.voltage_noise, settings.voltage_resolution),
             ("pto_damping", ptos.names, 0.0, 0.0),
         ]
-        channels = {}
+        channels: dict[str, tuple[float, float]] = {}
         for quantity, names, *grades in groups:
             each = zip(*(np.broadcast_to(grade, len(names)).tolist() for grade in grades), strict=True)
             channels |= dict(zip(_names(quantity, names), each, strict=True))

@@ -117,10 +117,8 @@ def _check_sea(scenario: Scenario) -> None:
 
 def _check_rig(scenario: Scenario) -> None:
     rig = scenario.rig
-    if scenario.forecast.type == "perfect" and rig.type not in ("sim", "emulated"):
-        raise SettingError(
-            "forecast.type", f"`perfect` needs a simulated sea, not the rig `{rig.type}`; choose another"
-        )
+    if scenario.forecast.type == "perfect" and rig.type == "serial":
+        raise SettingError("forecast.type", "`perfect` needs a simulated sea, not a real one; choose another")
     if rig.type == "replay" and not rig.bag:
         raise SettingError("rig.bag", "missing; add it, or use `wec replay BAG`")
     if rig.type == "replay" and scenario.network:

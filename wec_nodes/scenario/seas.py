@@ -130,7 +130,7 @@ class NdbcSea(_SpectrumFileSea):
 
 class MixedSea(StillSea):
     systems: list[SerializeAsAny[StillSea]] = Field(min_length=1, max_length=16)
-    """Seas of the other types but `record`, which are added. One without a `seed` takes its place in the list, from 1."""
+    """Seas of the other types but `record`, which are added. A missing `seed` is the place in the list, from 1."""
 
     def components(self) -> ComponentSea:
         seas = [system.components() for system in self.systems]

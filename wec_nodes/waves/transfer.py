@@ -19,7 +19,8 @@ def elevation_at(places: Array, depth: float) -> Transfer:
 
     def transfer(omega: Array, heading: Array) -> ComplexArray:
         along = np.column_stack([np.cos(heading), np.sin(heading)]) @ places.T
-        return np.exp(-1j * wavenumber(omega, depth)[:, None] * along)
+        elevation: ComplexArray = np.exp(-1j * wavenumber(omega, depth)[:, None] * along)
+        return elevation
 
     return transfer
 
