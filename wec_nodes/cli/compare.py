@@ -1,0 +1,74 @@
+"""`wec compare`."""
+
+import logging
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from wec_nodes.analysis.bound import power_bound
+from wec_nodes.analysis.folder import REPORT, prepare
+from wec_nodes.cli.runs import IN_ONE_PROCESS
+from wec_nodes.errors import InputError, RunError
+from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.settings import suggest
+from wec_nodes.stopping import StopRequest
+from wec_nodes.study.comparison import Entry, controller_names, enter, run
+from wec_nodes.study.comparison_report import TABLE, Comparison
+
+
+class _OnlyOnce(logging.Filter):
+    """The scenario is loaded for each controller, and would repeat its notes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in self._seen
+        self._seen.add(record.getMessage())
+        return new
+
+
+def _chosen(text: str | None) -> list[str]:
+    known = controller_names()
+    names = known if text is None else text.lower().replace(",", " ").split()
+    for name in names or [""]:
+        if name not in known:
+            raise InputError(f"--controllers: '{name}' is not known; {suggest(name, known)}")
+    return list(dict.fromkeys(names))
+
+
+def _refuse_to_overwrite(folder: Path, entries: list[Entry]) -> None:
+    for name in (TABLE, *(entry.folder_name for entry in entries)):
+        if (folder / name).exists():
+            raise InputError(f"{folder}: already holds {name}; choose another folder, or add --overwrite")
+
+
+def compare(arguments: Namespace) -> int:
+    names, overrides = _chosen(arguments.controllers), arguments.set + IN_ONE_PROCESS
+    logging.getLogger("wec_nodes.scenario.resolving").addFilter(_OnlyOnce())
+    scenario = load_scenario(arguments.scenario, overrides)
+    entries = [enter(name, scenario, arguments.scenario, overrides) for name in names]
+    if all(entry.status == "not applicable" for entry in entries):
+        raise InputError(f"{arguments.scenario}: {entries[0].controller}: {entries[0].reason}")
+    if arguments.out and not arguments.overwrite:
+        _refuse_to_overwrite(arguments.out, entries)
+    comparison = Comparison(scenario, power_bound(scenario), entries)
+    with StopRequest() as stop:
+        folder = prepare(scenario, arguments.scenario, arguments.out, overwrite=arguments.overwrite)
+        runnable = [entry for entry in entries if entry.scenario]
+        comparison.write_table(folder / TABLE)
+        for number, entry in enumerate(runnable, 1):
+            if stop.requested:
+                break
+            if not arguments.quiet:
+                print(f"{entry.controller} ({number} of {len(runnable)})", file=sys.stderr, flush=True)
+            run(entry, folder, progress=not arguments.quiet, should_stop=lambda: stop.requested)
+            comparison.write_table(folder / TABLE)  # so that even a kill leaves what is done
+        comparison.write_page(folder / REPORT)
+        print(f"{comparison.text()}\nReport: {folder / REPORT}", flush=True)
+        if stop.requested:
+            return stop.exit_status
+    if failed := [entry.controller for entry in entries if entry.status == "failed"]:
+        raise RunError(f"{', '.join(failed)} failed, as {folder / TABLE} says; the other results are kept")
+    return 0

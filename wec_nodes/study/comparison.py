@@ -1,0 +1,116 @@
+"""`wec compare`: each controller on the same waves and the same sensor noise, and what it made of them."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from wec_nodes.analysis.folder import REPORT, TICKS, TIMESERIES, prepare
+from wec_nodes.analysis.reader import read_pieces, read_whole, stack
+from wec_nodes.analysis.report import write_report
+from wec_nodes.analysis.results import write_summary
+from wec_nodes.errors import InputError, RunError
+from wec_nodes.registry import BUILT_IN
+from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.scenario.schema import Scenario
+from wec_nodes.study.simulation import simulate
+
+_FROM_SUMMARY = (
+    "mean_electrical_power",
+    "mean_mechanical_power",
+    "ratio_to_best_passive",
+    "max_pto_force",
+    "max_stroke",
+    "solve_time_p50",
+    "solve_time_p99",
+)
+
+
+@dataclass
+class Entry:
+    controller: str
+    scenario: Scenario | None = None
+    """None unless it can run."""
+    status: Literal["done", "not applicable", "failed", "stopped", "not run"] = "not run"
+    reason: str = ""
+    figures: dict[str, Any] = field(default_factory=dict)
+    """SI. Only of a run that reached its end: a part of the waves does not compare with the whole."""
+
+    @property
+    def folder_name(self) -> str:
+        """Another package chooses the name, and an entry point's may hold any character."""
+        return re.sub(r"[^\w-]", "_", self.controller)
+
+    def fail(self, error: Exception) -> None:
+        text = str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
+        self.status, self.reason = "failed", " ".join(text.split())
+
+
+def controller_names() -> list[str]:
+    """From the baseline on, with those of other packages last."""
+    added = sorted(point.name.lower() for point in entry_points(group="wec_nodes.controller"))
+    return list(dict.fromkeys(["passive", *reversed(BUILT_IN["controller"]), *added]))
+
+
+def enter(controller: str, own: Scenario, source: str, overrides: Sequence[str]) -> Entry:
+    """The scenario's `controller` keys are for its own; a `damping` that suits one would handicap another."""
+    entry, scenario = Entry(controller), own
+    try:
+        if controller != own.controller.type:
+            scenario = load_scenario(source, [*overrides, f"controller={json.dumps({'type': controller})}"])
+        if scenario.controller.looks_ahead and scenario.forecast.type == "none":
+            raise InputError("needs a forecast, and forecast.type is `none`")
+        entry.scenario = scenario
+    except InputError as error:
+        entry.status = "not applicable"
+        entry.reason = str(error).removeprefix(f"{source}: ").removeprefix("controller.type: ")
+    except Exception as error:  # another package may fail in any way as it is imported
+        entry.fail(error)
+    return entry
+
+
+def run(entry: Entry, parent: Path, *, progress: bool, should_stop: Callable[[], bool]) -> None:
+    """Into a results folder of its own, which it may overwrite. Whatever goes wrong is noted in the entry."""
+    scenario = entry.scenario
+    assert scenario
+    try:
+        folder = prepare(scenario, entry.controller, parent / entry.folder_name, overwrite=True)
+        simulate(scenario, folder, progress=progress, should_stop=should_stop)
+        summary = write_summary(folder, scenario)
+        assert summary
+        write_report([folder], folder / REPORT)
+        if summary["complete"]:
+            entry.status, entry.figures = "done", _figures(folder, scenario, summary)
+        else:
+            entry.status, entry.reason = "stopped", f"at {summary['simulated_time']:g} s of {scenario.duration:g} s"
+    except Exception as error:
+        entry.fail(error)
+
+
+def _figures(folder: Path, scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
+    device, settle = scenario.plant_device, summary["averaged_from"]
+    ptos = device.ptos
+    returned, count, largest = 0.0, 0, np.zeros((2, len(ptos.names)))
+    for piece in read_pieces(folder / TIMESERIES):
+        force = stack(piece, "pto_force", ptos.names)
+        extension, speed = (ptos.extension(stack(piece, name, device.dofs)) for name in ("position", "velocity"))
+        driving = np.maximum(force * speed, 0)[piece["time"] > settle]
+        returned, count = returned + driving.sum(), count + len(driving)
+        largest = np.maximum(largest, np.abs([force, extension]).max(axis=1))
+    ticks = read_whole(folder / TICKS)
+    settled = ticks["time"] > settle
+    return {
+        **{key: summary[key] for key in _FROM_SUMMARY},
+        "mean_reactive_power": float(returned / count),
+        **{f"{key}_share": float((ticks[key][settled] != "").mean()) for key in ("fallback", "guard")},
+        **{
+            f"{key}_{name}": value
+            for key, values in zip(("max_pto_force", "max_stroke"), largest.tolist(), strict=True)
+            for name, value in zip(ptos.names, values, strict=True)
+        },
+    }

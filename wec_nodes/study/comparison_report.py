@@ -1,0 +1,100 @@
+"""A comparison of controllers as text, as a CSV file and as a page."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from wec_nodes.analysis.bound import IGNORES
+from wec_nodes.analysis.page import Page
+from wec_nodes.analysis.results import with_prefix
+from wec_nodes.analysis.writer import as_text
+from wec_nodes.hydro.coefficients import is_rotation
+from wec_nodes.scenario.schema import Scenario
+from wec_nodes.study.comparison import Entry
+
+TABLE = "comparison.csv"
+_BOUND_NOTE = f"complex-conjugate control of the PTOs in these waves; it ignores {IGNORES}"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    scenario: Scenario
+    bound: float
+    """W."""
+    entries: Sequence[Entry]
+
+    @property
+    def _done(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.status == "done"]
+
+    def _peaks(self, entry: Entry, key: str, along: str, about: str) -> str:
+        """Of each PTO, in the unit `about` if it is a hinge."""
+        device = self.scenario.plant_device
+        turning = np.array([is_rotation(dof) for dof in device.dofs])
+        hinges = [not row[~turning].any() and np.abs(row).max() == 1 for row in device.ptos.mapping]
+        return ", ".join(
+            with_prefix(entry.figures[f"{key}_{name}"], about if hinge else along)
+            for name, hinge in zip(device.ptos.names, hinges, strict=True)
+        )
+
+    def _rows(self) -> list[list[str]]:
+        heading = ["Controller", "Power", "x passive", "Of bound", "Peak force", "Stroke", "Reactive"]
+        rows = [[*heading, "Step p50", "Step p99", "Fallback", "Guard"]]
+        for entry in self._done:
+            figures = entry.figures
+            power, ratio = figures["mean_electrical_power"], figures["ratio_to_best_passive"]
+            rows.append(
+                [
+                    entry.controller,
+                    with_prefix(power, "W"),
+                    "-" if ratio is None else f"{ratio:.2f}",
+                    f"{power / self.bound:.1%}" if self.bound else "-",
+                    self._peaks(entry, "max_pto_force", "N", "Nm"),
+                    self._peaks(entry, "max_stroke", "m", "rad"),
+                    with_prefix(figures["mean_reactive_power"], "W"),
+                    *(with_prefix(figures[f"solve_time_{part}"], "s") for part in ("p50", "p99")),
+                    *(f"{figures[f'{key}_share']:.1%}" for key in ("fallback", "guard")),
+                ]
+            )
+        return [*rows, ["bound", with_prefix(self.bound, "W"), *[""] * (len(rows[0]) - 2)]]
+
+    def _notes(self) -> list[list[str]]:
+        others = [entry for entry in self.entries if entry.status != "done"]
+        notes = [[entry.controller, ": ".join(filter(None, [entry.status, entry.reason]))] for entry in others]
+        return [["bound", _BOUND_NOTE], *notes]
+
+    def text(self) -> str:
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]
+        return "\n".join([*lines, "", *map(": ".join, self._notes())])
+
+    def write_table(self, path: Path) -> None:
+        keys = list(self._done[0].figures) if self._done else ["mean_electrical_power"]
+        with path.open("w", encoding="utf-8", newline="") as file:
+            add = csv.writer(file, lineterminator="\n").writerow
+            add(["controller", "status", *keys, "reason"])
+            for entry in self.entries:
+                add([as_text(entry.controller), entry.status, *map(entry.figures.get, keys), as_text(entry.reason)])
+            add(["bound", "theory", *map({"mean_electrical_power": self.bound}.get, keys), _BOUND_NOTE])
+
+    def write_page(self, path: Path) -> None:
+        scenario, done = self.scenario, self._done
+        page = Page(f"wec_nodes: controllers on {scenario.plant_device.name}")
+        page.table(f"Means from {scenario.settle:g} s to {scenario.duration:g} s", self._rows())
+        page.table("Notes", [["", ""], *self._notes()])
+        ptos = scenario.plant_device.ptos
+        charts = {"Power": {"mean_electrical_power": "Electrical (W)", "mean_reactive_power": "Reactive (W)"}}
+        for name in ptos.names:
+            charts[f"PTO {name}"] = {f"max_pto_force_{name}": "Peak force (SI)", f"max_stroke_{name}": "Stroke (SI)"}
+        charts["The controller's step"] = {"solve_time_p50": "Median (s)", "solve_time_p99": "99th percentile (s)"}
+        for title, labels in charts.items() if done else ():
+            with page.plots(title, 2, height=0.8 + 0.25 * len(done)) as row:
+                for axes, (key, label) in zip(row, labels.items(), strict=True):
+                    axes.barh(-np.arange(len(done)), [entry.figures[key] for entry in done])
+                    axes.set_yticks(-np.arange(len(done)), [entry.controller for entry in done], parse_math=False)
+                    axes.set_xlabel(label)
+        page.write(path)
