@@ -1,0 +1,1 @@
+"""`wec sweep`: one simulation for each combination of some keys' values."""

@@ -1,0 +1,82 @@
+"""One case, as a worker runs it."""
+
+import json
+import logging
+import tempfile
+from dataclasses import dataclass, field
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any
+
+from wec_nodes.analysis.summary import summarise
+from wec_nodes.errors import InputError, RunError
+from wec_nodes.hydro.coefficients import is_rotation
+from wec_nodes.scenario.loading import scenario_from
+from wec_nodes.study.simulation import simulate
+from wec_nodes.study.sweep.inputs import fingerprints
+from wec_nodes.study.sweep.response import energy_fluxes, response_amplitudes
+
+FORMAT = 1
+"""Of a sweep's folder, and of what passes between a sweep and its workers."""
+
+
+@dataclass(frozen=True)
+class Job:
+    source: str
+    values: dict[str, Any]
+    """The scenario's keys, with absolute paths."""
+    files: dict[str, str]
+    """The fingerprints of the sweep's files when it began."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    error: str = ""
+    summary: dict[str, Any] = field(default_factory=dict)
+    rao: dict[str, float] = field(default_factory=dict)
+    fluxes: list[float] = field(default_factory=list)
+    gamma: float = 1.0
+    """The sea's peak enhancement, which relates its periods to one another."""
+    turning: dict[str, bool] = field(default_factory=dict)
+    """For each PTO, whether its stroke is an angle."""
+    notes: list[str] = field(default_factory=list)
+
+
+def failure(error: BaseException) -> Outcome:
+    kind = "" if isinstance(error, InputError | RunError) else f"{type(error).__name__}: "
+    return Outcome(error=kind + " ".join(str(error).split()))
+
+
+def run_case(job: Job, scratch: str) -> Outcome:
+    """The run's tables are written under `scratch`, and deleted."""
+    log, notes = logging.getLogger("wec_nodes"), BufferingHandler(1000)
+    notes.setLevel(logging.WARNING)
+    log.addHandler(notes)
+    try:
+        with tempfile.TemporaryDirectory(prefix="case-", dir=scratch) as folder:
+            return _simulate(job, Path(folder), notes)
+    except Exception as error:
+        return failure(error)
+    finally:
+        log.removeHandler(notes)
+
+
+def _simulate(job: Job, folder: Path, notes: BufferingHandler) -> Outcome:
+    for name, fingerprint in fingerprints(job.values).items():
+        if job.files.get(name, fingerprint) != fingerprint:
+            raise RunError(f"{name}: the worker's copy is not the one that the sweep began with; restore it")
+    scenario = scenario_from(job.values, [], job.source)
+    simulate(scenario, folder, progress=False, should_stop=lambda: False)
+    summary, device = summarise(folder, scenario), scenario.plant_device
+    if not summary or not summary["complete"]:
+        raise RunError("the run's tables are cut short; check the free space on the worker's disk")
+    json.dumps(summary, allow_nan=False)  # a run that diverged fails here, as it does in `wec sim`
+    sliding = device.ptos.mapping[:, [not is_rotation(dof) for dof in device.dofs]]
+    return Outcome(
+        summary=summary,
+        rao=response_amplitudes(folder, scenario),
+        fluxes=energy_fluxes(scenario),
+        gamma=getattr(scenario.sea, "gamma", 1.0),
+        turning={name: not row.any() for name, row in zip(device.ptos.names, sliding, strict=True)},
+        notes=[record.getMessage() for record in notes.buffer],
+    )

@@ -1,0 +1,111 @@
+"""A sweep's report.html: curves, matrices and annual energy."""
+
+import math
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+
+from wec_nodes.analysis.page import Page
+from wec_nodes.study.sweep.grid import Axis
+from wec_nodes.study.sweep.table import Table
+
+_MOST_CURVES, _MOST_MATRICES, _MOST_ROWS, _MOST_LABELLED_CELLS = 10, 6, 50, 200
+_POWER = "mean_electrical_power"
+
+
+def write_report(path: Path, source: str, overrides: Sequence[str], table: Table, energy: list[list[str]]) -> None:
+    """`energy` is a heading and rows, or empty."""
+    page, grid, journal = Page(f"wec_nodes: sweep of {source}"), table.grid, table.journal
+    failed = journal.count(failed=True)
+    rows = [["Cases", f"{len(grid)}, of which {failed} failed"], ["Set", " ".join(overrides) or "nothing"]]
+    rows += [[axis.key, ", ".join(axis.texts[:30]) + ", ..." * (len(axis.texts) > 30)] for axis in grid.axes]
+    rows.append(["Density of the water", f"{table.density:g} kg/m3"])
+    if table.scale != 1:
+        rows.append(["Below", f"At full size, {table.scale:g} times the simulated one, by Froude's law"])
+    page.table("Sweep", [["Scenario", source], *rows])
+    if energy:
+        page.table("Annual energy", energy)
+    if table.figures:
+        # Keys and values are the user's text, in which a dollar sign is no formula.
+        with matplotlib.rc_context({"text.parse_math": False}):
+            _plot(page, table)
+    if failed:
+        outcomes = ((case, journal.get(case)) for case in range(len(grid)))
+        errors = ([str(n), " ".join(grid.overrides(n)), found.error] for n, found in outcomes if found and found.error)
+        page.table("Failed cases" + _of(_MOST_ROWS, failed), [["Case", "Values", "Error"], *islice(errors, _MOST_ROWS)])
+    page.write(path)
+
+
+def _of(shown: int, count: int) -> str:
+    return f", the first {shown} of {count}" if count > shown else ""
+
+
+def _plot(page: Page, table: Table) -> None:
+    varied = [axis for axis in table.others([]) if len(axis.values) > 1] or list(table.grid.axes[:1])
+    numeric = [axis for axis in varied if axis.is_numeric]
+    period = next((axis for axis in numeric if axis.name in ("sea.period", "sea.tp", "sea.te")), None)
+    along = period or max(numeric or varied, key=lambda axis: len(axis.values))
+    if raos := [column for column in table.figures if column.startswith("rao.")]:
+        for first in range(0, len(raos), 2):
+            _curves(page, table, "Response amplitude operator (RAO)", raos[first : first + 2], along)
+    if raos or period:
+        widths = ["capture_width_mechanical", "capture_width_electrical"]
+        _curves(page, table, "Capture width, by the wave power at the sea's depth", widths, along)
+        _curves(page, table, "Capture width, by the deep-water wave power", [f"{name}_deep" for name in widths], along)
+    _curves(page, table, "Power and stroke", [_POWER, "max_stroke"], along)
+    if rest := [axis for axis in (varied if len(varied) == 2 else numeric) if axis != along]:
+        height = next((axis for axis in rest if axis.name in ("sea.hs", "sea.amplitude")), rest[0])
+        others = table.others([height, along])
+        count = math.prod(len(axis.values) for axis in others)
+        for start in islice(table.grid.offsets(others), _MOST_MATRICES):
+            title = ": ".join(
+                filter(None, ["Power matrix" + _of(_MOST_MATRICES, count), table.describe(start, others)])
+            )
+            with page.plots(title, 1, height=4.2) as (axes,):
+                _matrix(axes, table, start, height, along)
+
+
+def _curves(page: Page, table: Table, title: str, columns: Sequence[str], along: Axis) -> None:
+    others, values = table.others([along]), table.values(along)
+    named = [axis for axis in others if len(axis.values) > 1]
+    order = np.argsort(values) if along.is_numeric else np.arange(len(values))
+    places = np.array(values)[order] if along.is_numeric else order
+    title += _of(_MOST_CURVES, math.prod(len(axis.values) for axis in others))
+    with page.plots(title, len(columns), height=3.8, same_scale=False) as row:
+        for axes, column in zip(row, columns, strict=True):
+            starts = list(islice(table.grid.offsets(others), _MOST_CURVES))
+            style = "o-" if along.is_numeric else "o"
+            lines = [axes.plot(places, table.means(column, start, [along])[order], style, ms=4)[0] for start in starts]
+            axes.set(xlabel=table.label(along), ylabel=table.label(column), xmargin=0.04)
+            if not along.is_numeric:
+                axes.set_xticks(places, [f"{value!s:.40}" for value in values], rotation=20, ha="right")
+        if named:
+            labels = [f"{table.describe(start, named):.110}" for start in starts]
+            columns_of_labels = max(1, min(5, 120 // (8 + max(map(len, labels)))))
+            row[0].figure.legend(lines, labels, loc="outside upper center", ncols=columns_of_labels, frameon=False)
+
+
+def _matrix(axes: Axes, table: Table, start: int, down: Axis, across: Axis) -> None:
+    orders = []
+    for axis, side in ((down, axes.yaxis), (across, axes.xaxis)):
+        values = table.values(axis)
+        orders.append(np.argsort(values) if axis.is_numeric else np.arange(len(values)))
+        ticks = range(0, len(values), 1 + len(values) // 21)
+        side.set_ticks(ticks, [format(values[orders[-1][at]], ".4g" if axis.is_numeric else "")[:40] for at in ticks])
+        side.set_label_text(table.label(axis))
+    power = table.means(_POWER, start, [down, across])[np.ix_(*orders)]
+    largest = np.abs(np.nan_to_num(power)).max()
+    factor, unit = next((pair for pair in ((1e6, "MW"), (1e3, "kW")) if largest >= pair[0]), (1.0, "W"))
+    image = axes.imshow(power / factor, origin="lower", aspect="auto", cmap="viridis")
+    axes.grid(visible=False)
+    axes.figure.colorbar(image, label=f"{_POWER} ({unit})")
+    if power.size <= _MOST_LABELLED_CELLS:
+        low, high = image.get_clim()
+        for (row, column), value in np.ndenumerate(power / factor):
+            colour = "white" if value <= low + 0.6 * (high - low) else "black"
+            text = f"{value:.3g}" if np.isfinite(value) else "failed"
+            axes.text(column, row, text, ha="center", va="center", color=colour, size=8)
