@@ -20,6 +20,8 @@ from wec_nodes.signals import Estimate, SampleBlock, Snapshot
 # In periods.
 _SPACING, _ERROR_MEMORY, _LEVEL_MEMORY = 1 / 10, 30, 10
 _RIDGE = 1e-7
+_OTHER_SEA, _HASTE = 4.0, 10
+"""While the variance is this many times above or below that of the fitted data, they are forgotten so much faster."""
 
 
 class Autoregression:
@@ -35,6 +37,7 @@ class Autoregression:
         self._every = max(round(period / 2), 1)
         self._keep = np.exp(-self._every / (memory * period))
         self._normal = np.zeros((channels, order + 1, order + 1))
+        self._sums, self._total = np.zeros((channels, order + 1)), np.zeros(channels)
         self._new_rows: list[Array] = []
         self._rows = self._seen = 0
         self._mean, self._level, self._peak = np.zeros(channels), np.zeros(channels), np.zeros(channels)
@@ -58,27 +61,46 @@ class Autoregression:
         recent = self._history.last((order + 1) * stride)
         mean = None
         if len(recent) == (order + 1) * stride:
-            taps = recent.reshape(order + 1, stride, -1).sum(axis=1) / stride - self._mean
+            taps = recent.reshape(order + 1, stride, -1).sum(axis=1) / stride
             if value is not None:
                 self._new_rows.append(taps)
             if len(self._new_rows) >= self._every:
                 self._fit()
             if self._weights is not None:
-                mean = np.einsum("clt,tc->lc", self._weights, taps[1:]) + self._mean
+                taps = taps[1:] - self._centre
+                # A model of a clean signal has large weights, and would magnify a jump many times.
+                limit = np.maximum(1.5 * np.abs(taps).max(axis=0), 3 * np.sqrt(self._level))
+                mean = np.einsum("clt,tc->lc", self._weights, taps).clip(-limit, limit) + self._centre
         self._errors.update(tick, mean, value if outcome is None else outcome)
         return None if mean is None else Prediction(mean, self._errors.variance(self._prior, 2 * self._period))
 
     def _fit(self) -> None:
         rows, self._new_rows = np.array(self._new_rows), []
+        if not self._rows:
+            self._origin = self._mean.copy()  # or a large offset would take the digits that the fit needs
+        rows -= self._origin
         # A small sea counts as much as a large one before it, but a calm, which is all noise, does not.
         self._peak = np.maximum(self._keep * self._peak, self._level)
-        weight = 1 / np.maximum(self._level, 0.01 * self._peak + 1e-300)
-        self._normal = self._keep * self._normal + np.einsum("ric,rjc,c->cij", rows, rows, weight, optimize=False)
+        weight = 1 / np.maximum(self._level, 0.01 * self._peak + 1e-100)
+        if not self._rows:
+            self._fitted_level: Array = -np.log(weight)
+        change = -np.log(weight) - self._fitted_level
+        keep = np.where(np.abs(change) > np.log(_OTHER_SEA), self._keep**_HASTE, self._keep)
+        self._fitted_level += change * np.maximum(1 - keep, len(rows) / (self._rows + len(rows)))
+        self._normal = keep[:, None, None] * self._normal + np.einsum(
+            "ric,rjc,c->cij", rows, rows, weight, optimize=False
+        )
+        self._sums = keep[:, None] * self._sums + rows.sum(axis=0).T * weight[:, None]
+        self._total = keep * self._total + len(rows) * weight
         self._rows += len(rows)
         independent = min(self._rows, self._memory) / self._stride
         if independent < self._order / 2:
             return
-        fitted = [self._fit_channel(normal, independent) for normal in self._normal]
+        # All rows share one centre. A running mean would give each its own offset, which the fit would take for signal.
+        centre = self._sums.mean(axis=1) / self._total
+        shift = centre[:, None] * (self._sums - (centre * self._total / 2)[:, None])
+        self._centre: Array = self._origin + centre
+        fitted = [self._fit_channel(normal, independent) for normal in self._normal - shift[:, None] - shift[..., None]]
         self._weights = np.array([weights for weights, _ in fitted])
         self._prior = np.array([share for _, share in fitted]).T * self._level
 

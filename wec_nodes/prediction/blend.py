@@ -18,6 +18,8 @@ from wec_nodes.waves.dispersion import group_velocity
 _CHECKED_LEAD, _MEMORY, _EVIDENCE = 0.25, 2.5, 1.0
 _TOLERATED = 2.5
 """Times the error variance that is expected: so much can be chance over so short a memory."""
+_MISLEADING = 0.5
+"""Of the force's recent mean square: an unexpected error above it shows that the waves measured are not these."""
 
 
 class BlendedSettings(AutoregressiveSettings):
@@ -25,9 +27,7 @@ class BlendedSettings(AutoregressiveSettings):
     """Blend with the autoregression of the estimated force, by each one's uncertainty at each lead."""
 
 
-class PropagatedSettings(BlendedSettings):
-    method: Literal["least_squares", "analytic"] = "least_squares"
-    """`least_squares`, or the paper's `analytic` impulse response."""
+class BandSettings(BlendedSettings):
     band: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     """rad/s: the waves that matter. Absent, 0.25 to 2 times the natural frequency."""
 
@@ -42,14 +42,20 @@ class PropagatedSettings(BlendedSettings):
         return super().filled(setup).with_defaults(band=band)
 
 
+class PropagatedSettings(BandSettings):
+    method: Literal["least_squares", "analytic"] = "least_squares"
+    """`least_squares`, or the paper's `analytic` impulse response."""
+
+
 def reach_advice(horizon: float, distance: float, lowest: float, depth: float, what: str) -> str:
     """Empty if waves from `lowest` rad/s up cannot travel `distance` within the horizon."""
     speed = float(group_velocity(np.array(lowest), depth))
     if horizon * speed <= distance:
         return ""
     return (
-        f"{what} at {distance:g} m sees {distance / speed:.3g} s ahead, as the fastest waves ({lowest:.3g} rad/s) travel "
-        f"at {speed:.3g} m/s; {horizon:g} s needs {horizon * speed:.3g} m, and beyond its reach the forecast is less certain"
+        f"{what} at {distance:g} m sees {distance / speed:.3g} s ahead, as the fastest waves ({lowest:.3g} rad/s) "
+        f"travel at {speed:.3g} m/s; {horizon:g} s needs {horizon * speed:.4g} m, and beyond its reach the forecast is "
+        "less certain"
     )
 
 
@@ -61,7 +67,8 @@ class BlendedForecast(Forecaster):
         lead = np.array([self._checked + setup.timing.ticks(setup.motion_latency)])
         self._errors = ErrorTracker(lead, len(setup.model.dofs), _MEMORY * period)
         self._evidence, self._memory = _EVIDENCE * period, 8 * period
-        self._level, self._seen = np.zeros(len(setup.model.dofs)), 0
+        self.level, self._seen = np.zeros(len(setup.model.dofs)), 0
+        self._recent, self._recent_memory = np.zeros(len(setup.model.dofs)), _MEMORY * period
         self._autoregression = AutoregressiveForecast(settings, setup) if settings.blend else None
 
     @abstractmethod
@@ -74,7 +81,8 @@ class BlendedForecast(Forecaster):
         own = self._autoregression.update(estimate, None) if self._autoregression else None
         if found is not None:
             self._seen += 1
-            self._level += (found**2 - self._level) / min(self._seen, self._memory)
+            self.level += (found**2 - self.level) / min(self._seen, self._memory)
+            self._recent += (found**2 - self._recent) / min(self._seen, self._recent_memory)
         if measured is None:
             if self._errors.count.any():
                 self._errors.forget()
@@ -82,10 +90,15 @@ class BlendedForecast(Forecaster):
         self._errors.update(tick, measured.mean[self._checked], found)
         expected = measured.variance[self._checked] + estimate.excitation_deviation**2
         surplus = self._errors.squared_error[0] - expected
-        measured = Prediction(measured.mean, measured.variance + surplus * (surplus > (_TOLERATED - 1) * expected))
+        surplus *= surplus > (_TOLERATED - 1) * expected
+        measured = Prediction(measured.mean, measured.variance + surplus)
+        sound = surplus <= _MISLEADING * self._recent
         if own is None:
-            return measured
-        return own if self._errors.count.min() < self._evidence else _blend(measured, own, self._level)
+            # Or the controller would hold its errors against the autoregression that follows.
+            return None if self._autoregression and not sound.any() else measured
+        if self._errors.count.min() < self._evidence:
+            return own
+        return Prediction(*np.where(sound, _blend(measured, own, self.level), own))
 
 
 def _blend(first: Prediction, second: Prediction, level: Array) -> Prediction:

@@ -21,7 +21,8 @@ def block_means(waves: SampleBlock | Snapshot | None, gauges: int) -> Array | No
     values = waves.values[:, :gauges]
     known = np.isfinite(values)
     if known.all():
-        return values.sum(axis=0) / len(values)
+        means: Array = values.sum(axis=0) / len(values)
+        return means
     return np.where(
         known.any(axis=0), np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1), np.nan
     )

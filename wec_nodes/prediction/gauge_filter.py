@@ -26,7 +26,7 @@ _MOST_TAPS = 360
 _SPECTRUM_FLOOR = 1e-3
 """Of the peak: keeps the filter right for waves that the gauges have not seen yet."""
 _MISMATCH = 1e-4
-"""Of a gauge's variance: what linear theory does not explain. Without it, gauges close together would be overtrusted."""
+"""Of a gauge's variance: what linear theory does not explain. Without it, close gauges would be overtrusted."""
 
 
 @dataclass(frozen=True)
@@ -107,19 +107,18 @@ class GaugeFilter:
         return Prediction(mean.reshape(self._variance.shape), self._variance)
 
     def _spectrum(self, history: History) -> Array:
-        """The variance of a gauge's taps per frequency bin, smoothed."""
+        """The variance of a gauge's taps per frequency bin: smoothed, and as it is."""
         count = len(history) // self._stride
         values = history.last(count * self._stride).reshape(count, -1).mean(axis=1)
-        ramp = np.linspace(-1, 1, count)
-        values -= values.mean() + ramp * (ramp @ values) / (ramp @ ramp)
-        window = np.hanning(count + 2)[1:-1]
+        ramp, window = np.linspace(-1, 1, count), np.hanning(count + 2)[1:-1]
+        # Under the window: a plain mean holds part of a wave, and taking it out would put in an offset.
+        values -= window @ values / window.sum() + ramp * ((window * ramp) @ values) / (window @ ramp**2)
         periodogram = np.abs(scipy.fft.rfft(values * window, self._size)) ** 2 / (window @ window)
         # Finer for a sea of longer waves than the band's top suggests.
         mean_period = periodogram.sum() / max(periodogram @ np.arange(len(periodogram)), 1e-300) * self._size
         lag = np.minimum(np.arange(self._size), np.arange(self._size, 0, -1)) / max(mean_period, 1)
         smooth = scipy.fft.rfft(scipy.fft.irfft(periodogram, self._size) * np.exp(-0.5 * (lag / 2.5) ** 2)).real
-        spectrum: Array = np.maximum(smooth, 0)
-        return spectrum
+        return np.array([np.maximum(smooth, 0), periodogram])
 
     def _cross(self, spectrum: Array, transfer: ComplexArray, taps: int) -> Array:
         """The covariance of one gauge's taps, oldest first, with the target: taps x (leads x channels)."""
@@ -138,7 +137,7 @@ class GaugeFilter:
 
     def _design(self, live: dict[int, int]) -> None:
         noise, (low, high) = self._noise**2 / self._stride, self._band
-        seen = np.maximum(np.mean([self._spectrum(self._histories[index]) for index in live], axis=0) - noise, 0)
+        seen, sharp = np.mean([self._spectrum(self._histories[index]) for index in live], axis=0) - noise
         seen *= seen > noise  # or what chance leaves of the noise would pass for waves
         identity = np.eye(sum(live.values()))
         # Each gauge's offset and drift, which the weights must be blind to.
@@ -157,8 +156,11 @@ class GaugeFilter:
             variance = covariance[0, 0] + 1e-300
             covariance += (noise + _MISMATCH * variance) * identity + 1e4 * variance * nuisance @ nuisance.T
             weights = cho_solve(cho_factor(covariance), cross)
-        covariance, cross = self._moments(seen, live)
-        total = scipy.fft.irfft(seen[:, None] * self._target_power, self._size, axis=0)[0]
+        # Smoothing spreads the peak into the long waves, which outrun the forecast, and so overstates its error. The
+        # periodogram understates it, for the filter was fitted to those very waves.
+        likely = (seen + sharp * (sharp > 4 * noise)) / 2
+        covariance, cross = self._moments(likely, live)
+        total = scipy.fft.irfft(likely[:, None] * self._target_power, self._size, axis=0)[0]
         left = (weights * ((covariance + noise * identity) @ weights - 2 * cross)).sum(axis=0)
         self._variance = np.maximum(total + left.reshape(len(self._leads), -1), 1e-9 * total)
         self._weights: Array = weights.T / self._stride

@@ -2,9 +2,11 @@
 
 A snapshot cannot tell which way a wave travels, so all are taken to travel towards positive x. `analytic` is the
 paper's impulse response in space, integrated over the band. `least_squares` is the Wiener filter for the cells that
-there are, for each of three seas, of which the snapshots choose one. All are worked out once, by FFT on a grid of wavenumbers, so a forecast is one product.
+there are, for each of three seas, of which the snapshots choose one. All are worked out once, by FFT on a grid of
+wavenumbers, so a forecast is one product.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Literal
 
@@ -26,10 +28,12 @@ _DESIGN_PEAKS = (1.7, 2.4, 3.4)
 """Multiples of the band's lowest frequency."""
 _SEAS = 24
 """Peak frequencies for which the error is tabulated."""
+_RIPPLE_ORDER = 6
+"""Differences of this order along x show the shortest waves alone."""
 
 
 class _Wavenumbers:
-    """A grid fine enough for the slowest waves and wide enough for the fastest, and the FFTs between it and the cells."""
+    """A grid fine enough for the slowest waves and wide enough for the fastest, with FFTs to and from the cells."""
 
     def __init__(self, radar: RadarSettings, depth: float, band: tuple[float, float], longest: float) -> None:
         # A sea goes on above the band, and a filter that did not know would blow those waves up.
@@ -54,7 +58,7 @@ class _Wavenumbers:
 
     @property
     def dimensions(self) -> int:
-        return 1 + (self.shape[1] > 1)
+        return 2 if self.shape[1] > 1 else 1
 
     def to_space(self, values: ComplexArray) -> Array:
         """The real part of the sum of values x exp(i k . x), at every place of the fine grid."""
@@ -96,8 +100,8 @@ class SnapshotFilter:
 
         def sea(peak: float) -> Array:
             """Pierson-Moskowitz, of unit variance."""
-            density = spread * jonswap_shape(omega, 2 * np.pi / peak, 1.0)
-            return density / density.sum()
+            density: Array = spread * jonswap_shape(omega, 2 * np.pi / peak, 1.0)
+            return density / float(density.sum())
 
         def design(density: Array) -> Array:
             return np.array([grid.to_space(density * values)[grid.cells] for values in wanted()])
@@ -124,17 +128,47 @@ class SnapshotFilter:
 
         # Each design's error in seas of unit variance, and how alike neighbouring cells are in those.
         seas = np.array([sea(peak) for peak in np.geomspace(band[0], band[1], _SEAS)])
+        # The part above the band is kept apart: it may be most of the error, and a tank's sea may have none.
+        seas = np.stack([seas * (omega <= band[1]), seas * (omega > band[1])], axis=1)
         shape = (len(self._designs), len(times), transfer.shape[1])
         misses = [
             seas @ np.abs(grid.response(row) - values) ** 2
             for weights in self._designs
             for row, values in zip(weights, wanted(), strict=True)
         ]
-        self._errors = np.array(misses).T.reshape(_SEAS, *shape)
+        self._errors = np.moveaxis(np.array(misses), 0, -1).reshape(_SEAS, 2, *shape)
         self._from_noise = radar.noise**2 * np.array([(w**2).sum(axis=1) for w in self._designs]).reshape(shape)
-        likeness = seas @ np.cos(wavenumber(omega, depth) * np.cos(grid.heading) * radar.spacing)
-        self._roughness = np.maximum.accumulate(1 - likeness)
-        self._noise, self._moments, self._seen = radar.noise**2, np.zeros(2), 0
+        step = 1 - np.cos(wavenumber(omega, depth) * np.cos(grid.heading) * radar.spacing)
+        self._steps, self._ripples = seas @ step, seas @ (2 * step) ** _RIPPLE_ORDER
+        self._shares = seas.sum(axis=2)
+        self._noise = radar.noise**2
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop what the snapshots have shown of the sea, and keep the designs."""
+        self._moments, self._seen, self._tail = np.zeros(3), 0, 1.0
+
+    def _difference(self, elevation: Array, order: int) -> float:
+        """The mean square of the differences along x, without the noise's."""
+        values = np.diff(elevation, order, axis=0)
+        values = values[np.isfinite(values)]
+        return float(values @ values) / max(len(values), 1) - math.comb(2 * order, order) * self._noise
+
+    def _unit_error(self) -> Array:
+        """Each design's error variance, in a sea of unit variance that is as rough as the snapshots."""
+        steps, ripples = self._moments[1:] / self._moments[0]
+        parts = np.array([1, self._tail])
+        place = np.interp(steps, np.maximum.accumulate(self._steps @ parts / (self._shares @ parts)), np.arange(_SEAS))
+        below = min(int(place), _SEAS - 2)
+
+        def at_place(table: Array) -> Array:
+            between: Array = table[below] + (place - below) * (table[below + 1] - table[below])
+            return between
+
+        within, above = at_place(self._ripples)
+        if above > 3 * within:  # else the cells are too coarse to tell the two apart
+            self._tail = min(max((ripples - within) / above, 0.0), 4.0)
+        return np.tensordot([1, self._tail], at_place(self._errors), axes=1)
 
     def predict(self, elevation: Array) -> Prediction | None:
         """None if over a tenth of the cells are missing, or the surface is flat."""
@@ -142,14 +176,10 @@ class SnapshotFilter:
         known = np.isfinite(cells)
         if known.mean() < 0.9 or (variance := cells[known].var() - self._noise) <= self._noise:
             return None
-        steps = np.diff(elevation, axis=0)
         self._seen += 1
-        moments = np.array([variance, np.mean(steps[np.isfinite(steps)] ** 2) / 2 - self._noise])
+        moments = np.array([variance, self._difference(elevation, 1) / 2, self._difference(elevation, _RIPPLE_ORDER)])
         self._moments += (moments - self._moments) / min(self._seen, 200)
-        place = np.interp(self._moments[1] / self._moments[0], self._roughness, np.arange(_SEAS))
-        below = min(int(place), _SEAS - 2)
-        error = self._errors[below] + (place - below) * (self._errors[below + 1] - self._errors[below])
-        error = self._moments[0] * error + self._from_noise
+        error = self._moments[0] * self._unit_error() + self._from_noise
         best = int(np.argmin((error / error.max(axis=(0, 1))).sum(axis=(1, 2))))
         error = error[best]
         mean = (self._designs[best] @ np.where(known, cells, cells[known].mean())).reshape(error.shape)

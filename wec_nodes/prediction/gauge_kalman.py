@@ -1,0 +1,48 @@
+"""The forecast that takes each up-wave gauge to see one sinusoid."""
+
+import numpy as np
+
+from wec_nodes.arrays import Array
+from wec_nodes.plant.setup import Setup
+from wec_nodes.prediction.base import Prediction
+from wec_nodes.prediction.blend import BandSettings, BlendedForecast
+from wec_nodes.prediction.fixed_point import block_means
+from wec_nodes.prediction.gauge_filter import Geometry
+from wec_nodes.prediction.scoring import ErrorTracker
+from wec_nodes.prediction.sinusoid import SinusoidFilter
+from wec_nodes.signals import Estimate, SampleBlock, Snapshot
+
+_ERROR_MEMORY = 20
+"""Natural periods."""
+
+
+class GaugeKalmanForecast(BlendedForecast):
+    """The filter cannot know how unlike a sinusoid the sea is, so its error is measured against the estimated force."""
+
+    settings_type = BandSettings
+
+    def __init__(self, settings: BandSettings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        assert settings.band
+        timing, self._gauges = setup.timing, len(setup.gauges)
+        self._filter = SinusoidFilter(
+            Geometry(setup.gauges, setup.depth, (settings.band[0], settings.band[1])),
+            setup.model.coefficients.excitation_at,
+            timing.period,
+            self.leads,
+            setup.gauge_noise / np.sqrt(timing.block),
+            behind=setup.gauge_latency + (timing.period - timing.interval) / 2,
+        )
+        self._period = setup.model.period * timing.control_rate
+        due = self.leads + timing.ticks(setup.motion_latency)
+        self._own_errors = ErrorTracker(due, len(setup.model.dofs), _ERROR_MEMORY * self._period)
+        self._found: Array | None = None
+
+    def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Prediction | None:
+        self._found = estimate.excitation[-1] if estimate.valid else None
+        return super().update(estimate, waves)
+
+    def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:
+        mean = self._filter.update(tick, block_means(waves, self._gauges))
+        self._own_errors.update(tick, mean, self._found)
+        return None if mean is None else Prediction(mean, self._own_errors.variance(self.level, self._period / 2))
