@@ -16,7 +16,7 @@ def load_scenario(name_or_path: str, overrides: Sequence[str] = ()) -> Scenario:
     """`overrides` are KEY=VALUE, with dots in the key and YAML in the value."""
     path = locate("scenario", name_or_path)
     values = read_yaml(path, newest_format=1)
-    _anchor_paths(values, path.parent)
+    anchor_paths(values, path.parent)
     return scenario_from(values, overrides, name_or_path)
 
 
@@ -24,7 +24,7 @@ def scenario_from(values: dict[str, Any], overrides: Sequence[str], source: obje
     """`source` names where the values came from, for errors."""
     try:
         apply_overrides(values, overrides)
-        _anchor_paths(values, Path())
+        anchor_paths(values, Path())
         first = parse_scenario({key: value for key, value in values.items() if str(key).lower() != "timing"})
         check_devices(first)
         values = with_device_defaults(values, first.plant_device, on_board=first.rig.on_serial_port)
@@ -52,19 +52,28 @@ def apply_overrides(values: dict[str, Any], overrides: Sequence[str]) -> None:
 
 
 def assign(values: dict[str, Any], key: str, value: Any) -> None:
-    """Set a dotted key."""
+    """Set a dotted key. A number in it picks from a list, counting from 0."""
     *sections, name = key.split(".")
+    holder: Any = values
     for section in sections:
-        section = respell(section, values)
-        if values.get(section) is None:
-            values[section] = {}
-        if not isinstance(values[section], dict):
-            raise SettingError(key, f"'{section}' holds a value, not keys")
-        values = values[section]
-    values[respell(name, values)] = value
+        place = _place(holder, section, key)
+        if isinstance(holder, dict) and holder.get(place) is None:
+            holder[place] = {}
+        holder = holder[place]
+        if not isinstance(holder, dict | list):
+            raise SettingError(key, f"'{place}' holds a value, not keys")
+    holder[_place(holder, name, key)] = value
 
 
-def _anchor_paths(values: dict[str, Any], base: Path) -> None:
+def _place(holder: dict[str, Any] | list[Any], part: str, key: str) -> Any:
+    if isinstance(holder, dict):
+        return respell(part, holder)
+    if part not in map(str, range(len(holder))):
+        raise SettingError(key, f"'{part}' is no place in a list of {len(holder)}; give a number, counting from 0")
+    return int(part)
+
+
+def anchor_paths(values: dict[str, Any], base: Path) -> None:
     """Make the paths that lead somewhere from `base` absolute, so that the scenario runs from any folder."""
     rig = values.get("rig")
     paths = [(values, "device", "device"), (values, "model", "device"), (rig, "file", "rig")]

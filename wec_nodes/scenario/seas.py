@@ -48,6 +48,11 @@ class _IrregularSea(_DirectedSea):
     spreading: Literal["none", "cos2"] = "none"
     """`cos2` spreads the waves over a right angle to either side of `direction`."""
 
+    @property
+    def _finer(self) -> int:
+        """Each component has one heading, so a spread sea needs more of them to fill its directions."""
+        return 1 if self.spreading == "none" else 5
+
     def _spread(self, omega: Array, phasors: ComplexArray) -> ComponentSea:
         about = draw_cos2_headings(len(omega), self.seed) if self.spreading == "cos2" else 0.0
         return ComponentSea(omega, phasors, self.direction + about)
@@ -77,7 +82,9 @@ class PiersonMoskowitzSea(_IrregularSea):
 
     def components(self) -> ComponentSea:
         band = (self.band[0], self.band[1]) if self.band else None
-        return self._spread(*draw_components(self.hs, self.peak_period, getattr(self, "gamma", 1.0), self.seed, band))
+        return self._spread(
+            *draw_components(self.hs, self.peak_period, getattr(self, "gamma", 1.0), self.seed, band, self._finer)
+        )
 
 
 class JonswapSea(PiersonMoskowitzSea):
@@ -101,6 +108,7 @@ class _SpectrumFileSea(_FileSea, _IrregularSea):
             spectrum.omega[first],
             spectrum.omega[last],
             self.seed,
+            self._finer,
         )
         return self._spread(omega * math.sqrt(self.froude_scale), phasors / self.froude_scale)
 

@@ -28,15 +28,17 @@ def energy_period_ratio(gamma: float) -> float:
     return float((shape / ratio).sum() / shape.sum())
 
 
-def draw(density: Callable[[Array], Array], low: float, high: float, seed: int) -> tuple[Array, ComplexArray]:
+def draw(
+    density: Callable[[Array], Array], low: float, high: float, seed: int, finer: int = 1
+) -> tuple[Array, ComplexArray]:
     """Frequencies (rad/s) and phasors (m) of a sea with this density (m^2 s/rad) between two frequencies.
 
     The steps between frequencies are random, so they share no period: the sea never repeats, and a longer run starts
     with the same waves as a shorter one. No step is very small, because two components that beat more slowly than a run
-    lasts would make its sea higher or lower than was asked for.
+    lasts would make its sea higher or lower than was asked for. `finer` gives so many times the components.
     """
     random, low = np.random.default_rng(seed), max(low, high / 200)
-    edges = np.cumsum(random.uniform(*_STEPS, math.ceil(math.log(high / low) / np.mean(_STEPS)) + 1))
+    edges = np.cumsum(random.uniform(*_STEPS, math.ceil(finer * math.log(high / low) / np.mean(_STEPS)) + 1))
     omega = low * (high / low) ** ((edges[:-1] - edges[0] / 2) / (edges[-1] - edges[0]))
     omega = np.minimum(omega, high)
     width = np.diff([low, *(omega[1:] + omega[:-1]) / 2, high])
@@ -44,11 +46,11 @@ def draw(density: Callable[[Array], Array], low: float, high: float, seed: int) 
 
 
 def draw_components(
-    height: float, peak_period: float, gamma: float, seed: int, band: tuple[float, float] | None = None
+    height: float, peak_period: float, gamma: float, seed: int, band: tuple[float, float] | None = None, finer: int = 1
 ) -> tuple[Array, ComplexArray]:
     """A JONSWAP sea whose four standard deviations are `height`. `band` is in rad/s."""
     low, high = band or (BAND[0] * 2 * np.pi / peak_period, BAND[1] * 2 * np.pi / peak_period)
-    omega, phasors = draw(lambda omega: jonswap_shape(omega, peak_period, gamma), low, high, seed)
+    omega, phasors = draw(lambda omega: jonswap_shape(omega, peak_period, gamma), low, high, seed, finer)
     return omega, phasors * height / 4 * np.sqrt(2) / max(float(np.linalg.norm(phasors)), 1e-300)
 
 

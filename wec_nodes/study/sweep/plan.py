@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from wec_nodes.errors import InputError
-from wec_nodes.scenario.loading import _anchor_paths, apply_overrides, scenario_from
+from wec_nodes.scenario.loading import anchor_paths, apply_overrides, scenario_from
 from wec_nodes.settings import SettingError, read_yaml, to_yaml
 from wec_nodes.shipped import locate
 from wec_nodes.study.sweep.case import Job
@@ -29,7 +29,7 @@ class Plan:
                     raise InputError(f"--over {axis.key}: has no effect in one process; sweep another key")
         path = locate("scenario", source)
         self._base = read_yaml(path, newest_format=1)
-        _anchor_paths(self._base, path.parent)
+        anchor_paths(self._base, path.parent)
         # A path comes from a single value, so changing one key at a time meets every file.
         self._files: dict[str, str] = {}
         for case in {0, *(case for axis in grid.axes if not axis.is_numeric for case in grid.offsets([axis]))}:
@@ -47,7 +47,7 @@ class Plan:
             apply_overrides(values, [*before, *swept, *within, *self._imposed])
         except SettingError as error:
             raise InputError(f"{self.source}: {error}") from None
-        _anchor_paths(values, Path())  # here, since a cluster's workers have another working folder
+        anchor_paths(values, Path())  # here, since a cluster's workers have another working folder
         return values
 
     def job(self, case: int) -> Job:
