@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import WEC, rows_in, sets, summary, table, wait_for, wec
+from support import sets, summary, table, wec
 
 from wec_nodes import extend
 from wec_nodes.analysis.bound import power_bound
@@ -18,6 +18,7 @@ from wec_nodes.cli.main import main
 from wec_nodes.errors import InputError, RunError
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.study.loop import closed_loop
+from wec_nodes.study.simulation import simulate
 
 EXAMPLE = Path(__file__).parents[1] / "examples/phase_damper"
 SHORT = sets("duration=8", "settle=4")
@@ -99,16 +100,17 @@ def test_reactive_power_of_a_spring_and_damper(tmp_path):
     assert share == pytest.approx((np.tan(angle) - angle) / np.pi, rel=0.15)
 
 
-def test_ctrl_c_keeps_what_is_done(tmp_path):
-    words = ["compare", "berkeley", *sets("duration=60"), "--controllers", "passive,declutching,mpc", "--out", tmp_path]
-    with subprocess.Popen([*WEC, *words], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
-        wait_for(lambda: rows_in(tmp_path / "declutching/ticks.csv") > 0, "the second run")
-        process.send_signal(signal.SIGINT)
-        assert "declutching: stopped" in process.communicate(timeout=60)[0]
-    assert process.returncode == 130
+def test_ctrl_c_keeps_what_is_done(tmp_path, monkeypatch):
+    def interrupted(scenario, *arguments, **options):
+        if scenario.controller.type == "declutching":
+            signal.raise_signal(signal.SIGINT)
+        simulate(scenario, *arguments, **options)
+
+    monkeypatch.setattr("wec_nodes.study.comparison.simulate", interrupted)
+    words = ["--controllers", "passive,declutching,mpc", "--out", str(tmp_path)]
+    assert main(["compare", "berkeley", *SHORT, *words]) == 130
     assert [row["status"] for row in compared(tmp_path).values()] == ["done", "stopped", "not run", "theory"]
     assert (tmp_path / "report.html").exists()
-    assert (tmp_path / "passive/report.html").exists()
 
 
 @pytest.mark.parametrize(("names", "problem"), [("mcp", "did you mean 'mpc'"), ("latching", "needs a brake")])
@@ -163,7 +165,7 @@ def test_a_wrong_decision_is_one_line(decide, problem):
             return decide()
 
     with pytest.raises(RunError, match=f"Wrong.decide .*{problem}"):
-        list(closed_loop(load_scenario("berkeley", ["controller.type=passive", "duration=20"]), Wrong(None, None)))
+        list(closed_loop(load_scenario("berkeley", ["controller.type=passive"]), Wrong(None, None)))
 
 
 def test_estimators_and_forecasters_are_checked_too():

@@ -50,7 +50,7 @@ def _guard(kind: type, name: str, check: Callable[..., Any] | None = None) -> No
     """`check` takes the method's result and its first argument, and returns the result as the loop needs it."""
     method = getattr(kind, name)
 
-    @functools.wraps(method)
+    @functools.wraps(method, updated=())  # not abstract, so that a method left out is one line too
     def guarded(self: Any, *arguments: Any, **keywords: Any) -> Any:
         try:
             result = method(self, *arguments, **keywords)

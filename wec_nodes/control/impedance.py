@@ -7,25 +7,33 @@ from wec_nodes.arrays import Array, ComplexArray
 from wec_nodes.control.base import ControllerSettings, Decision
 from wec_nodes.control.start import StartState
 from wec_nodes.plant.dynamics import LinearDynamics
+from wec_nodes.plant.ptos import Ptos
 from wec_nodes.plant.setup import Setup
 from wec_nodes.signals import Estimate
 
 MULTIPLIERS = np.geomspace(0.002, 4, 23)
 """On the swept volume, over the device's own impedance: from nearly complex-conjugate control to nearly none."""
+_OVERLOAD = 1.5
+"""A drive that clips the few highest peaks of a force loses next to nothing."""
 
 
 class TrackingSettings(ControllerSettings):
     stroke_fraction: float = Field(0.8, gt=0, le=1)
-    """The share of the limits of stroke, velocity and force that the reference keeps within."""
+    """The share of the limits of stroke and velocity that the reference keeps within."""
     tracking: float = Field(1.0, gt=0, le=10)
     """The strength of the feedback on the reference, over the device's own stiffness and impedance."""
+
+
+def limits(ptos: Ptos) -> Array:
+    """On the peaks of extension, velocity and force: 3 x PTOs."""
+    return np.array([ptos.stroke, ptos.max_velocity, _OVERLOAD * ptos.max_force])
 
 
 def matched(setup: Setup, omega: Array) -> ComplexArray:
     """The best extension, velocity and force on the body of each PTO, per excitation.
 
     The result is multipliers x frequencies x 3 x PTOs x dofs. It has the most power less copper loss less a multiplier
-    times the squared extension. With neither, that is the complex-conjugate velocity: excitation over twice the damping.
+    times the squared extension. With neither, it is the complex-conjugate velocity: excitation over twice the damping.
     """
     model, ptos = setup.model, setup.model.ptos
     natural, identity = 2 * np.pi / model.period, np.eye(len(ptos.names))
@@ -36,7 +44,9 @@ def matched(setup: Setup, omega: Array) -> ComplexArray:
     # The second term leaves short waves alone, where radiation has died away and nothing else would limit the gain.
     shape = (natural / omega) ** 2 + (omega / (2 * natural)) ** 4
     weight = MULTIPLIERS[:, None, None, None] * shape[:, None, None] * np.diag(model.pto_inertia * natural) / 4
-    curvature = mobility + adjoint + 2 * np.diag(ptos.quadratic_loss) + 2 * adjoint @ weight @ mobility
+    # A current curve steepens, so the loss is that of a large force.
+    large = 0.8 * np.where(np.isfinite(ptos.max_force), ptos.max_force, model.pto_inertia * natural**2 * ptos.stroke)
+    curvature = mobility + adjoint + 2 * np.diag(ptos.loss(large) / large**2) + 2 * adjoint @ weight @ mobility
     force = -np.linalg.solve(curvature, free + 2 * adjoint @ weight @ free)
     velocity = free + mobility @ force
     return np.stack([velocity / (1j * omega[:, None, None]), velocity, force], axis=2)
@@ -48,32 +58,58 @@ def choose(setup: Setup, motions: Array, fraction: float) -> int:
     `motions` is multipliers x times x 3 x PTOs.
     """
     ptos = setup.model.ptos
-    use = (np.abs(motions).max(axis=1) / [ptos.stroke, ptos.max_velocity, ptos.max_force]).max(axis=(1, 2))
+    use = (np.abs(motions).max(axis=1) / limits(ptos)).max(axis=(1, 2))
     # With soft ends, because what a spring takes or gives across the edge of the window is returned outside it.
     energy = ptos.electrical_power(motions[:, :, 2], motions[:, :, 1]).sum(axis=2) @ np.hanning(motions.shape[1])
     return int(np.argmax(np.where(use <= fraction, energy, -np.inf)) if use.min() <= fraction else np.argmin(use))
+
+
+class Drive:
+    """Turns a force law into a command: for the moment when the drive has reached it, and cushioned near the stroke.
+
+    A law that was tuned on the waves so far, or on a forecast, will meet a larger wave. The guard would then brake too
+    late for a drive whose force is limited in rate, so a stiff spring on the extension to come sets in before it.
+    """
+
+    _ONSET = 0.88  # of the stroke
+    _STIFFNESS = 5.0  # over the device's own
+
+    def __init__(self, setup: Setup) -> None:
+        model, ptos = setup.model, setup.model.ptos
+        natural = 2 * np.pi / model.period
+        self._ptos, self._dynamics = ptos, LinearDynamics(model)
+        self._state = StartState(setup, self._dynamics, ahead=setup.timing.period)
+        self._cushion = self._STIFFNESS * model.pto_inertia * natural**2
+        unloading = np.minimum(ptos.max_force, model.pto_inertia * natural**2 * ptos.stroke) / ptos.max_force_rate
+        self._lead = 0.5 / natural + 0.3 * unloading
+
+    def command(self, estimate: Estimate, damping: Array, stiffness: Array, force: Array | float = 0.0) -> Decision:
+        """For a force on the body of `force` - `stiffness` x extension - `damping` x velocity, besides the friction."""
+        ptos, state = self._ptos, self._state.update(estimate)
+        extension = self._dynamics.pto_position @ state
+        coming, onset = extension + self._lead * (self._dynamics.pto_velocity @ state), self._ONSET * ptos.stroke
+        total = force - stiffness * extension - self._cushion * (coming - coming.clip(-onset, onset))
+        return Decision(
+            np.minimum(ptos.min_damping + damping, ptos.max_damping), total.clip(-ptos.max_force, ptos.max_force)
+        )
 
 
 class Tracker:
     """Feed-forward with proportional and derivative feedback. The derivative part is the drive's own damping."""
 
     def __init__(self, setup: Setup, strength: float) -> None:
-        model, self._ptos = setup.model, setup.model.ptos
+        model, ptos = setup.model, setup.model.ptos
         natural = 2 * np.pi / model.period
         self.delay = setup.timing.latency + setup.timing.period
         """s from a tick until the drive has reached its command: the time that a reference must be for."""
-        self._dynamics = LinearDynamics(model)
-        self._state = StartState(setup, self._dynamics, ahead=setup.timing.period)
-        self._stiffness = strength * model.pto_inertia * natural**2 / 2
-        span = self._ptos.max_damping - self._ptos.min_damping
-        self._damping = np.minimum(strength * model.pto_inertia * natural, span)
+        self._drive = Drive(setup)
+        # A weak drive gets weak feedback, or the model's errors alone would saturate it.
+        stiffness = strength * np.minimum(model.pto_inertia * natural**2, 2 * ptos.max_force / ptos.stroke)
+        self._stiffness = stiffness / 2
+        self._damping = np.minimum(stiffness / natural, ptos.max_damping - ptos.min_damping)
 
     def follow(self, estimate: Estimate, reference: Array) -> Decision:
         """`reference` is the extension, velocity and force of each PTO."""
         extension, velocity, force = reference
-        error = extension - self._dynamics.pto_position @ self._state.update(estimate)
-        force = force + self._stiffness * error + self._damping * velocity
-        most = self._ptos.max_force
-        return Decision(
-            np.minimum(self._ptos.min_damping + self._damping, self._ptos.max_damping), np.clip(force, -most, most)
-        )
+        force = force + self._stiffness * extension + self._damping * velocity
+        return self._drive.command(estimate, self._damping, self._stiffness, force)

@@ -1,9 +1,10 @@
 """Impedance matching at a few frequencies that are found online, by feedback alone.
 
-A bank of resonators splits the estimated excitation into components, and each gets the complex-conjugate response of its
-own frequency. Driving them from the estimate, and not from the position itself, keeps the loop stable when they move.
+A bank of resonators splits the estimated excitation into components, and each gets the complex-conjugate response at
+its own frequency. Driving them from the estimate, and not from the position, keeps the loop stable when they move.
 """
 
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -43,6 +44,7 @@ class MultiResonantController(Controller):
         self._history = History(_SPAN * self._period, len(setup.model.dofs), longest_gap=self._period // 4)
         self._retune_in = 0
         self._gains: Array | None = None
+        self._state: Array = np.zeros((2 * settings.frequencies, len(setup.model.dofs)))
 
     def decide(self, estimate: Estimate, forecast: Forecast) -> Decision:
         force = estimate.excitation[-1]
@@ -97,7 +99,7 @@ class MultiResonantController(Controller):
         self._correction = (covariance @ seen.T / (seen @ covariance @ seen.T + _UNEXPLAINED))[:, 0]
         self._onward = (np.eye(2 * count) - np.outer(self._correction, seen)) @ transition
         states = self._correction[:, None] * past[:, None]
-        for before, state in zip(states, states[1:], strict=False):
+        for before, state in pairwise(states):
             state += self._onward @ before
         self._state = states[-1]
 

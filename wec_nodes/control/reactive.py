@@ -7,9 +7,8 @@ import scipy.fft
 
 from wec_nodes.arrays import Array, ComplexArray
 from wec_nodes.control.base import Controller, ControllerSettings, Decision, checked_damping, per_pto, require_reactive
-from wec_nodes.control.start import StartState
+from wec_nodes.control.impedance import Drive, limits
 from wec_nodes.control.tuning import PassiveResponse
-from wec_nodes.plant.dynamics import LinearDynamics
 from wec_nodes.plant.setup import Setup
 from wec_nodes.prediction.history import History
 from wec_nodes.settings import SettingError
@@ -27,7 +26,8 @@ def own_stiffness(setup: Setup) -> Array:
     """What each PTO feels in a slow push."""
     model = setup.model
     stiffness = model.stiffness + model.inertia * (2 * np.pi / model.period / 1000) ** 2
-    return 1 / np.diag(model.ptos.mapping @ np.linalg.solve(stiffness, model.ptos.mapping.T))
+    compliance: Array = np.diag(model.ptos.mapping @ np.linalg.solve(stiffness, model.ptos.mapping.T))
+    return np.reciprocal(compliance)
 
 
 class ReactiveSettings(ControllerSettings):
@@ -51,8 +51,7 @@ class ReactiveController(Controller):
 
     def __init__(self, settings: ReactiveSettings, setup: Setup) -> None:
         model, self._ptos, self._own = setup.model, setup.model.ptos, own_stiffness(setup)
-        self._dynamics = LinearDynamics(model)
-        self._state = StartState(setup, self._dynamics, ahead=setup.timing.period)
+        self._drive = Drive(setup)
         self._period = setup.timing.ticks(model.period)
         self._size = scipy.fft.next_fast_len((_SPAN + 10) * self._period, real=True)
         self._history = History(_SPAN * self._period, len(model.dofs), longest_gap=self._period)
@@ -80,9 +79,7 @@ class ReactiveController(Controller):
         if self._free and due and len(self._history) >= _FIRST_TUNING * self._period:
             self._climb()
         damping, stiffness = self._values
-        force = (self._own - stiffness) * (self._dynamics.pto_position @ self._state.update(estimate))
-        total = np.minimum(self._ptos.min_damping + damping, self._ptos.max_damping)
-        return Decision(total, np.clip(force, -self._ptos.max_force, self._ptos.max_force))
+        return self._drive.command(estimate, damping, stiffness - self._own)
 
     def _climb(self) -> None:
         """One round of a pattern search, in steps too small to jolt the device."""
@@ -107,6 +104,7 @@ class ReactiveController(Controller):
         velocity = self._response.velocity(free, impedance + ptos.min_damping)
         phasors = np.pad([velocity / (1j * self._omega), velocity, -impedance * velocity], ((0, 0), (1, 0), (0, 0)))
         motion = scipy.fft.irfft(phasors, self._size, axis=1)
-        use = (np.abs(motion).max(axis=1) / [ptos.stroke, ptos.max_velocity, ptos.max_force]).max() / _USE
-        energy = float(ptos.electrical_power(motion[2], motion[1]).sum())
-        return energy - abs(energy) * 3 * max(float(use) - 1, 0)
+        use = (np.abs(motion).max(axis=1) / limits(ptos)).max(axis=0) / _USE
+        energy = ptos.electrical_power(motion[2], motion[1]).sum(axis=0)
+        # Each PTO answers for its own limits, or one that is overloaded would hold back the others.
+        return float((energy * np.maximum(use, 1) ** (-4 * np.sign(energy))).sum())

@@ -1,13 +1,14 @@
 """Latching and declutching: a constant damping that is switched to the brake, or off, by Pontryagin's iteration.
 
-Each tick, in receding horizon: the costate of the last schedule is worked out backwards, over all states, the
+Each iteration, in receding horizon: the costate of the last schedule is worked out backwards, over all states, the
 radiation's included; then each step, going forwards, takes the mode with the greater Hamiltonian. A brake changes the
 state too much for a first-order costate, so its dependence on the state is kept, which for a given schedule is exactly
-linear. No iteration can then lower the energy, and the schedule cannot fall into a cycle or to no control.
+linear. No iteration can then lower the energy, so the schedule cannot fall into a cycle.
+It also makes the Hamiltonians a feedback law, which decides on the ticks between two iterations.
 """
 
 from itertools import product
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,14 +25,25 @@ from wec_nodes.prediction.base import horizon_ticks
 from wec_nodes.settings import SettingError
 from wec_nodes.signals import Estimate, Forecast
 
-_TERMINAL_CREDIT = 0.5
+_TERMINAL_CREDIT = 0.8
+"""Of the energy left at the horizon. With much less, the tuning drains the device with too high a damping."""
 _DAMPING_STEP = 1.15
 _MOST_PTOS = 3
+_ITERATIONS_PER_PERIOD, _ITERATIONS_PER_TUNING = 9, 4
+
+
+class _Plan(NamedTuple):
+    schedule: NDArray[np.intp]
+    """The mode of each tick."""
+    hamiltonian: Array
+    """Quadratic forms on [state, 1]: ticks x modes x ..."""
+    merit: float
+    """The energy, much reduced where it passes the stroke."""
 
 
 class DeclutchingSettings(PredictiveSettings):
     damping: float | list[float] | None = None
-    """N s/m in all while it generates: one number, or one per PTO. Absent, it is found online, from the best passive."""
+    """N s/m in all while it generates: one number, or one per PTO. Absent, it is found online."""
     stroke_fraction: float = Field(0.8, gt=0, le=1)
     """The share of the stroke beyond which a damping that is found online is raised."""
 
@@ -66,8 +78,9 @@ class DeclutchingController(Controller):
         """On the best passive damping."""
         self._modes = self._discretise(self._damping)
         self._terminal = block_diag(_TERMINAL_CREDIT * dynamics.energy / 2, 0.0)
-        self._schedule: NDArray[np.intp] = np.zeros(self._ticks, dtype=np.intp)
-        self._last_tick, self._every = -1, max(setup.timing.ticks(setup.model.period / 2), 1)
+        self._plan: _Plan | None = None
+        self._last_tick = self._planned_at = self._iterations = 0
+        self._every = max(min(setup.timing.ticks(setup.model.period / _ITERATIONS_PER_PERIOD), self._ticks // 4), 1)
 
     def _other_damping(self) -> Array:
         """NaN for a PTO that is never switched."""
@@ -98,10 +111,8 @@ class DeclutchingController(Controller):
         onward[:, :, :order], onward[:, :, order, order] = modes[0] @ lift, 1
         return onward, lift.transpose(0, 1, 3, 2) @ modes[1] @ lift
 
-    def _improve(
-        self, stages: tuple[Array, Array], schedule: NDArray[np.intp], state: Array
-    ) -> tuple[NDArray[np.intp], float]:
-        """A schedule that is no worse, and its energy less a charge for passing the stroke."""
+    def _improve(self, stages: tuple[Array, Array], schedule: NDArray[np.intp], state: Array) -> _Plan:
+        """One iteration, to a schedule with no less energy."""
         onward, energy = stages
         ticks = np.arange(self._ticks)
         to_come = np.empty((self._ticks + 1, *self._terminal.shape))
@@ -118,33 +129,44 @@ class DeclutchingController(Controller):
             states[tick + 1] = now = onward[tick, mode].dot(now)
         total = np.einsum("ti,tij,tj->", states[:-1], energy[ticks, improved], states[:-1]) + now @ self._terminal @ now
         use = np.abs(states[:, :-1] @ self._dynamics.pto_position.T / self._ptos.stroke).max() / self._fraction
-        return improved, float(total - 3 * abs(total) * max(use - 1, 0))
+        return _Plan(improved, hamiltonian, float(total * max(use, 1) ** (-3 * np.sign(total))))
 
     def decide(self, estimate: Estimate, forecast: Forecast) -> Decision:
         tick, state = estimate.tick.number, self._start.update(estimate)
+        if tick != self._last_tick + 1:
+            self._plan, self._iterations = None, 0
+        self._last_tick = tick
+        if self._passive:
+            self._passive.update(estimate)
+        if self._plan is None or tick - self._planned_at >= self._every:
+            self._plan, self._planned_at = self._iterate(state, forecast), tick
+        now = np.append(state, 1.0)
+        mode = self._plan.hamiltonian[tick - self._planned_at].dot(now).dot(now).argmax()
+        return Decision(np.where(self._switched[mode], self._other_damping(), self._damping))
+
+    def _iterate(self, state: Array, forecast: Forecast) -> _Plan:
         force = np.zeros((self._ticks + 1, forecast.excitation.shape[1]))
         force[: len(forecast.excitation)] = forecast.excitation[: self._ticks + 1]
         late = 0.5 + self._setup.timing.latency / self._setup.timing.period
         excitation = force[:-1] + late * np.diff(force, axis=0)
-        continues, self._last_tick = tick == self._last_tick + 1, tick
-        schedule = np.append(self._schedule[1:], 0) if continues else 0 * self._schedule
-        if self._passive:
-            self._passive.update(estimate)
-            if tick % self._every == 0 or not continues:
-                schedule = self._tune(self._passive.best, schedule, state, excitation)
-        self._schedule, _ = self._improve(self._stages(self._modes, excitation), schedule, state)
-        return Decision(np.where(self._switched[self._schedule[0]], self._other_damping(), self._damping))
+        schedule = np.zeros(self._ticks, dtype=np.intp)
+        if self._plan:
+            schedule[: -self._every] = self._plan.schedule[self._every :]
+        due, self._iterations = self._iterations % _ITERATIONS_PER_TUNING == 0, self._iterations + 1
+        if self._passive and due:
+            return self._tune(self._passive.best, schedule, state, excitation)
+        return self._improve(self._stages(self._modes, excitation), schedule, state)
 
-    def _tune(self, passive: Array, schedule: NDArray[np.intp], state: Array, excitation: Array) -> NDArray[np.intp]:
-        """Try a little more and a little less damping, and keep the best with its schedule."""
+    def _tune(self, passive: Array, schedule: NDArray[np.intp], state: Array, excitation: Array) -> _Plan:
+        """Try a little more and a little less damping, and keep the best with its plan."""
         low, high, trials = self._ptos.min_damping, self._ptos.max_damping, []
         for factor in self._factor * _DAMPING_STEP ** np.array([0.0, -1.0, 1.0]):
             damping = np.minimum(low + factor * (passive - low), high)
             modes = self._discretise(damping)
-            trials.append((*self._improve(self._stages(modes, excitation), schedule, state), factor, damping, modes))
-        schedule, _, factor, self._damping, self._modes = max(trials, key=lambda trial: trial[1])
+            trials.append((self._improve(self._stages(modes, excitation), schedule, state), factor, damping, modes))
+        plan, factor, self._damping, self._modes = max(trials, key=lambda trial: trial[0].merit)
         self._factor = min(max(factor, 0.01), 100.0)
-        return schedule
+        return plan
 
 
 class LatchingController(DeclutchingController):

@@ -1,0 +1,139 @@
+"""The controllers against best passive damping: causal, with noisy sensors, on seeds that nothing was tuned on.
+
+python benchmarks/controllers.py [korde] [devices] [regular] [dynocean] [--seed N] [--periods N]
+"""
+
+import argparse
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from scoring import joined, verdict
+
+from wec_nodes.prediction.snapshot_filter import SnapshotFilter
+from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.study.comparison import enter
+from wec_nodes.study.loop import closed_loop
+
+Common = Callable[[str], list[str]]
+Target = tuple[str, float, float]
+_filters: dict[int, SnapshotFilter] = {}
+
+
+class Outcome(NamedTuple):
+    power: float
+    stroke: float
+    """The largest share of any PTO's."""
+
+
+def _designed_once(*arguments: Any) -> SnapshotFilter:
+    """Only `korde` has a radar, and its design does not depend on the sea."""
+    leads = len(arguments[4])
+    if leads not in _filters:
+        _filters[leads] = SnapshotFilter(*arguments)
+    _filters[leads].forget()
+    return _filters[leads]
+
+
+def measure(name: str, controller: str, overrides: Sequence[str]) -> Outcome | None:
+    """None where the controller does not apply."""
+    if controller in ("passive", "reactive", "multi_resonant"):
+        overrides = [*overrides, "forecast={type: none}"]  # which they would not read
+    scenario = enter(controller, load_scenario(name, overrides), name, overrides).scenario
+    if scenario is None:
+        return None
+    truth, ptos = [record.ground_truth for record in closed_loop(scenario)], scenario.plant_device.ptos
+    power = ptos.electrical_power(joined(truth, "generator_force"), ptos.extension(joined(truth, "velocity")))
+    stroke = np.abs(ptos.extension(joined(truth, "position")) / ptos.stroke).max()
+    return Outcome(float(power[scenario.timing.samples(scenario.settle) :].sum(axis=1).mean()), float(stroke))
+
+
+def table(cases: dict[str, tuple[str, list[str]]], controllers: Sequence[str]) -> list[dict[str, Outcome]]:
+    """Prints each controller's power over best passive, and its share of the stroke; returns the same."""
+    print(f"\n| Case | Best passive (W) | {' | '.join(controllers)} |\n{'| --- ' * (len(controllers) + 2)}|")
+    rows = []
+    for title, (name, overrides) in cases.items():
+        passive = measure(name, "passive", overrides)
+        assert passive
+        outcomes = {controller: measure(name, controller, overrides) for controller in controllers}
+        row = {key: Outcome(found.power / passive.power, found.stroke) for key, found in outcomes.items() if found}
+        cells = [f"{row[key].power:.2f} ({row[key].stroke:.0%})" if key in row else "" for key in controllers]
+        print(f"| {title} | {passive.power:.4g} | {' | '.join(cells)} |", flush=True)
+        rows.append(row)
+    return rows
+
+
+def _summary(title: str, rows: list[dict[str, Outcome]], least: float) -> list[Target]:
+    outcomes = [outcome for row in rows for outcome in row.values()]
+    return [
+        (f"{title}: least power over best passive", min(outcome.power for outcome in outcomes), least),
+        (f"{title}: least share of the stroke left", 1 - max(outcome.stroke for outcome in outcomes), 0),
+    ]
+
+
+def korde(seed: int, common: Common) -> list[Target]:
+    def sea(period: int) -> list[str]:
+        return [f"sea.systems.{i}.{key}" for i in (0, 1) for key in (f"te={period}", f"seed={2 * seed + i}")]
+
+    cases = {f"Te {period} s": ("korde", [*common("korde"), *sea(period)]) for period in range(7, 18, 2)}
+    rows = table(cases, ["multi_resonant", "wave_by_wave", "mpc"])
+    lead = min(row["mpc"].power / max(row["multi_resonant"].power, row["wave_by_wave"].power) for row in rows)
+    return [*_summary("korde", rows, 1), ("korde: least power of MPC over the better of the two", lead, 1)]
+
+
+def devices(seed: int, common: Common) -> list[Target]:
+    names = ["berkeley", "berkeley_flat", "l10", "dynocean", "sphere", "centipod"]
+    cases = {f"`{name}`": (name, [*common(name), f"sea.seed={seed}"]) for name in names}
+    cases["`korde`"] = ("korde", [*common("korde"), *(f"sea.systems.{i}.seed={2 * seed + i}" for i in (0, 1))])
+    rows = table(cases, ["declutching", "latching", "reactive", "multi_resonant", "wave_by_wave"])
+    return _summary("shipped seas", rows, 0.95)
+
+
+def _regular(amplitude: float, period: float) -> list[str]:
+    """The mean is over whole waves."""
+    sea = f"sea={{type: regular, amplitude: {amplitude}, period: {period}}}"
+    return [sea, f"settle={16 * period}", f"duration={22 * period}"]
+
+
+def regular(seed: int, common: Common) -> list[Target]:
+    cases = {
+        f"{amplitude} m, `{kind}`": ("sphere", [*common("sphere"), *_regular(amplitude, 9.67), f"forecast.type={kind}"])
+        for amplitude in (0.5, 1)
+        for kind in ("autoregressive", "fixed_point")
+    }
+    return _summary("sphere in a regular wave", table(cases, ["latching"]), 2)
+
+
+def dynocean(seed: int, common: Common) -> list[Target]:
+    cases = {
+        f"Shipped sea, seed {seed + i}": ("dynocean", [*common("dynocean"), f"sea.seed={seed + i}"]) for i in range(3)
+    }
+    for omega in (0.4, 0.6, 0.85, 1.1):
+        cases[f"Regular, 1 m, {omega} rad/s"] = ("dynocean", [*common("dynocean"), *_regular(1, 2 * np.pi / omega)])
+    return _summary("dynocean", table(cases, ["latching"]), 1)
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (korde, devices, regular, dynocean)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)} (default: all)")
+    parser.add_argument("--seed", type=int, default=11, help="of the seas and the noise")
+    parser.add_argument("--periods", type=int, default=300, help="of the device, in each run; a quarter is to settle")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+
+    def common(name: str) -> list[str]:
+        duration = arguments.periods * load_scenario(name).plant_device.period
+        return [f"seed={arguments.seed}", f"duration={duration}", f"settle={duration / 4}"]
+
+    with patch("wec_nodes.prediction.fixed_time.SnapshotFilter", _designed_once):
+        return verdict([target for name in arguments.parts or parts for target in parts[name](arguments.seed, common)])
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
