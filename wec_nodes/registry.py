@@ -47,4 +47,12 @@ def find_method(section: str, name: object, key: str = "") -> Any:
     name = respell(name, known)
     if str(name) not in known:
         raise SettingError(key or f"{section}.type", f"'{name}' is not known; {suggest(name, known)}")
-    return resolve_name(known[str(name)])
+    try:
+        return resolve_name(known[str(name)])
+    except Exception as error:
+        if str(name) in BUILT_IN[section]:
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        raise SettingError(
+            key or f"{section}.type", f"{known[str(name)]} cannot be loaded ({cause}); mend it"
+        ) from None

@@ -250,4 +250,5 @@ def _ptos(ptos: list[PtoSettings], dofs: tuple[str, ...]) -> Ptos:
         "relay_curves": tuple((p.relay.scale, p.relay.exponent, p.relay.offset) if p.relay else None for p in ptos),
         **{key: each(key, np.inf) for key in ("max_force", "max_force_rate", "max_velocity")},
     }
-    return Ptos(**special | {field.name: each(field.name) for field in fields(Ptos) if field.name not in special})
+    plain: dict[str, Any] = {field.name: each(field.name) for field in fields(Ptos) if field.name not in special}
+    return Ptos(**special, **plain)

@@ -61,7 +61,8 @@ class _MotionWatch:
         self._track = np.concatenate([before, self._device.ptos.extension(position)])[-len(self._track) :]
         known = np.isfinite(self._track.sum(axis=1))
         if known.sum() < 0.6 * len(known) or not known[-len(known) // 4 :].any():
-            return self._track[known]
+            as_measured: Array = self._track[known]
+            return as_measured
         fit = self._whole_fit if known.all() else np.linalg.pinv(self._powers[known])
         ahead: Array = np.vander(self._lookahead + block.age, 3) @ fit @ self._track[known]
         return np.concatenate([ahead, self._track[known][-1:]])
