@@ -2,22 +2,28 @@
 
 import argparse
 import sys
+import tempfile
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple, get_args
 
 import numpy as np
-from nonlinear import Formulation, IpoptController
-from scoring import mean_power, verdict
+import yaml
+from rival import Form, IpoptController
+from scoring import cpu_stopwatch, mean_power, verdict
 
-from wec_nodes.control.qp import _TOLERANCE
+from wec_nodes.control.mpc.qp import TOLERANCE
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.wiring import build_setup
+from wec_nodes.shipped import locate
 from wec_nodes.signals import TickRecord
 from wec_nodes.study.loop import closed_loop
 
-SPEED_UP, OF_POWER = 15.0, 0.99
+SPEED_UP, TICK_OVER_P99 = 20.0, 5.0
+OF_POWER = {"berkeley": 0.99, "centipod": 0.97}
+FORMS = {"berkeley": ("condensed", "sparse"), "centipod": get_args(Form)}
 _TURN = 100
 """Ticks that each loop runs in turn: few enough to share the machine's load, and enough to keep caches warm."""
 
@@ -54,34 +60,57 @@ def summarise(scenario: Scenario, records: list[TickRecord]) -> Result:
     )
 
 
+def heave_alone(overrides: list[str]) -> float:
+    """The MPC's power on the pod with its pitch PTO taken out."""
+    path = locate("device", "centipod")
+    device = yaml.safe_load(path.read_text())
+    device |= {"ptos": device["ptos"][:1], "coefficients": str(path.parent / device["coefficients"])}
+    # The same rates and horizon.
+    device["period"] = float(load_scenario("centipod", overrides).plant_device.period)
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "heave.yaml")).write_text(yaml.safe_dump(device))
+        scenario = load_scenario("centipod", [*overrides, f"device={file}"])
+        return mean_power(scenario, [record.ground_truth for record in closed_loop(scenario)])
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tolerance", type=float, default=_TOLERANCE, help="of IPOPT (default: OSQP's, %(default)g)")
+    parser.add_argument("scenario", choices=FORMS)
+    parser.add_argument(
+        "--forms", nargs="*", choices=get_args(Form), help="of IPOPT's problem (default: all that apply)"
+    )
+    parser.add_argument("--tolerance", type=float, default=TOLERANCE, help="of IPOPT (default: OSQP's, %(default)g)")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change the scenario")
     arguments = parser.parse_args()
-    scenario = load_scenario("berkeley", arguments.set)
+    name = arguments.scenario
+    forms = FORMS[name] if arguments.forms is None else arguments.forms
+    if not set(forms) <= set(FORMS[name]):
+        parser.error(f"{name} has the forms {', '.join(FORMS[name])}")
+    scenario = load_scenario(name, arguments.set)
     setup = build_setup(scenario)
     settings = scenario.controller.filled(setup)
 
     loops = {"MPC": closed_loop(scenario)}
-    for form in get_args(Formulation):
+    for form in forms:
         loops[f"IPOPT, {form}"] = closed_loop(scenario, IpoptController(settings, setup, form, arguments.tolerance))
-    results = {name: summarise(scenario, records) for name, records in in_turns(loops, scenario.ticks).items()}
+    with cpu_stopwatch():
+        results = {label: summarise(scenario, records) for label, records in in_turns(loops, scenario.ticks).items()}
 
-    print("controller        median ms  p99 ms  iterations  failures  power W")
-    for name, result in results.items():
+    print("controller        median ms   p99 ms  iterations  failures    power W")
+    for label, result in results.items():
         print(
-            f"{name:17}{result.median * 1e3:10.3f}{result.p99 * 1e3:8.3f}"
-            f"{result.iterations:12.0f}{result.failures:10}{result.power:9.5f}"
+            f"{label:17}{result.median * 1e3:10.3f}{result.p99 * 1e3:9.3f}"
+            f"{result.iterations:12.0f}{result.failures:10}{result.power:11.6g}"
         )
     mpc = results.pop("MPC")
-    fastest, most = min(each.median for each in results.values()), max(each.power for each in results.values())
-    return verdict(
-        [
-            ("Speed-up over the faster IPOPT", fastest / mpc.median, SPEED_UP),
-            ("Share of the better IPOPT's power", mpc.power / most, OF_POWER),
-        ]
-    )
+    targets = [("Control period over the MPC's p99", scenario.timing.period / mpc.p99, TICK_OVER_P99)]
+    if results:
+        fastest, most = min(each.median for each in results.values()), max(each.power for each in results.values())
+        targets.append(("Speed-up over the fastest IPOPT", fastest / mpc.median, SPEED_UP))
+        targets.append(("Share of the best IPOPT's power", mpc.power / most, OF_POWER[name]))
+    if name == "centipod":
+        targets.append(("Heave and pitch over heave alone", mpc.power / heave_alone(arguments.set), 1.0))
+    return verdict(targets)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ from scoring import joined, mean_power, verdict
 
 from wec_nodes.arrays import Array
 from wec_nodes.control.tuning import best_damping
-from wec_nodes.plant.device_file import load_device
 from wec_nodes.plant.plant import Plant
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
@@ -43,7 +42,7 @@ def play(scenario: Scenario, plan: Array) -> float:
     return mean_power(scenario, truth)
 
 
-def compare(scenario: Scenario, problem: WholeRecord) -> Result:
+def compare(scenario: Scenario, problem: WholeRecord, starts: int) -> Result:
     device, timing = scenario.plant_device, scenario.timing
     records = list(closed_loop(scenario))
     truth = [record.ground_truth for record in records]
@@ -56,8 +55,10 @@ def compare(scenario: Scenario, problem: WholeRecord) -> Result:
     random = np.random.default_rng(scenario.seed).uniform(
         device.ptos.min_damping, device.ptos.max_damping, causal.shape
     )
-    excitation = build_waves(scenario)(0, problem.samples)[:, 2:]
-    plans, powers = zip(*(problem.solve(excitation, start) for start in (passive, causal, random)), strict=True)
+    excitation = build_waves(scenario)(0, problem.samples)[:, -len(device.dofs) :]
+    plans, powers = zip(
+        *(problem.solve(excitation, start) for start in (passive, causal, random)[:starts]), strict=True
+    )
     expected = np.array(powers)[:, first : len(force)].mean(axis=1)
     played = np.array([play(scenario, plan) for plan in plans])
     return Result(
@@ -72,7 +73,10 @@ def compare(scenario: Scenario, problem: WholeRecord) -> Result:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(1, 9), help="of sea and noise (default: 1 to 8)")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3], help="of sea and noise (default: 1 2 3)")
+    parser.add_argument(
+        "--starts", type=int, choices=(1, 2, 3), default=1, help="from best passive, then the loop's plan, then random"
+    )
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change the scenario")
     parser.add_argument(
         "--hoard", action="store_true", help="optimise the scored time alone, so that energy is stored up before it"
@@ -82,14 +86,12 @@ def main() -> int:
         load_scenario("berkeley", [*arguments.set, f"seed={seed}", f"sea.seed={seed}"]) for seed in arguments.seeds
     ]
     first = scenarios[0]
-    problem = WholeRecord(
-        load_device(first.device), first.timing, first.ticks, first.settle if arguments.hoard else 0.0
-    )
+    problem = WholeRecord(first.plant_device, first.timing, first.ticks, first.settle if arguments.hoard else 0.0)
 
     print("seed  passive W  loop W  optimum W  loop/optimum  loop/passive      R2  start spread  model error")
     results = []
     for scenario in scenarios:
-        results.append(result := compare(scenario, problem))
+        results.append(result := compare(scenario, problem, arguments.starts))
         print(
             f"{scenario.seed:4}{result.passive:11.4f}{result.loop:8.4f}{result.optimum:11.4f}"
             f"{result.loop / result.optimum:14.4f}{result.loop / result.passive:14.3f}{result.r2:8.4f}"

@@ -1,10 +1,15 @@
-"""The one measure of power that the benchmarks use, and their verdict."""
+"""The measures of power and time that the benchmarks use, and their verdict."""
 
+import time
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 
 from wec_nodes.arrays import Array
+from wec_nodes.scenario import wiring
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.signals import Estimate, GroundTruth
 
@@ -17,8 +22,14 @@ def joined(blocks: Iterable[GroundTruth | Estimate], field: str) -> Array:
 def mean_power(scenario: Scenario, truth: Sequence[GroundTruth]) -> float:
     """The mean of the sampled electrical power of all PTOs after `settle`, W."""
     ptos = scenario.plant_device.ptos
-    power = ptos.yield_of(joined(truth, "pto_damping")) * ptos.extension(joined(truth, "velocity")) ** 2
+    power = ptos.electrical_power(joined(truth, "generator_force"), ptos.extension(joined(truth, "velocity")))
     return float(power[scenario.timing.samples(scenario.settle) :].sum(axis=1).mean())
+
+
+def cpu_stopwatch() -> AbstractContextManager[object]:
+    """Makes `solve_time` CPU time. On a busy machine a long step is interrupted more often than a short one, so the
+    wall clock would flatter the faster controller."""
+    return mock.patch.object(wiring, "time", SimpleNamespace(perf_counter=time.thread_time))
 
 
 def verdict(targets: Sequence[tuple[str, float, float]]) -> int:

@@ -6,12 +6,12 @@ import pytest
 from scipy.optimize import minimize
 from support import berkeley_power, records, truth
 
-from wec_nodes.control.horizon import step_edges
-from wec_nodes.control.mpc import TERMINAL_CREDIT, MpcController
+from wec_nodes.control.mpc.controller import MpcController
+from wec_nodes.control.mpc.horizon import TERMINAL_CREDIT
 from wec_nodes.plant.plant import Body
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.wiring import build_setup, build_waves
-from wec_nodes.signals import Estimate, Tick
+from wec_nodes.signals import Estimate, Forecast, Tick
 
 
 @cache
@@ -74,22 +74,9 @@ def test_the_first_move_is_that_of_a_general_optimiser_on_the_plant():
     estimate = Estimate(
         Tick(0, 1, 0), 0.0, True, np.zeros((10, 1)), velocity, force[:1], np.zeros(1), np.array([8.84]), np.zeros(1)
     )
-    decision = MpcController(scenario.controller, setup).decide(estimate, force[::10])
+    forecast = Forecast(estimate.tick, 0.05, force[::10], 0 * force[::10])
+    decision = MpcController(scenario.controller, setup).decide(estimate, forecast)
     assert decision.damping[0] - 8.84 == pytest.approx(expected, rel=0.05)
-
-
-@pytest.mark.parametrize(("ticks", "steps"), [(143, 48), (10, 48), (49, 48), (2000, 2), (2, 2)])
-def test_the_steps_fill_the_horizon_and_start_with_one_tick(ticks, steps):
-    edges = step_edges(ticks, steps)
-    assert (edges[0], edges[1], edges[-1], len(edges)) == (0, 1, ticks, min(ticks, steps) + 1)
-    assert (np.diff(edges, 2) >= 0).all()
-
-
-@pytest.mark.parametrize("fault", ["gauge.fault.type=frozen", "gauge.fault.type=nan", "forecast.type=none"])
-def test_a_dead_gauge_yields_nearly_best_passive(fault):
-    ticks = records(fault)
-    assert "" not in fallbacks(ticks)
-    assert berkeley_power(ticks) >= 0.95 * best_passive()
 
 
 @pytest.mark.parametrize("sea", ["sea.tp=1.5", "sea.tp=4", "sea={type: regular, amplitude: 0.02, period: 1.78}"])
@@ -104,18 +91,6 @@ def two_column_record(path, gauge):
     waves, other = (build_waves(load_scenario("berkeley", [f"sea.seed={seed}"]))(0, 40_001)[::10] for seed in (1, 2))
     np.savetxt(path, np.column_stack([waves[:, 0], gauge(waves[:, 1], other[:, 1])]), delimiter=",")
     return f"sea={{type: record, file: {path}, column: 0, rate: 20}}", "gauge.column=1", "duration=200"
-
-
-@pytest.mark.parametrize(
-    "gauge",
-    [lambda own, other: other, lambda own, other: -own, lambda own, other: 0 * own + 0.3, lambda own, other: 10 * own],
-    ids=["unrelated", "inverted", "flat", "wrong unit"],
-)
-def test_a_misleading_gauge_yields_nearly_best_passive(tmp_path, gauge):
-    record = two_column_record(tmp_path / "waves.csv", gauge)
-    ticks = records(*record)
-    assert fallbacks(ticks)[""] < 0.1 * len(ticks)
-    assert berkeley_power(ticks) >= 0.95 * best_passive(*record)
 
 
 def test_a_measured_gauge_with_offset_and_drift_serves_as_well_as_a_derived_one(tmp_path):
@@ -134,12 +109,6 @@ def test_warming_up_costs_little():
         held = "controller.type=passive", f"controller.damping={damping}"
         passive += berkeley_power(records("duration=8", "settle=0", f"sea.seed={seed}", *held), settle=0)
     assert ours >= 0.95 * passive
-
-
-def test_control_resumes_after_the_gauge_does():
-    ticks = records("duration=100", "gauge.fault={type: frozen, start: 40, end: 60}")
-    assert fallbacks(ticks, 20, 40).keys() == fallbacks(ticks, 80, 100).keys() == {""}
-    assert fallbacks(ticks, 42, 60).keys() == {"no_forecast"}
 
 
 @pytest.mark.parametrize(

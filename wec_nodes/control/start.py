@@ -19,6 +19,7 @@ class StartState:
         self._known = np.zeros(edges[-1])
         self._radiation, velocity, self._position, self._excitation, self._force = np.split(self._known, edges[1:-1])
         self._velocity = velocity.reshape(block, dofs)
+        self._last_velocity = self._velocity[-1]
         rows = np.split(np.eye(edges[-1]), edges[1:-1])
         # Estimators give no radiation states, so that they are free to model radiation in their own way.
         transition, at_start, at_end = discretise(radiation.dynamics, radiation.ports, setup.timing.interval)
@@ -46,15 +47,15 @@ class StartState:
         if self._last_tick != estimate.tick.number - 1:
             self._radiation[:] = 0
         self._last_tick = estimate.tick.number
-        self._velocity[:], self._position[:] = estimate.velocity, estimate.position[-1]
-        self._excitation[:] = estimate.excitation[-1]
-        speed = ptos.mapping.dot(self._velocity[-1])
+        self._velocity[...], self._position[...] = estimate.velocity, estimate.position[-1]
+        self._excitation[...] = estimate.excitation[-1]
+        speed = ptos.mapping.dot(self._last_velocity)
         if self._simple:
-            np.multiply(ptos.min_damping - estimate.pto_damping, speed, out=self._force)
+            np.multiply(ptos.min_damping - estimate.pto_damping, speed, self._force)
         else:
             damped = -ptos.generating_damping(estimate.pto_damping) * speed
             self._force[:] = np.where(ptos.driven, estimate.drive_force, damped)
             onward = self._map(np.where(estimate.pto_damping > ptos.max_damping, ptos.latch_damping, ptos.min_damping))
         result: Array = onward.dot(self._known)
-        self._radiation[:] = result[order:]
+        self._radiation[...] = result[order:]
         return result[:order]

@@ -32,13 +32,14 @@ class Supervisor:
         if (
             forecast is None
             or forecast.deviation.shape != forecast.excitation.shape
-            or not math.isfinite(np.vdot(forecast.excitation, forecast.deviation))
+            or not math.isfinite(forecast.excitation.ravel().dot(forecast.deviation.ravel()))
         ):
             forecast = self._nothing
         self._tracker.update(estimate)
         self._monitor.update(estimate, forecast)
         damping, force, fallback, iterations = self._run(self.wanted, estimate, forecast)
-        for name, share in self._fading():
+        settled = len(self._shares) == 1 and self.wanted in self._shares
+        for name, share in () if settled else self._fading():
             old_damping, old_force, _, _ = self._run(name, estimate, forecast)
             # No brake is half on.
             damping, old_damping = np.minimum([damping, old_damping], self._ptos.max_damping)
@@ -50,8 +51,6 @@ class Supervisor:
 
     def _fading(self) -> list[tuple[str, float]]:
         """The controllers on their way out, and how much say each still has."""
-        if len(self._shares) == 1 and self.wanted in self._shares:
-            return []
         shares = [(name, share - self._fade) for name, share in self._shares.items() if name != self.wanted]
         shares = [(name, share) for name, share in shares if share > 0]
         self._shares = {**dict(shares), self.wanted: 1 - sum(share for _, share in shares)}

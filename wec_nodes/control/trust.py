@@ -13,6 +13,8 @@ from wec_nodes.signals import Estimate, Forecast
 _LEAD = 0.5
 _MEMORY = 2.5
 _EVIDENCE = 1.5
+# Checks in each natural period. The errors of neighbouring ticks are all but the same.
+_CHECKS = 12
 # R2. The gap between the two keeps the controller from switching back and forth.
 _TRUST_ABOVE = 0.5
 _DISTRUST_BELOW = 0.2
@@ -24,8 +26,9 @@ class ForecastMonitor:
     def __init__(self, setup: Setup) -> None:
         period = setup.model.period * setup.timing.control_rate
         self._lead = max(1, round(_LEAD * period))
-        self._keep = math.exp(-1 / (_MEMORY * period))
-        self._evidence = _EVIDENCE * period
+        self._stride = max(1, round(period / _CHECKS))
+        self._keep = math.exp(-self._stride / (_MEMORY * period))
+        self._evidence = 1 + (_EVIDENCE * period - 1) / self._stride
         # Force squared over inertia has one unit for forces and moments alike.
         self._weight: list[float] = (1 / np.diag(setup.model.inertia)).tolist()
         self._promised: deque[tuple[int, Array]] = deque()
@@ -50,6 +53,8 @@ class ForecastMonitor:
                 self._forget()
             return
         self._silence = 0
+        if now % self._stride:
+            return
         # The estimate of a tick is of an earlier time, by the sensors' latency.
         behind = round(estimate.age / forecast.interval)
         lead = min(self._lead, len(forecast.excitation) - 1)

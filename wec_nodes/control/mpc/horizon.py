@@ -1,6 +1,7 @@
 """The motion and the energy over the horizon, as linear and quadratic functions of all that acts on the device."""
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 from wec_nodes.arrays import Array
@@ -11,6 +12,8 @@ TERMINAL_CREDIT = 0.7
 """The share of the mechanical energy left at the horizon that counts as harvested. Up to 1, the problem is convex."""
 _LEAST_LOSS = 2e-4
 """Of the PTO's greatest mobility. With no loss at all, fast changes of force would be free, and the plan ill-posed."""
+_KNOTS = 12
+"""Values of the forecast that are read in each natural period. A spline through them is within 0.03% there."""
 
 
 def step_edges(ticks: int, steps: int) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
@@ -91,10 +94,11 @@ class Horizon:
         model = self._setup.model
         mobility = model.ptos.mapping @ model.mobility(2 * np.pi / model.period * np.geomspace(0.5, 2, 41))
         peak = np.einsum("wpd,pd->wp", mobility, model.ptos.mapping).real.max(axis=0)
-        return np.maximum(_LEAST_LOSS * peak - model.ptos.quadratic_loss, 0)
+        added: Array = np.maximum(_LEAST_LOSS * peak - model.ptos.quadratic_loss, 0)
+        return added
 
     def cost(self) -> Array:
-        """Minus the energy harvested, with quadratic losses alone, is half of z Q z. These are Q's rows but the known."""
+        """Minus the energy harvested, with quadratic losses alone, is z Q z / 2. These are Q's rows but the known."""
         period, model = self._setup.timing.period, self._setup.model
         mean, change = (self._before + self._after) / 2, self._after - self._before
         least, omega = self.least_loss()[:, None], 2 * np.pi / model.period
@@ -113,6 +117,17 @@ class Horizon:
         for left, right in ((np.concatenate(left), np.concatenate(right)) for left, right in products):
             rows += left[:, rest].T @ right + right[:, rest].T @ left
         return rows
+
+    def thinned(self, from_known: Array) -> tuple[Array, int]:
+        """The same map from a spline through every so many ticks of the forecast, and how many that is."""
+        model, ticks = self._setup.model, int(self.edges[-1])
+        stride = min(self._setup.timing.ticks(model.period) // _KNOTS, ticks // _KNOTS)
+        if stride < 2:
+            return from_known, 1
+        knots, first = np.arange(0, ticks + 1, stride), self.dynamics.order + len(model.ptos.names)
+        spline = CubicSpline(knots, np.eye(len(knots)))(np.arange(ticks + 1))
+        by_knot = spline.T @ from_known[:, first:].reshape(len(from_known), ticks + 1, -1)
+        return np.hstack([from_known[:, :first], by_knot.reshape(len(from_known), -1)]), stride
 
     def shift(self, *, at_ends: bool = False) -> Array:
         """Moves values of the steps, or of their ends, on by one tick: steps x steps."""

@@ -2,15 +2,15 @@
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.linalg.lapack import dtrtrs
+from scipy.linalg.blas import dtrsv
 
 from wec_nodes.arrays import Array
 from wec_nodes.control.mpc.horizon import Horizon
 from wec_nodes.control.mpc.qp import NO_BOUND
 from wec_nodes.plant.setup import Setup
 
-_STIFFNESS = 30.0
-"""Of a soft limit, over the device's own."""
+_STIFFNESS = 100.0
+"""Of a soft limit, over the device's own. With 30, a high sea pushes the sphere 5% past the plans' velocity limit."""
 _REACTION = 0.25
 """Natural periods for which a forecast's error acts before the controller has answered it."""
 _RATE_SHARE = 0.98
@@ -23,15 +23,17 @@ class GeneratorLimits:
 
     def __init__(self, setup: Setup, horizon: Horizon) -> None:
         ptos, steps, forces = setup.model.ptos, horizon.steps, horizon.forces
-        damps, most_force, most_rate = (
-            np.tile(a, steps) for a in (~ptos.reactive, ptos.max_force, ptos.max_force_rate)
-        )
+        damps = np.tile(~ptos.reactive, steps)
+        most_force, most_rate = np.tile(ptos.max_force, steps), np.tile(ptos.max_force_rate, steps)
         self.dampers = np.flatnonzero(damps)
         boxed = np.concatenate([self.dampers, np.flatnonzero(~damps & np.isfinite(most_force))])
         rated, count = np.flatnonzero(np.isfinite(most_rate)), len(self.dampers)
-        self.most_damping: Array = np.tile(ptos.max_damping - ptos.min_damping, steps)[damps]
+        span = ptos.max_damping - ptos.min_damping
+        # Rounding must not carry the total past the most, which would ask for the brake.
+        span = np.where(ptos.min_damping + span > ptos.max_damping, np.nextafter(span, 0), span)
+        self.most_damping: Array = np.tile(span, steps)[damps]
         self.velocity: Array = horizon.velocity[damps]
-        self._braking = -self.velocity[:, forces]
+        self._braking = np.ascontiguousarray(-self.velocity[:, forces])
         identity = np.eye(len(damps))
         headroom = identity[damps] + self.most_damping[:, None] * self._braking
         self.rows: Array = np.vstack([headroom, identity[boxed], horizon.force_rate[rated, forces]])
@@ -40,41 +42,48 @@ class GeneratorLimits:
 
         most = np.concatenate([np.zeros(count), most_force[boxed], _RATE_SHARE * most_rate[rated]])
         self.bounds: Array = np.minimum(most, NO_BOUND) * [[-1], [1]]
-        self._signed = self.bounds[:, : 2 * count].reshape(2, 2, count)
-        self._sign_bounds = np.array([[[0, -NO_BOUND], [-NO_BOUND, 0]], [[NO_BOUND, 0], [0, NO_BOUND]]])
-        self._damper_force = most_force[damps] if np.isfinite(most_force[damps]).any() else None
+        self._lower, self._upper = self.bounds[:, : 2 * count]
+        # A damper's two rows each run from a near bound to a far one, on the side that the sign of v decides.
+        self._near, self._far = np.zeros((2, 2 * count))
+        self._near_headroom, self._far_headroom, self._far_force = self._near[:count], *np.split(self._far, 2)
+        self._most_force = np.minimum(most_force[damps], NO_BOUND)
+        self._opposite = np.full(count, -NO_BOUND)
         self._first_rates = np.flatnonzero(rated < len(ptos.names))
         self._rate_rows, self._rated = count + len(boxed) + self._first_rates, rated[self._first_rates]
         self._most_rate, self._period = most[self._rate_rows], setup.timing.period
         # Within a step, one PTO's effect on those before it is left out, which leaves a triangle.
-        self._own = np.asfortranarray(np.tril(self._braking[:, damps]))
-        self._system = self._own.copy(order="F")
+        self._system = np.asfortranarray(np.tril(self._braking[:, damps]))
         self._diagonal = self._system.ravel(order="K")[:: count + 1]
+        self._own = self._diagonal.copy()
+        # Never quite none, so that it has a reciprocal, and a force has the sign of its velocity.
+        self._least_damping, self._least_velocity = 1e-12 * self.most_damping, np.full(count, 1e-100)
         self._damping_shift = shift[np.ix_(self.dampers, self.dampers)]
         self._alone = bool(damps.all())
-        self.forget()
+        self._damping: Array = self.most_damping / 2
+        self.first_damping: Array = self._damping[: count // steps]
+        """Of the damping-only generators, on the first step of the last plan."""
 
     def forget(self) -> None:
-        self.damping: Array = self.most_damping / 2
-        """The last plan's, of the damping-only generators."""
+        self._damping[:] = self.most_damping / 2
 
     def fix_signs(self, free_velocity: Array, forces: Array) -> Array:
         """Set the bounds, and return the reactive PTOs' `forces` with the dampers' that go with them."""
-        damping, pushed = self._damping_shift.dot(self.damping), free_velocity
+        damping, pushed = self._damping_shift.dot(self._damping), free_velocity
         if not self._alone:
             forces[self.dampers] = 0
             pushed = free_velocity - self._braking.dot(forces)
-        np.multiply(self._own, damping, out=self._system)
-        self._diagonal += 1
-        velocity = dtrtrs(self._system, pushed, lower=1)[0]
-        self._signed[:] = self._sign_bounds.take((velocity >= 0).view(np.uint8), axis=2)
-        self._signed[:, 0] += self.most_damping * free_velocity
-        if self._damper_force is not None:
-            np.clip(self._signed[:, 1], -self._damper_force, self._damper_force, out=self._signed[:, 1])
-        damping *= velocity
+        # In the forces, F / b = v changes only the system's diagonal.
+        np.add(np.reciprocal(damping, damping), self._own, self._diagonal)
+        resisting: Array = dtrsv(self._system, pushed, 1, 0, 1)
+        np.copysign(self._most_force, resisting, self._far_force)
+        # The headroom is unbounded on the side opposite to the force.
+        np.multiply(self._opposite, self._far_force, self._far_headroom)
+        np.multiply(self.most_damping, free_velocity, self._near_headroom)
+        np.minimum(self._near, self._far, out=self._lower)
+        np.maximum(self._near, self._far, out=self._upper)
         if self._alone:
-            return damping
-        forces[self.dampers] = damping
+            return resisting
+        forces[self.dampers] = resisting
         return forces
 
     def start_from(self, present: Array) -> None:
@@ -82,10 +91,12 @@ class GeneratorLimits:
         self.bounds[:, self._rate_rows] = present[self._rated] / self._period + self._most_rate * [[-1], [1]]
 
     def keep(self, free_velocity: Array, forces: Array) -> None:
-        velocity = free_velocity - self._braking.dot(forces)
-        velocity += 1e-100
-        damping = (forces if self._alone else forces[self.dampers]) / velocity
-        self.damping = np.minimum(np.maximum(damping, 0, out=damping), self.most_damping, out=damping)
+        """Note the damping that gives these forces."""
+        velocity = self._braking.dot(forces)
+        np.subtract(free_velocity, velocity, velocity)
+        velocity += self._least_velocity
+        np.divide(forces if self._alone else forces[self.dampers], velocity, velocity)
+        np.minimum(np.maximum(velocity, self._least_damping, out=velocity), self.most_damping, out=self._damping)
 
 
 class MotionLimits:
@@ -102,17 +113,21 @@ class MotionLimits:
             return np.concatenate([of_stroke] * steps + [of_velocity] * steps)[kept]
 
         self.maps: Array = np.vstack([horizon.extension, horizon.end_velocity])[kept]
+        self.rows: Array = np.ascontiguousarray(self.maps[:, horizon.forces])
         self._limit = fraction * rows(ptos.stroke, ptos.max_velocity)
         weight = np.tile(np.repeat(horizon.lengths, count), 2)[kept] * omega * _STIFFNESS
         self.stiffness: Array = weight * rows(model.pto_inertia * omega**2, model.pto_inertia)
+        """Passing a limit costs half of this times the excess squared."""
         self.shift: Array = np.kron(np.eye(2), np.kron(horizon.shift(at_ends=True), np.eye(count)))[np.ix_(kept, kept)]
         reaction = _REACTION * model.period
         self._lead = setup.timing.ticks(reaction)
         acceleration = margin * np.abs(ptos.mapping @ np.linalg.inv(model.inertia))
         self._margin = rows(acceleration * reaction**2 / 2, acceleration * reaction)
-        self._least = self._limit / 2
+        self.least: Array = self._limit / 2
+        """No margin takes a limit below this."""
 
     def limit(self, deviation: Array) -> Array:
         """With a margin for a forecast of this uncertainty, leads x dofs."""
-        limit = self._limit - self._margin.dot(deviation[min(self._lead, len(deviation) - 1)])
-        return np.maximum(limit, self._least, out=limit)
+        limit: Array = self._limit - self._margin.dot(deviation[min(self._lead, len(deviation) - 1)])
+        np.maximum(limit, self.least, out=limit)
+        return limit
