@@ -101,9 +101,9 @@ class TestOneRun:
     def test_a_lost_predictor_leaves_passive_control(self, rig, how):
         commands = rig.peer.collect("command")
         rig.peer.wait(lambda: commands and not commands[-1].fallback, "MPC")
-        victim, began = node_processes(rig.process)["predictor"], time.time_ns()
+        victim = node_processes(rig.process)["predictor"]
         victim.send_signal(how)
-        rig.event("no_forecast", since=began)
+        rig.peer.wait(lambda: [command.fallback for command in commands[-10:]] == ["no_forecast"] * 10, "the fallback")
         rig.in_control()
         if how == signal.SIGSTOP:
             victim.resume()

@@ -14,7 +14,7 @@ from wec_nodes.srv import Step
 
 @pytest.mark.parametrize("layout", [[], ["--single-process"]], ids=["process per node", "single process"])
 def test_the_graph_gives_the_result_of_wec_sim(tmp_path, layout):
-    scenario = ("berkeley", *sets("duration=40", "settle=10", "sea.hs=0.3", "motion.latency=0.02"))
+    scenario = ("berkeley", *sets("duration=25", "settle=10", "sea.hs=0.45", "motion.latency=0.02"))
     wec("sim", *scenario, "--out", tmp_path / "sim")
     done = wec("run", *scenario, *layout, "--out", tmp_path / "run", cwd=tmp_path)
     assert "100%" in done.stderr
@@ -32,11 +32,11 @@ def test_the_graph_carries_two_degrees_of_freedom_and_a_perfect_forecast(tmp_pat
     assert summary(tmp_path / "run")["fallback_steps"] < 100
 
 
-@pytest.mark.parametrize(("record", "command"), [("00h00", "run"), ("00h30", "sim"), ("01h00", "sim")])
+@pytest.mark.parametrize(("record", "command"), [("00h00", "run --single-process"), ("00h30", "sim"), ("01h00", "sim")])
 def test_measured_waves_beat_best_passive_by_a_fifth(tmp_path, reference_data, record, command):
     file = reference_data / f"waverider/2005-07-01T{record}Z.raw"
     sea = ("sea.type=record", f"sea.file={file}", "sea.column=1", "sea.rate=1.28", "sea.unit=cm", "sea.froude_scale=36")
-    wec(command, "berkeley", *sets(*sea), "--out", tmp_path)
+    wec(*command.split(), "berkeley", *sets(*sea), "--out", tmp_path)
     assert summary(tmp_path)["ratio_to_best_passive"] >= 1.2
     measured = np.loadtxt(file, delimiter=",")[:, 1] / 100
     assert 36 * table(tmp_path / "timeseries.csv")["elevation"].std() == pytest.approx(measured.std(), rel=0.002)

@@ -27,7 +27,7 @@ def test_a_scenario_a_device_and_a_calibration(stored):
 def test_results_and_their_bag(stored, tmp_path):
     results = stored / "results"
     wec("report", results, results / "bag", cwd=tmp_path)
-    power = f"{summary(results)['mean_electrical_power']:.4g} W"
+    power = f"{1e3 * summary(results)['mean_electrical_power']:.3g} mW"
     assert (tmp_path / "comparison.html").read_text().count(power) >= 2
     wec("replay", results / "bag", "--single-process", "--out", tmp_path / "replay")
     assert np.array_equal(table(tmp_path / "replay/commands.csv"), table(results / "commands.csv"))

@@ -65,7 +65,7 @@ class SettingError(InputError):
 def suggest(word: object, known: Iterable[str]) -> str:
     """The mend for a name that is not known."""
     names = list(known)
-    nearest = difflib.get_close_matches(str(word).lower(), names, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(word).lower(), names, n=1, cutoff=0.6)
     return f"did you mean '{nearest[0]}'?" if nearest else f"use one of {', '.join(names)}"
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import Field
 from scipy.interpolate import CubicSpline
 from scipy.linalg import cho_factor, cho_solve
-from scipy.signal import lfilter
 
 from wec_nodes.arrays import Array
 from wec_nodes.plant.setup import Setup
@@ -120,7 +119,7 @@ class Autoregression:
         for step in range(self._steps):
             ahead[order + step] = -polynomial[:0:-1] @ ahead[step : step + order]
         innovation = max(polynomial[::-1] @ normal @ polynomial[::-1] / size, 0) * (1 + 2 * order / independent)
-        response = lfilter([1.0], polynomial, np.eye(1, self._steps)[0])
+        response = ahead[order - 1 : -1, -1]  # to an impulse, which is the newest tap alone
         shares = np.concatenate([np.zeros(self._past), np.minimum(innovation * np.cumsum(response**2), 1)])
         return self._to_leads @ ahead[order - self._past :], np.maximum(self._to_leads @ shares, 1e-6)
 
