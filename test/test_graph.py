@@ -7,8 +7,9 @@ from graph_support import Peer, alive, node_processes, running
 from rcl_interfaces.msg import Parameter, ParameterType, ParameterValue
 from rcl_interfaces.srv import DescribeParameters, ListParameters, SetParameters
 from std_srvs.srv import Trigger
-from support import rows_in, sets, summary, table, wait_for, wec
+from support import records, rows_in, sets, summary, table, truth, wait_for, wec
 
+from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.srv import Step
 
 
@@ -21,6 +22,18 @@ def test_the_graph_gives_the_result_of_wec_sim(tmp_path, layout):
     assert summary(tmp_path / "run")["guard_steps"]["stroke_limit"] > 0
     for name in ("commands.csv", "timeseries.csv"):
         assert (tmp_path / "run" / name).read_text() == (tmp_path / "sim" / name).read_text()
+
+
+@pytest.mark.parametrize("name", ["korde", "l10", "centipod", "dynocean", "sphere"])
+def test_every_shipped_device_runs_in_the_graph_as_in_wec_sim(tmp_path, name):
+    changes = ("duration=20", "settle=5", "controller={type: passive}", "forecast={type: fixed_point}")
+    wec("run", name, *sets(*changes), "--single-process", "--out", tmp_path)
+    expected = truth(records(*changes, scenario=name), "pto_force")
+    device = load_scenario(name, changes).plant_device
+    series = table(tmp_path / "timeseries.csv")
+    forces = np.column_stack([series[f"pto_force_{pto}"] for pto in device.ptos.names])
+    np.testing.assert_allclose(forces, expected, atol=1e-6 * np.abs(expected).max())
+    assert summary(tmp_path)["mean_electrical_power"] > 0
 
 
 def test_the_graph_carries_two_degrees_of_freedom_and_a_perfect_forecast(tmp_path, two_floats):

@@ -1,5 +1,7 @@
 """The rig file, the sampler, and the graph on the real firmware."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 from conftest import ROOT
@@ -8,6 +10,7 @@ from simavr_support import simavr_board
 from support import sets, summary, table, wait_for, wec
 
 from wec_nodes.errors import InputError
+from wec_nodes.launching.claims import claim_namespace
 from wec_nodes.plant.device_file import load_device
 from wec_nodes.rig.drivers.base import Instrument, Reading
 from wec_nodes.rig.rig_file import read_rig
@@ -113,3 +116,12 @@ def test_the_emulated_rig_yields_what_the_simulated_one_does(tmp_path):
     wec("run", *scenario, "--rig", "emulated", "--out", tmp_path / "rig")
     simulated, emulated = (summary(tmp_path / name)["mean_electrical_power"] for name in ("sim", "rig"))
     assert emulated == pytest.approx(simulated, rel=0.05)
+
+
+def test_a_simulation_keeps_out_of_the_namespace_of_half_a_real_rig():
+    with ExitStack() as held:
+        assert claim_namespace(held, "lab", "serial", "compute") == "/lab"
+        assert claim_namespace(held, "lab", "replay", "") == "/lab/replay"
+        with pytest.raises(InputError, match="another run is using it"):
+            claim_namespace(held, "lab", "sim", "")
+        assert claim_namespace(held, "lab", "serial", "rig") == "/lab"

@@ -9,13 +9,42 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from wec_nodes.hydro.bem import read_bem
+from wec_nodes.hydro.radiation import fit_radiation
+
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "test"))
 
 import test_validation as cases  # noqa: E402
 
 OURS, THEIRS = "#0b5fa5", "#e08a1e"
+SOLVERS = {
+    "WAMIT": "wamit_sphere/sphere.out",
+    "Nemoh 2": "nemoh2_sphere",
+    "Nemoh 3": "nemoh3_sphere",
+    "Capytaine": "capytaine_sphere/sphere_hydrodynamics.nc",
+}
 OES_TITLES = ("Free, steepness 0.01", "Best damper, steepness 0.002", "Best damper, steepness 0.01")
+
+
+def solvers(data: Path, scratch: Path) -> Figure:
+    figure = Figure((9, 5), layout="constrained")
+    grid, dofs = figure.subplots(2, 3, sharex=True), ("heave", "surge")
+    for (name, file), marker in zip(SOLVERS.items(), "o+x.", strict=True):
+        water = read_bem(data / "bem" / file).coefficients.select(dofs)
+        omega = water.omega[water.omega < 3][:: max(1, int(0.08 / np.diff(water.omega).mean()))]
+        for index, (dof, axes) in enumerate(zip(dofs, grid, strict=True)):
+            force = water.excitation_at(omega)[:, index]
+            damping = np.interp(omega, water.omega, water.damping[:, index, index])
+            curves = {"damping (kN s/m)": damping / 1e3, "excitation (kN/m)": abs(force) / 1e3}
+            for panel, (label, values) in zip(axes, (curves | {"phase (rad)": np.angle(force)}).items(), strict=True):
+                panel.plot(omega, values, marker, markersize=4, fillstyle="none", label=name)
+                panel.set(title=f"{dof.title()} {label}", xlabel="Frequency (rad/s)" * index)
+            if name == "WAMIT":
+                fit = fit_radiation(water).kernel(omega)[:, index, index].real
+                axes[0].plot(omega, fit / 1e3, color="black", linewidth=0.8, label="Fit to WAMIT")
+    grid[1, 0].legend(fontsize=8)
+    return figure
 
 
 def oes_sphere(data: Path, scratch: Path) -> Figure:
@@ -79,7 +108,7 @@ def main() -> None:
     if not (arguments.data and arguments.data.is_dir()):
         parser.error("give the folder of reference data, by --data or WEC_REFERENCE_DATA")
     arguments.out.mkdir(parents=True, exist_ok=True)
-    for draw in (oes_sphere, rm3):
+    for draw in (solvers, oes_sphere, rm3):
         with tempfile.TemporaryDirectory() as scratch:
             draw(arguments.data, Path(scratch)).savefig(arguments.out / f"{draw.__name__}.png", dpi=80)
     dynocean().savefig(arguments.out / "dynocean.png", dpi=80)

@@ -13,6 +13,7 @@ SCENARIO, SUMMARY, REPORT, PARAMETERS = "scenario.yaml", "summary.json", "report
 TIMESERIES, COMMANDS, TICKS, EVENTS = "timeseries.csv", "commands.csv", "ticks.csv", "events.csv"
 TABLES = (TIMESERIES, COMMANDS, TICKS, EVENTS)
 UNITS, RIG, BAG, UNPACKED = "units.json", "rig.yaml", "bag", "from_bag"
+EXPORT = "results"
 _BEFORE_RESET = "before_reset_"
 
 
@@ -24,6 +25,7 @@ def prepare(scenario: Scenario, name: str, wanted: Path | None, *, overwrite: bo
         present = [
             folder / file for file in (SCENARIO, SUMMARY, REPORT, PARAMETERS, UNITS, RIG, BAG, UNPACKED, *TABLES)
         ]
+        present += [folder / f"{EXPORT}.{kind}" for kind in ("mat", "mcap")]
         present = [path for path in present if path.exists()] + list(folder.glob(f"{_BEFORE_RESET}*"))
         if present and not overwrite:
             raise InputError(f"{folder}: already holds {present[0].name}; choose another folder, or add --overwrite")

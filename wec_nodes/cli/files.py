@@ -37,10 +37,11 @@ def copy(arguments: Namespace) -> int:
 
 def export(arguments: Namespace) -> int:
     from wec_nodes.analysis.export import write_mat, write_mcap
+    from wec_nodes.analysis.folder import EXPORT
     from wec_nodes.analysis.results import read_summary
 
     read_summary(arguments.folder)
-    path = arguments.out or arguments.folder / f"results.{arguments.format}"
+    path = arguments.out or arguments.folder / f"{EXPORT}.{arguments.format}"
     _check_free(path, arguments.overwrite)
     {"mat": write_mat, "mcap": write_mcap}[arguments.format](arguments.folder, path)
     print(path)

@@ -52,8 +52,10 @@ def claim_namespace(held: ExitStack, wanted: str | None, rig: str, role: str) ->
     elif first.rpartition("/")[2].startswith("replay"):
         raise InputError(f"namespace '{wanted}': names that start with `replay` are kept for replays")
     for number in count(2):
-        if claim_in_domain(held, f"{name}:{role}"):
-            break
+        with ExitStack() as halves:
+            if all(claim_in_domain(halves, f"{name}:{half}") for half in ([role] if role else ["rig", "compute"])):
+                held.enter_context(halves.pop_all())
+                break
         if rig != "replay" and (wanted or rig == "serial" or role):
             raise InputError(f"namespace '{first}': another run is using it; end that, or give another --namespace")
         name = f"{first}_{number}" if rig == "replay" else f"/wec_{number}"
