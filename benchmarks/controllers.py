@@ -21,6 +21,8 @@ from wec_nodes.study.loop import closed_loop
 
 Common = Callable[[str], list[str]]
 Target = tuple[str, float, float]
+NO_CONTROL = ("", ", damping: 614e3")
+"""Best passive damping, and the constant damping that the thesis calls no control."""
 _filters: dict[int, SnapshotFilter] = {}
 
 
@@ -114,7 +116,16 @@ def dynocean(seed: int, common: Common) -> list[Target]:
     }
     for omega in (0.4, 0.6, 0.85, 1.1):
         cases[f"Regular, 1 m, {omega} rad/s"] = ("dynocean", [*common("dynocean"), *_regular(1, 2 * np.pi / omega)])
-    return _summary("dynocean", table(cases, ["latching"]), 1)
+    rows, gains = table(cases, ["latching"]), []
+    for (name, overrides), row in zip(cases.values(), rows, strict=True):
+        best, fixed = (
+            measure(name, "passive", [*overrides, f"controller={{type: passive{keys}}}"]) for keys in NO_CONTROL
+        )
+        assert best
+        assert fixed
+        gains.append(row["latching"].power * best.power / fixed.power)
+    print("Over no control:", ", ".join(f"{gain:.2f}" for gain in gains))
+    return [("dynocean: least power over no control", min(gains), 1), _summary("dynocean", rows, 1)[1]]
 
 
 def main() -> int:

@@ -74,6 +74,11 @@ def test_latching_does_dynocean_no_harm(keys):
     assert power("dynocean", "latching", *keys) >= power("dynocean", "passive", *keys)
 
 
+def test_latching_is_no_worse_than_the_thesis_damper_where_both_bodies_ride_the_wave():
+    keys = (*regular(1, 10.47, settle=14), "controller.damping=614e3")
+    assert power("dynocean", "latching", *keys) >= power("dynocean", "passive", *keys)
+
+
 def test_no_latching_iteration_lowers_the_energy():
     scenario = load_scenario("sphere", ["controller={type: latching, damping: 1e5}", "sea.hs=0.5"])
     controller, random = LatchingController(scenario.controller, build_setup(scenario)), np.random.default_rng(1)
@@ -84,7 +89,7 @@ def test_no_latching_iteration_lowers_the_energy():
         now, total = np.append(state, 1), 0.0
         for tick, mode in enumerate(schedule):
             now, total = onward[tick, mode] @ now, total + now @ gains[tick, mode] @ now
-        return total + now @ controller._terminal @ now
+        return total + now @ controller._worth_at_horizon(stages) @ now
 
     for latched in (0, 0.2, 0.5, 1):
         schedule = (random.random(ticks) < latched).astype(np.intp)

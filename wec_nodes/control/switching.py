@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy.linalg import block_diag, expm
+from scipy.linalg import block_diag, expm, solve_discrete_lyapunov
 
 from wec_nodes.arrays import Array
 from wec_nodes.control.base import Controller, Decision, PredictiveSettings, checked_damping
@@ -25,8 +25,8 @@ from wec_nodes.prediction.base import horizon_ticks
 from wec_nodes.settings import SettingError
 from wec_nodes.signals import Estimate, Forecast
 
-_TERMINAL_CREDIT = 0.8
-"""Of the energy left at the horizon. With much less, the tuning drains the device with too high a damping."""
+_ENERGY_CREDIT, _YIELD_CREDIT = 0.4, 0.5
+_FADE = 1 - 1e-6  # so that a motion with no stiffness has a finite worth
 _DAMPING_STEP = 1.15
 _MOST_PTOS = 3
 _ITERATIONS_PER_PERIOD, _ITERATIONS_PER_TUNING = 9, 4
@@ -77,7 +77,6 @@ class DeclutchingController(Controller):
         self._factor = 1.0
         """On the best passive damping."""
         self._modes = self._discretise(self._damping)
-        self._terminal = block_diag(_TERMINAL_CREDIT * dynamics.energy / 2, 0.0)
         self._plan: _Plan | None = None
         self._last_tick = self._planned_at = self._iterations = 0
         self._every = max(min(setup.timing.ticks(setup.model.period / _ITERATIONS_PER_PERIOD), self._ticks // 4), 1)
@@ -111,12 +110,23 @@ class DeclutchingController(Controller):
         onward[:, :, :order], onward[:, :, order, order] = modes[0] @ lift, 1
         return onward, lift.transpose(0, 1, 3, 2) @ modes[1] @ lift
 
+    def _worth_at_horizon(self, stages: tuple[Array, Array]) -> Array:
+        """Between the last state's energy and what it would yield, unswitched, as it dies away: a form on [state, 1].
+
+        The first alone has two bodies store what no PTO between them can reach. The second alone mistunes the damping.
+        """
+        onward, energy = (matrices[0, 0, :-1, :-1] for matrices in stages)
+        to_come = solve_discrete_lyapunov(_FADE * onward.T, energy)
+        worth: Array = block_diag(_YIELD_CREDIT * to_come + _ENERGY_CREDIT * self._dynamics.energy / 2, 0.0)
+        return worth
+
     def _improve(self, stages: tuple[Array, Array], schedule: NDArray[np.intp], state: Array) -> _Plan:
         """One iteration, to a schedule with no less energy."""
         onward, energy = stages
         ticks = np.arange(self._ticks)
-        to_come = np.empty((self._ticks + 1, *self._terminal.shape))
-        to_come[-1] = value = self._terminal
+        terminal = self._worth_at_horizon(stages)
+        to_come = np.empty((self._ticks + 1, *terminal.shape))
+        to_come[-1] = value = terminal
         for tick, step, gain in zip(
             ticks[::-1], onward[ticks, schedule][::-1], energy[ticks, schedule][::-1], strict=True
         ):
@@ -127,7 +137,7 @@ class DeclutchingController(Controller):
         for tick, choices in enumerate(hamiltonian):
             improved[tick] = mode = choices.dot(now).dot(now).argmax()
             states[tick + 1] = now = onward[tick, mode].dot(now)
-        total = np.einsum("ti,tij,tj->", states[:-1], energy[ticks, improved], states[:-1]) + now @ self._terminal @ now
+        total = np.einsum("ti,tij,tj->", states[:-1], energy[ticks, improved], states[:-1]) + now @ terminal @ now
         use = np.abs(states[:, :-1] @ self._dynamics.pto_position.T / self._ptos.stroke).max() / self._fraction
         return _Plan(improved, hamiltonian, float(total * max(use, 1) ** (-3 * np.sign(total))))
 
