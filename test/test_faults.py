@@ -112,6 +112,7 @@ class TestOneRun:
     def test_an_emergency_stop_latches_even_through_a_restart(self, rig):
         began, here = time.time_ns(), ("--namespace", "tank")
         assert "latched" in wec("stop", *here).stdout
+        stopped = time.time_ns()
         rig.event("relay_safe", since=began)
         node_processes(rig.process)["ssr_driver"].kill()
         rig.event("restarted", since=began)
@@ -120,7 +121,7 @@ class TestOneRun:
         assert wec("release", *here).stdout == "disarmed\n"
         armed = time.time_ns()
         assert wec("arm", *here).stdout == "armed\n"
-        assert rig.event("relay_safe", active=False, since=began) > armed
+        assert rig.event("relay_safe", active=False, since=stopped) > armed
 
     def test_the_controller_is_switched(self, rig):
         commands = rig.peer.collect("command")

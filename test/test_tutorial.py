@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from conftest import ROOT
 from simavr_support import simavr_board
@@ -45,6 +46,6 @@ def test_the_tutorial_leads_from_a_bem_file_to_a_replayed_tank_run(tmp_path, ref
     assert summary(tmp_path / "rehearsal")["mean_electrical_power"] > 0
     position = read_rig(tmp_path / "rig.yaml").channels["position_heave"]
     assert abs(position.gain / 0.04 - 1) < 0.005
-    assert abs(table(tmp_path / "first/timeseries.csv")["position_heave"][-500:]).min() < 1e-3
+    assert np.nanmedian(abs(table(tmp_path / "first/timeseries.csv")["position_heave"][-500:])) < 1e-3
     assert "ssr_driver,disarmed,0" in (tmp_path / "first/events.csv").read_text()
     assert (tmp_path / "first/results.mat").exists()
