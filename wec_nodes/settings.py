@@ -65,7 +65,8 @@ class SettingError(InputError):
 def suggest(word: object, known: Iterable[str]) -> str:
     """The mend for a name that is not known."""
     names = list(known)
-    nearest = difflib.get_close_matches(str(word).lower(), names, n=1, cutoff=0.6)
+    cutoff = 0.5 if len(str(word)) == 2 else 0.6  # one slip in two letters leaves only half
+    nearest = difflib.get_close_matches(str(word).lower(), names, n=1, cutoff=cutoff)
     return f"did you mean '{nearest[0]}'?" if nearest else f"use one of {', '.join(names)}"
 
 
