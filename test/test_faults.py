@@ -19,13 +19,14 @@ THREE_TICKS, BOARD_ALONE = 0.15, 0.5
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="mounts and network namespaces need root")
 
 
+@pytest.fixture(scope="class")
+def rig(tmp_path_factory):
+    with tank(tmp_path_factory.mktemp("faults"), "--rig", "emulated", "--record") as rig:
+        yield rig
+
+
 class TestOneRun:
     """Fault after fault on one run, which must survive them all and then replay exactly."""
-
-    @pytest.fixture(scope="class")
-    def rig(self, tmp_path_factory):
-        with tank(tmp_path_factory.mktemp("faults"), "--rig", "emulated", "--record") as rig:
-            yield rig
 
     @pytest.mark.parametrize("how", [signal.SIGSTOP, signal.SIGKILL], ids=["SIGSTOP", "SIGKILL"])
     @pytest.mark.parametrize(
