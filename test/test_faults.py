@@ -256,10 +256,11 @@ def test_two_machines_share_the_graph_and_survive_a_cut_link(tmp_path):
         assert node_processes(runs["compute"]).keys() == {"estimator", "predictor", "controller"}
 
         def attempt():
+            asked = time.time()  # the relay may be safe before `ip` has returned
             ip("-n", hosts["compute"], "link", "set", "lab", "down")
             cut = time.time()
-            safe = wait_for(lambda: events("relay_safe", 1, cut), "the safe state")[0]
-            wait_for(lambda: events("command_stale", 1, cut), "the event")
+            safe = wait_for(lambda: events("relay_safe", 1, asked), "the safe state")[0]
+            wait_for(lambda: events("command_stale", 1, asked), "the event")
             time.sleep(1)
             mended = time.time()
             ip("-n", hosts["compute"], "link", "set", "lab", "up")
