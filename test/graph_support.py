@@ -1,6 +1,7 @@
 """Starting a graph, and joining it as a user's own node would."""
 
 import subprocess
+import sys
 import time
 from contextlib import closing, contextmanager, suppress
 
@@ -13,6 +14,8 @@ from wec_nodes.launching.network import on_loopback
 from wec_nodes.nodes.base import message_type, topic_qos
 from wec_nodes.scenario.decoding import stamp_of
 from wec_nodes.srv import InjectFault
+
+THREE_TICKS = 0.15  # s
 
 
 def node_processes(process):
@@ -41,7 +44,7 @@ def running(*words, prefix=()):
             yield process
         finally:
             process.terminate()
-            process.communicate(timeout=60)
+            print(process.communicate(timeout=60)[1], file=sys.stderr)  # pytest shows it with a failure
 
 
 class Peer:

@@ -1,17 +1,20 @@
 """What several test modules need."""
 
 import json
+import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.study.loop import closed_loop
 
 WEC = [sys.executable, "-P", "-m", "wec_nodes"]
+as_root = pytest.mark.skipif(os.geteuid() != 0, reason="mounts and network namespaces need root")
 
 
 def sets(*overrides):

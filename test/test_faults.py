@@ -1,22 +1,19 @@
 """The fault table of docs/safety.md, on the emulated rig. `pytest -s` prints the reaction times."""
 
-import json
-import os
 import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from graph_support import node_processes, running, soon_enough, tank
+from graph_support import THREE_TICKS, node_processes, soon_enough, tank
 from std_srvs.srv import Trigger
-from support import rows_in, sets, summary, table, wait_for, wec
+from support import as_root, rows_in, summary, table, wait_for, wec
 
 pytestmark = pytest.mark.real_time
-THREE_TICKS, BOARD_ALONE = 0.15, 0.5
-as_root = pytest.mark.skipif(os.geteuid() != 0, reason="mounts and network namespaces need root")
+BOARD_ALONE = 0.5  # s
 
 
 @pytest.fixture(scope="class")
@@ -214,61 +211,3 @@ def test_a_full_disk_costs_neither_control_nor_data(tmp_path):
         assert (tmp_path / "replay/commands.csv").read_text() == (rig.folder / "commands.csv").read_text()
     finally:
         subprocess.run(["umount", "--lazy", disk], check=True)
-
-
-@as_root
-def test_two_machines_share_the_graph_and_survive_a_cut_link(tmp_path):
-    hosts = {role: f"wec-{role}-{os.getpid()}" for role in ("rig", "compute")}
-    addresses = {"rig": "10.77.0.1", "compute": "10.77.0.2"}
-
-    def ip(*words):
-        subprocess.run(["ip", *words], check=True)
-
-    def events(name, active, since):
-        rows = [line.split(",") for line in (tmp_path / "rig/events.csv").read_text().splitlines()[1:]]
-        return [float(row[1]) for row in rows if row[3:] == [name, str(active)] and float(row[1]) >= since]
-
-    def in_control(since):
-        wait_for(lambda: rows_in(tmp_path / "rig/events.csv") and events("relay_safe", 0, since), "control")
-        before = rows_in(tmp_path / "rig/commands.csv")
-        wait_for(lambda: rows_in(tmp_path / "rig/commands.csv") > before + 20, "commands")
-
-    with ExitStack() as stack:
-        for host in hosts.values():
-            ip("netns", "add", host)
-            stack.callback(ip, "netns", "delete", host)
-        ip("link", "add", "lab", "netns", hosts["rig"], "type", "veth", "peer", "lab", "netns", hosts["compute"])
-        runs = {}
-        # Fast DDS tells machines apart by this file; `ip netns exec` keeps the mount to its command.
-        (tmp_path / "machine-id").write_text("0123456789abcdef" * 2)
-        other = ["sh", "-c", 'mount --bind "$0" /etc/machine-id; exec "$@"', tmp_path / "machine-id"]
-        for role, host in hosts.items():
-            ip("-n", host, "address", "add", f"{addresses[role]}/30", "dev", "lab")
-            for link in ("lo", "lab"):
-                ip("-n", host, "link", "set", link, "up")
-            words = ("run", "berkeley", *sets(f"network={json.dumps(addresses)}"), "--rig", "emulated", "--role", role)
-            runs[role] = stack.enter_context(
-                running(
-                    *words, "--out", tmp_path / role, prefix=["ip", "netns", "exec", host, *other * (role == "compute")]
-                )
-            )
-        in_control(0)
-        assert node_processes(runs["compute"]).keys() == {"estimator", "predictor", "controller"}
-
-        def attempt():
-            asked = time.time()  # the relay may be safe before `ip` has returned
-            ip("-n", hosts["compute"], "link", "set", "lab", "down")
-            cut = time.time()
-            safe = wait_for(lambda: events("relay_safe", 1, asked), "the safe state")[0]
-            wait_for(lambda: events("command_stale", 1, asked), "the event")
-            time.sleep(1)
-            mended = time.time()
-            ip("-n", hosts["compute"], "link", "set", "lab", "up")
-            in_control(mended)
-            return safe - cut
-
-        soon_enough(attempt, THREE_TICKS)
-        stop = ["ip", "netns", "exec", hosts["rig"], sys.executable, "-P", "-m", "wec_nodes", "stop"]
-        assert "latched" in subprocess.run(stop, capture_output=True, text=True, check=True).stdout
-        runs["rig"].terminate()
-        assert "unauthenticated" in runs["rig"].communicate(timeout=60)[1]

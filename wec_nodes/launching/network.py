@@ -5,8 +5,8 @@ memory outlives a killed node. So the nodes get a Fast DDS profile with one UDP 
 """
 
 import os
-import socket
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +18,8 @@ from wec_nodes.errors import InputError
 
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # Kilted's, Jazzy's
 _LOOPBACK = "127.0.0.1"
+_LINK_PATIENCE = 3.0
+"""s. Linux can take a second to report a link that has just come up."""
 
 
 class Link(NamedTuple):
@@ -27,11 +29,18 @@ class Link(NamedTuple):
 
 
 def check_own_address(key: str, address: str) -> None:
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        try:
-            probe.bind((address, 0))
-        except OSError:
-            raise InputError(f"{key}: {address} is not an address of this machine; check it and network.role") from None
+    """Fast DDS lists the interfaces once, and leaves out those with no link: the machines would never meet."""
+    import psutil  # not for an emergency stop to wait for
+
+    owners = [name for name, known in psutil.net_if_addrs().items() if address in (item.address for item in known)]
+    if not owners:
+        raise InputError(f"{key}: {address} is not an address of this machine; check it and network.role")
+    interface = owners[0].partition(":")[0]  # without an alias's label
+    deadline = time.monotonic() + _LINK_PATIENCE
+    while not psutil.net_if_stats()[interface].isup:
+        if time.monotonic() > deadline:
+            raise InputError(f"{key}: {interface} has no link; plug its cable in, and switch the other end on")
+        time.sleep(0.1)
 
 
 def _user_has_chosen() -> bool:

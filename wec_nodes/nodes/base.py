@@ -1,5 +1,6 @@
 """What all nodes share: parameters from the scenario's declarations, topics from the graph's, and health reports."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -20,13 +21,14 @@ from wec_nodes.errors import RunError
 from wec_nodes.events import Conditions
 from wec_nodes.nodes.convert import to_message, to_time
 from wec_nodes.nodes.memory import Memory
+from wec_nodes.nodes.peers import PeerSearch
 from wec_nodes.scenario.decoding import decoder
-from wec_nodes.scenario.graph import COMMON_TOPICS, NODES, QUEUE_DEPTH, TOPICS, nodes_of, publishers_of, subscribers_of
+from wec_nodes.scenario.graph import COMMON_TOPICS, NODES, QUEUE_DEPTH, TOPICS, nodes_of, publishers_of
 from wec_nodes.scenario.parameters import node_parameters, scenario_from_parameters
 from wec_nodes.signals import Tick
 
 _RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
-_START_TIMEOUT = 300.0  # s
+_SLOW_START, _START_TIMEOUT = 20.0, 300.0  # s
 _LONGEST_REJOIN = 4.0  # s
 
 
@@ -69,6 +71,8 @@ class GraphNode(Node):
             topic: self.create_publisher(message_type(topic), topic, topic_qos(topic))
             for topic in (*self._spec.publishes, *COMMON_TOPICS)
         }
+        self._search, self._awaited = PeerSearch(self, self.peers), ""
+        self._complain_at = time.monotonic() + _SLOW_START
         self._peer_timer = self.wall_timer(0.05, self._look_for_peers)
         self.wall_timer(1.0, self._report_health)
 
@@ -135,23 +139,22 @@ class GraphNode(Node):
         """After a restart its work would be lost on some peers, the recorder among them, until they have matched."""
         return self.restarted and not self._peer_timer.is_canceled() and time.monotonic() < self._rejoin_by
 
-    def is_ready(self) -> bool:
-        return True
+    def awaited(self) -> str:
+        """What it needs before the first tick, besides its peers, and does not have yet."""
+        return ""
 
     def _look_for_peers(self) -> None:
-        """DDS drops what is sent before both ends have matched, so the first tick waits for every node's word."""
-        for topic in self._spec.publishes:
-            found = {peer.node_name for peer in self.get_subscriptions_info_by_topic(self.outputs[topic].topic_name)}
-            expected = subscribers_of(topic, self.peers)
-            if not expected <= found or self.outputs[topic].get_subscription_count() < len(expected):
-                return
-        for topic in self._spec.subscribes:
-            expected = publishers_of(topic, self.peers)
-            if expected and self._inputs[topic].get_publisher_count() < len(expected):
-                return
-        if self.is_ready():
+        """The first tick waits for every node's word."""
+        outputs = {topic: self.outputs[topic] for topic in self._spec.publishes}
+        inputs = {topic: self._inputs[topic] for topic in self._spec.subscribes if publishers_of(topic, self.peers)}
+        topics = self._search.unconnected(outputs, inputs, time.monotonic())
+        self._awaited = f"peers on {', '.join(topics)}" if topics else self.awaited()
+        if not self._awaited:
             self._peer_timer.cancel()
             self.outputs["ready"].publish(String(data=self._role))
+        elif time.monotonic() > self._complain_at:
+            self._complain_at = math.inf
+            self.get_logger().warning(f"still waiting for {self._awaited}")
 
     def when_all_are_ready(self, callback: Callable[[], None]) -> None:
         missing = set(self.peers)
@@ -172,7 +175,7 @@ class GraphNode(Node):
                     timeout.cancel()
                     callback()
 
-        timeout = self.wall_timer(20.0, complain)
+        timeout = self.wall_timer(_SLOW_START, complain)
         if self.restarted:
             timeout.cancel()
         self.listen("ready", take)
@@ -189,7 +192,7 @@ class GraphNode(Node):
         status = DiagnosticStatus(name=self.get_fully_qualified_name(), message=" ".join(active) or "ok")
         status.hardware_id = self.scenario.rig.type
         status.level = self.severity() if active else DiagnosticStatus.OK
-        values = (rates | self.health()).items()
+        values = (rates | self.health() | ({"waiting for": self._awaited} if self._awaited else {})).items()
         status.values = [KeyValue(key=k, value=v if isinstance(v, str) else f"{v:.6g}") for k, v in values]
         report = DiagnosticArray(status=[status])
         report.header.stamp = to_time(self.now())

@@ -34,12 +34,12 @@ class SensorDriver(RigNode):
         self.when_all_are_ready(lambda: self.start_ticks() if self.origin is None else None)
         self.wall_timer(_POLL, self._poll)
 
-    def is_ready(self) -> bool:
+    def awaited(self) -> str:
         now, unheard = time.monotonic(), self._sampler.unheard()
         if unheard and self.origin is None and now - self._started_at > _FIRST_WORD and "emulator" not in self.peers:
             wrong = ", ".join(self._instruments[unheard[0]].conditions(now)) or "silent"
             raise InputError(f"no readings from '{unheard[0]}' ({wrong}); check its port, baud rate and firmware")
-        return not unheard
+        return f"readings from {', '.join(unheard)}" if unheard else ""
 
     def _poll(self) -> None:
         now, period = time.monotonic(), self.scenario.timing.period
