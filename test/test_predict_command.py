@@ -70,6 +70,30 @@ class TestWithoutPlots:
         assert cut.tolist() == full[full["time"] < 1700].tolist()
         assert changed[changed["time"] < 1705].tolist() == full[full["time"] < 1705].tolist()
 
+    @pytest.mark.parametrize("flaw", ["gaps", "uneven times"])
+    def test_interpolated_samples_bring_no_future_into_a_forecast(self, tmp_path, waves, flaw):
+        """Another sea begins at each sample in turn, around a gap. No forecast made before then may change."""
+        times, values = np.arange(700) / 2, waves[:700, 0].copy()
+        if flaw == "gaps":
+            values[[300, 600, 601, 602]] = np.nan
+        else:
+            times[1:] += np.random.default_rng(0).uniform(-0.2, 0.2, 699)
+
+        def forecasts(values):
+            np.savetxt(tmp_path / "in.csv", np.c_[times, values], delimiter=",", header="time,here", comments="")
+            options = f"{METHODS['autoregressive']} --horizon 5 --rate 2 --bands --overwrite"
+            assert predict(tmp_path / "in.csv", options, tmp_path / "out.csv") == 0
+            return table(tmp_path / "out.csv")
+
+        whole = forecasts(values)
+        assert len(whole) > 400
+        assert np.isfinite(values[np.rint(2 * whole["time"]).astype(int)]).all()
+        assert np.std(whole["forecast"] - whole["measured"]) < 0.85 * whole["measured"].std()
+        for change in range(599, 607):
+            changed = forecasts(np.where(np.arange(700) < change, values, 24 - values))
+            before, fields = whole["time"] - 5 < times[change], ["time", "forecast", "lower", "upper"]
+            assert changed[: before.sum()][fields].tolist() == whole[before][fields].tolist()
+
     @pytest.mark.parametrize(
         ("options", "most"),
         [

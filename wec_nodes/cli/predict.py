@@ -10,7 +10,7 @@ import numpy as np
 from wec_nodes.arrays import Array
 from wec_nodes.errors import InputError
 from wec_nodes.prediction.blend import reach_advice
-from wec_nodes.study.record_forecast import RecordForecast, forecast_record
+from wec_nodes.study.record_forecast import UNEVEN_LAG, RecordForecast, forecast_record
 from wec_nodes.study.record_forecast_methods import Method, band_of
 from wec_nodes.waves.records import read_record
 
@@ -96,12 +96,16 @@ def predict(arguments: Namespace) -> int:
     record = read_record(arguments.record, [*columns, target], **options, any_quantity=method.name not in _PROPAGATING)
     for note in record.notes:
         _log.warning("%s", note)
+    if record.uneven:
+        _log.warning("resampling draws on later samples, so each forecast does without the last %d", UNEVEN_LAG)
+    elif record.delays is not None:
+        _log.warning("no forecast is made in or just after a gap, nor for a time in one")
     # The last digits of a rate that is fitted to the times depend on where the record ends.
     rate, values = float(f"{record.rate:.6g}"), record.values
     horizon = _horizon_samples(arguments.horizon, rate, len(values), arguments.record)
     if np.ptp(values[:, -1]) == 0:
         raise InputError(f"{arguments.record}: column {target} never changes; choose another")
-    result = forecast_record(method, values[:, :-1], values[:, -1], rate, horizon)
+    result = forecast_record(method, record, rate, horizon)
     if result is None:
         raise InputError(
             f"{arguments.record}: its {len(values) / rate:g} s hold too few waves for {method.name} to warm up; "

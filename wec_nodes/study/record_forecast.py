@@ -1,7 +1,8 @@
 """A method's forecasts along a record, each from the samples up to the moment when it is made.
 
 Even the time scale comes from the past. When it changes, as when waves reach a calm tank, the method is set up anew and
-run over the recent past before it forecasts again.
+run over the recent past before it forecasts again. A sample that the reader has interpolated draws on later ones, so no
+forecast counts as made before those have come.
 """
 
 import math
@@ -9,17 +10,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wec_nodes.arrays import Array
 from wec_nodes.prediction.bands import half_widths
 from wec_nodes.prediction.time_scale import TimeScale, time_scale
 from wec_nodes.study.record_forecast_methods import Leads, Method, build
+from wec_nodes.waves.records import Record
 
 # In periods.
 _SCALE_MEMORY, _CHECK_EVERY, _REPLAYED, _EVIDENCE, _LONGEST_HORIZON = 60, 1, 150, 2, 100
 _FIRST_CHECK, _LONGEST_WINDOW = 16, 2**16
 _SCALE_CHANGE = 1.3
 _LEADS = 11
+UNEVEN_LAG = 3
+"""Samples by which the forecasts trail a record with uneven times, all of whose samples are interpolated."""
 
 
 @dataclass(frozen=True)
@@ -81,10 +86,22 @@ def _stretch(
     return first + ready, forecasts[ready], half_widths(errors, horizon, scale.period)[ready]
 
 
-def forecast_record(method: Method, columns: Array, target: Array, rate: float, horizon: int) -> RecordForecast | None:
-    """`columns` is samples x inputs, and `horizon` is in samples. None if the record ends during the warm-up."""
-    leads = np.unique(np.rint(np.linspace(0, horizon, _LEADS)).astype(np.intp))
-    last = max(len(target) - horizon, 0)
+def _sound(record: Record, newest: Leads, lag: int, horizon: int) -> NDArray[np.bool_]:
+    """Whether a forecast from these samples can be made `lag` later, and its outcome was measured."""
+    if record.delays is None:
+        return np.full(len(newest), True)
+    known_at = np.maximum.accumulate(np.arange(len(record.delays)) + record.delays)
+    measured = record.delays[newest + lag + horizon] <= lag
+    sound: NDArray[np.bool_] = (known_at[newest] <= newest + lag) & measured
+    return sound
+
+
+def forecast_record(method: Method, record: Record, rate: float, horizon: int) -> RecordForecast | None:
+    """The record's last column is the target. `horizon` is in samples. None if the record ends during the warm-up."""
+    columns, target, lag = record.values[:, :-1], record.values[:, -1], UNEVEN_LAG * record.uneven
+    shown = np.unique(np.rint(np.linspace(0, horizon, _LEADS)).astype(np.intp))
+    leads = np.union1d(0, shown + lag)
+    last = max(len(target) - leads[-1], 0)
     scales = list(_scales(columns[:last]))
     ends = [*(start for start, _ in scales), last][1:]
     stretches = [
@@ -92,10 +109,14 @@ def forecast_record(method: Method, columns: Array, target: Array, rate: float, 
         for (start, scale), end in zip(scales, ends, strict=True)
         if horizon <= _LONGEST_HORIZON * scale.period
     ]
-    if sum(len(made) for made, _, _ in stretches) == 0:
+    if not stretches:
         return None
-    made, forecasts, widths = (np.concatenate(parts) for parts in zip(*stretches, strict=True))
-    measured = target[made[:, None] + leads]
+    newest, forecasts, widths = (np.concatenate(parts) for parts in zip(*stretches, strict=True))
+    sound = _sound(record, newest, lag, horizon)
+    if not sound.any():
+        return None
+    made, forecasts, widths = newest[sound] + lag, forecasts[sound, -len(shown) :], widths[sound]
+    measured = target[made[:, None] + shown]
     spread = np.where(np.ptp(measured, axis=0) > 0, measured.std(axis=0), np.nan)
     error = np.sqrt(np.mean((forecasts - measured) ** 2, axis=0)) / spread
-    return RecordForecast(made + horizon, forecasts[:, -1], measured[:, -1], widths, leads, error, scales[-1][1])
+    return RecordForecast(made + horizon, forecasts[:, -1], measured[:, -1], widths, shown, error, scales[-1][1])

@@ -30,6 +30,8 @@ class Record:
     notes: tuple[str, ...]  # what was mended, a line each, for the user
     units: tuple[str, ...] = ()  # of each column, such as "m" or "N m"; as written, or empty, if it is not known
     start_time: float = 0.0  # s of the first sample, in the file's own time; 0 without a time column
+    uneven: bool = False  # the samples are interpolated between uneven times
+    delays: Array | None = None  # steps that each row draws on beyond its own time; None if no row is interpolated
 
 
 def read_record(
@@ -87,10 +89,11 @@ def record_from_table(
         grid, kept = _grid_from_times(table, clocks, values, rate, notes)
     else:
         grid, kept = _grid_from_rate(table, rate, notes), np.arange(len(values))
-    values, first = _make_uniform(table, indices, grid, table.rows[kept], values[kept], notes)
+    values, delays, first = _make_uniform(table, indices, grid, table.rows[kept], values[kept], notes)
     start_time = float(next(iter(clocks.values()))[kept[first]]) if clocks else 0.0
     lines = tuple(f"{table.path.name}: {note}" for note in dict.fromkeys(notes))
-    return Record(grid.rate, values * [own.size for own in units], lines, tuple(own.si for own in units), start_time)
+    values *= [own.size for own in units]
+    return Record(grid.rate, values, lines, tuple(own.si for own in units), start_time, grid.uneven, delays)
 
 
 def _skip(table: Table, clocks: Clocks, rate: float | None, start: float) -> tuple[Table, Clocks]:
@@ -214,8 +217,8 @@ def _check_repeats(table: Table, values: Array, earlier: Indices, later: Indices
 
 def _make_uniform(
     table: Table, indices: Sequence[int], grid: Grid, rows: Indices, values: Array, notes: list[str]
-) -> tuple[Array, int]:
-    """Return samples x columns at each step from the first complete sample to the last, and which is the first."""
+) -> tuple[Array, Array | None, int]:
+    """Return samples x columns from the first complete sample to the last, their delays, and which is the first."""
     present = np.isfinite(values)
     for column, index in enumerate(indices):
         _check_gaps(table, index, grid, rows, present[:, column])
@@ -230,6 +233,7 @@ def _make_uniform(
 
     wanted = grid.positions[first] + np.arange(int(grid.positions[last] - grid.positions[first] + 1e-6) + 1)
     uniform = np.empty((len(wanted), len(indices)))
+    delays: Array | None = None
     for column, index in enumerate(indices):
         known = np.flatnonzero(present[:, column])
         missing = np.maximum(np.round(np.diff(grid.positions[known])) - 1, 0)
@@ -244,9 +248,11 @@ def _make_uniform(
             )
         if grid.uneven or missing.any():
             uniform[:, column] = sampling.interpolate(grid.positions[known], values[known, column], wanted)
+            own = sampling.interpolation_delays(grid.positions[known], wanted)
+            delays = own if delays is None else np.maximum(delays, own)
         else:
             uniform[:, column] = values[first : last + 1, column]
-    return uniform, int(first)
+    return uniform, delays, int(first)
 
 
 def _check_gaps(table: Table, index: int, grid: Grid, rows: Indices, present: NDArray[np.bool_]) -> None:

@@ -85,6 +85,14 @@ def interpolate(positions: Array, values: Array, wanted: Array) -> Array:
         return np.asarray(PchipInterpolator(positions, values)(wanted))
 
 
+def interpolation_delays(positions: Array, wanted: Array) -> Array:
+    """Return how far after each `wanted` position the last sample lies on which `interpolate` draws for it."""
+    following = np.minimum(np.searchsorted(positions, wanted - 1e-6), len(positions) - 1)
+    # The cubic's slope at the next sample comes from the one after that.
+    last = positions[np.minimum(following + 1, len(positions) - 1)]
+    return np.where(np.abs(positions[following] - wanted) <= 1e-6, 0.0, last - wanted)
+
+
 def _fit(positions: Array, times: Array) -> tuple[float, float]:
     """Return the step (s) of the least-squares grid, and how far from it (s) a time lies at most."""
     offsets, elapsed = positions - positions.mean(), times - times.mean()
