@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Another environment's ROS wheels leave this set, which would keep ours from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# With this set, each node of each graph would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
 BUILD_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml $(wildcard msg/* srv/* launch/*.py scripts/*)
 
 .PHONY: demo test lint docs install

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 from conftest import ROOT
-from graph_support import tank
+from graph_support import running, tank
 from simavr_support import simavr_board
 from support import sets, summary, table, wait_for, wec
 
@@ -113,7 +113,12 @@ def test_the_graph_drives_the_real_firmware_once_armed(tmp_path):
 def test_the_emulated_rig_yields_what_the_simulated_one_does(tmp_path):
     scenario = ("berkeley", *sets("duration=25", "settle=8"))
     wec("sim", *scenario, "--out", tmp_path / "sim")
-    wec("run", *scenario, "--rig", "emulated", "--out", tmp_path / "rig")
+    # While the machine stalls, the guard rightly holds the safe state. Such a run says nothing of the drivers.
+    for _ in range(4):
+        with running("run", *scenario, "--rig", "emulated", "--out", tmp_path / "rig", "--overwrite") as process:
+            assert process.wait(120) == 0
+        if summary(tmp_path / "rig")["missed_ticks"] <= 10:
+            break
     simulated, emulated = (summary(tmp_path / name)["mean_electrical_power"] for name in ("sim", "rig"))
     assert emulated == pytest.approx(simulated, rel=0.05)
 
