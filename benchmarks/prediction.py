@@ -57,8 +57,8 @@ def score(forecast: Array, half_width: Array, truth: Array) -> Score:
     return Score(float(np.sqrt(np.mean(error**2)) / truth.std()), float(np.mean(np.abs(error) <= half_width)))
 
 
-def score_predictions(predictions: list[Prediction], truth: Array) -> Score:
-    mean, variance = np.array(predictions)[:, :, 0, 0].T
+def score_predictions(predictions: list[Prediction], truth: Array, lead: int = 0) -> Score:
+    mean, variance = np.array(predictions)[:, :, lead, 0].T
     return score(mean, NORMAL_HALF_WIDTH * np.sqrt(variance), truth)
 
 
@@ -88,16 +88,16 @@ def fixed_point(method: Any, seed: int) -> Score:
 
 @cache
 def _snapshot_design(radar: RadarSettings, method: Any) -> SnapshotFilter:
-    return SnapshotFilter(radar, np.inf, BAND, elevation_here, np.array([30.0]), method)
+    return SnapshotFilter(radar, np.inf, BAND, elevation_here, np.array([0, 30]), 1.0, method)
 
 
 def fixed_time(method: str, sea: Any, settings: RadarSettings = LINE) -> Score:
     design, waves = _snapshot_design(settings, method), sea.components()
     design.forget()
-    timing, times = Timing(sample_rate=1, control_rate=1, latency=0), np.arange(0, 3000, 7)
+    timing, times = Timing(sample_rate=1, control_rate=1, latency=0), np.arange(0, 3000, 6)
     radar = SimulatedRadar(settings, waves, np.inf, timing, SEEDS[0])
-    predictions = [design.predict(radar.measure(Tick(0, int(time), 0)).elevation) for time in times]
-    return score_predictions(predictions, waves.response(elevation_here, 1)(0, 3030)[times + 30, 0])
+    predictions = [design.predict(time, radar.measure(Tick(0, time, 0)).elevation) for time in times.tolist()]
+    return score_predictions(predictions, waves.response(elevation_here, 1)(0, 3030)[times + 30, 0], lead=1)
 
 
 def kalman_error(noise: float, seed: int) -> float:

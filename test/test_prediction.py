@@ -31,10 +31,7 @@ def test_a_snapshot_of_800_m_sees_30_s_ahead(method):
 @pytest.mark.parametrize("sea", [figures.crossing_sea, figures.spread_sea])
 def test_a_noisy_half_disc_sees_directional_seas(sea):
     coarser = figures.DISC.model_copy(update={"spacing": 14.0})  # quicker to design, and harder
-    score = figures.fixed_time("least_squares", sea(SEED), coarser)
-    assert score.nrmse <= 0.15
-    # One snapshot does not tell how narrow the spread is, so these bands err on the wide side.
-    assert score.coverage >= 0.85
+    holds(figures.fixed_time("least_squares", sea(SEED), coarser), 0.15)
 
 
 def gauge_forecasts(readings, *distances):

@@ -26,13 +26,14 @@ class FixedTimeForecast(BlendedForecast):
         super().__init__(settings, setup)
         assert settings.band
         self._oldest = _SNAPSHOTS_BRIDGED * max(setup.timing.ticks(setup.radar.interval), 1)
-        leads = np.arange(len(self.leads) + self._oldest) * setup.timing.period
+        leads, period = np.arange(len(self.leads) + self._oldest), setup.timing.period
         band, target = (settings.band[0], settings.band[1]), setup.model.coefficients.excitation_at
-        self._filter = SnapshotFilter(setup.radar, setup.depth, band, target, leads, settings.method)
+        self._filter = SnapshotFilter(setup.radar, setup.depth, band, target, leads, period, settings.method)
         self._last: tuple[int, Prediction] | None = None
 
     def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:
-        if isinstance(waves, Snapshot) and len(waves.elevation) and (new := self._filter.predict(waves.elevation)):
+        elevation = waves.elevation if isinstance(waves, Snapshot) else np.empty(0)
+        if len(elevation) and (new := self._filter.predict(tick, elevation)):
             self._last = tick, new
         if self._last is None or (age := tick - self._last[0]) > self._oldest:
             return None

@@ -3,7 +3,7 @@
 A snapshot cannot tell which way a wave travels, so all are taken to travel towards positive x. `analytic` is the
 paper's impulse response in space, integrated over the band. `least_squares` is the Wiener filter for the cells that
 there are, for each of three seas, of which the snapshots choose one. All are worked out once, by FFT on a grid of
-wavenumbers, so a forecast is one product.
+wavenumbers, so a forecast is one product. Its error is worked out for a cos^2 spread, and corrected by later snapshots.
 """
 
 import math
@@ -18,6 +18,7 @@ from scipy.linalg import cho_factor, cho_solve
 from wec_nodes.arrays import Array, ComplexArray
 from wec_nodes.plant.radar import RadarSettings
 from wec_nodes.prediction.base import Prediction
+from wec_nodes.prediction.hindsight import Hindsight
 from wec_nodes.waves.dispersion import GRAVITY, group_velocity, wavenumber
 from wec_nodes.waves.spectra import jonswap_shape
 from wec_nodes.waves.transfer import Transfer
@@ -82,16 +83,18 @@ class SnapshotFilter:
         depth: float,
         band: tuple[float, float],
         target: Transfer,
-        leads: Array,
+        leads: np.ndarray[tuple[int], np.dtype[np.intp]],
+        interval: float,
         method: Literal["least_squares", "analytic"] = "least_squares",
     ) -> None:
-        """`leads` are s after the snapshot."""
-        grid = _Wavenumbers(radar, depth, band, float(leads.max()))
+        """`leads` are ticks after the snapshot, from 0, and a tick lasts `interval` s."""
+        self._leads, ahead = leads, leads * interval
+        grid = _Wavenumbers(radar, depth, band, float(ahead[-1]))
         omega, self._covered = grid.omega, radar.covered
         # Three to a period of the shortest wave that the cells resolve is enough to interpolate the others.
-        count = int(np.ceil(np.ptp(leads) * omega[grid.resolved].max() * 3 / (2 * np.pi))) + 4
-        times = leads if len(leads) <= count else np.linspace(leads[0], leads[-1], count)
-        self._to_leads = np.eye(len(leads)) if times is leads else CubicSpline(times, np.eye(count))(leads)
+        count = int(np.ceil(ahead[-1] * omega[grid.resolved].max() * 3 / (2 * np.pi))) + 4
+        times = ahead if len(leads) <= count else np.linspace(0, ahead[-1], count)
+        self._to_leads = np.eye(len(leads)) if times is ahead else CubicSpline(times, np.eye(count))(ahead)
         transfer = target(omega, grid.heading)
         spread = grid.area * (np.cos(grid.heading) ** 2 + 0.02)
 
@@ -131,13 +134,19 @@ class SnapshotFilter:
         # The part above the band is kept apart: it may be most of the error, and a tank's sea may have none.
         seas = np.stack([seas * (omega <= band[1]), seas * (omega > band[1])], axis=1)
         shape = (len(self._designs), len(times), transfer.shape[1])
-        misses = [
-            seas @ np.abs(grid.response(row) - values) ** 2
-            for weights in self._designs
-            for row, values in zip(weights, wanted(), strict=True)
-        ]
-        self._errors = np.moveaxis(np.array(misses), 0, -1).reshape(_SEAS, 2, *shape)
-        self._from_noise = radar.noise**2 * np.array([(w**2).sum(axis=1) for w in self._designs]).reshape(shape)
+
+        def misses() -> Iterator[Array]:
+            """Against the truth, and against the forecast at lead zero from a snapshot of that later time."""
+            for weights in self._designs:
+                at_once = [grid.response(row) for row in weights[: shape[2]]]
+                for lead, rows in zip(times, weights.reshape(*shape[1:], -1), strict=True):
+                    turn = np.exp(1j * omega * lead)
+                    for row, *rivals in zip(rows, transfer.T, at_once, strict=True):
+                        yield seas @ (np.abs(grid.response(row) - turn * np.array(rivals)) ** 2).T
+
+        self._errors = np.moveaxis(np.array(list(misses())), 0, -1).reshape(_SEAS, 2, 2, *shape)
+        noise = radar.noise**2 * np.array([(w**2).sum(axis=1) for w in self._designs]).reshape(shape)
+        self._from_noise = np.array([noise, noise + noise[:, :1]])
         step = 1 - np.cos(wavenumber(omega, depth) * np.cos(grid.heading) * radar.spacing)
         self._steps, self._ripples = seas @ step, seas @ (2 * step) ** _RIPPLE_ORDER
         self._shares = seas.sum(axis=2)
@@ -147,6 +156,7 @@ class SnapshotFilter:
     def forget(self) -> None:
         """Drop what the snapshots have shown of the sea, and keep the designs."""
         self._moments, self._seen, self._tail = np.zeros(3), 0, 1.0
+        self._hindsight = Hindsight(self._leads, self._from_noise.shape[-1])
 
     def _difference(self, elevation: Array, order: int) -> float:
         """The mean square of the differences along x, without the noise's."""
@@ -155,7 +165,7 @@ class SnapshotFilter:
         return float(values @ values) / max(len(values), 1) - math.comb(2 * order, order) * self._noise
 
     def _unit_error(self) -> Array:
-        """Each design's error variance, in a sea of unit variance that is as rough as the snapshots."""
+        """The variance of each design's two misses, in a sea of unit variance that is as rough as the snapshots."""
         steps, ripples = self._moments[1:] / self._moments[0]
         parts = np.array([1, self._tail])
         place = np.interp(steps, np.maximum.accumulate(self._steps @ parts / (self._shares @ parts)), np.arange(_SEAS))
@@ -170,7 +180,7 @@ class SnapshotFilter:
             self._tail = min(max((ripples - within) / above, 0.0), 4.0)
         return np.tensordot([1, self._tail], at_place(self._errors), axes=1)
 
-    def predict(self, elevation: Array) -> Prediction | None:
+    def predict(self, tick: int, elevation: Array) -> Prediction | None:
         """None if over a tenth of the cells are missing, or the surface is flat."""
         cells = elevation[self._covered] if elevation.shape == self._covered.shape else np.full(1, np.nan)
         known = np.isfinite(cells)
@@ -179,8 +189,9 @@ class SnapshotFilter:
         self._seen += 1
         moments = np.array([variance, self._difference(elevation, 1) / 2, self._difference(elevation, _RIPPLE_ORDER)])
         self._moments += (moments - self._moments) / min(self._seen, 200)
-        error = self._moments[0] * self._unit_error() + self._from_noise
+        error, difference = self._moments[0] * self._unit_error() + self._from_noise
         best = int(np.argmin((error / error.max(axis=(0, 1))).sum(axis=(1, 2))))
-        error = error[best]
-        mean = (self._designs[best] @ np.where(known, cells, cells[known].mean())).reshape(error.shape)
-        return Prediction(self._to_leads @ mean, np.maximum(self._to_leads @ error, error.min(axis=0)))
+        filled = np.where(known, cells, cells[known].mean())
+        mean = self._to_leads @ (self._designs[best] @ filled).reshape(error.shape[1:])
+        error, difference = (np.maximum(self._to_leads @ v, v.min(axis=0)) for v in (error[best], difference[best]))
+        return Prediction(mean, error * self._hindsight.correction(tick, mean, difference))
