@@ -21,8 +21,8 @@ from wec_nodes.study.loop import closed_loop
 
 Common = Callable[[str], list[str]]
 Target = tuple[str, float, float]
-NO_CONTROL = ("", ", damping: 614e3")
-"""Best passive damping, and the constant damping that the thesis calls no control."""
+NO_CONTROL = "controller={type: passive, damping: 614e3}"
+"""The constant damping that Brask's thesis calls no control."""
 _filters: dict[int, SnapshotFilter] = {}
 
 
@@ -30,6 +30,8 @@ class Outcome(NamedTuple):
     power: float
     stroke: float
     """The largest share of any PTO's."""
+    gain: float = 1.0
+    """Over best passive damping."""
 
 
 def _designed_once(*arguments: Any) -> SnapshotFilter:
@@ -62,8 +64,8 @@ def table(cases: dict[str, tuple[str, list[str]]], controllers: Sequence[str]) -
         passive = measure(name, "passive", overrides)
         assert passive
         outcomes = {controller: measure(name, controller, overrides) for controller in controllers}
-        row = {key: Outcome(found.power / passive.power, found.stroke) for key, found in outcomes.items() if found}
-        cells = [f"{row[key].power:.2f} ({row[key].stroke:.0%})" if key in row else "" for key in controllers]
+        row = {key: found._replace(gain=found.power / passive.power) for key, found in outcomes.items() if found}
+        cells = [f"{row[key].gain:.2f} ({row[key].stroke:.0%})" if key in row else "" for key in controllers]
         print(f"| {title} | {passive.power:.4g} | {' | '.join(cells)} |", flush=True)
         rows.append(row)
     return rows
@@ -72,7 +74,7 @@ def table(cases: dict[str, tuple[str, list[str]]], controllers: Sequence[str]) -
 def _summary(title: str, rows: list[dict[str, Outcome]], least: float) -> list[Target]:
     outcomes = [outcome for row in rows for outcome in row.values()]
     return [
-        (f"{title}: least power over best passive", min(outcome.power for outcome in outcomes), least),
+        (f"{title}: least power over best passive", min(outcome.gain for outcome in outcomes), least),
         (f"{title}: least share of the stroke left", 1 - max(outcome.stroke for outcome in outcomes), 0),
     ]
 
@@ -118,12 +120,9 @@ def dynocean(seed: int, common: Common) -> list[Target]:
         cases[f"Regular, 1 m, {omega} rad/s"] = ("dynocean", [*common("dynocean"), *_regular(1, 2 * np.pi / omega)])
     rows, gains = table(cases, ["latching"]), []
     for (name, overrides), row in zip(cases.values(), rows, strict=True):
-        best, fixed = (
-            measure(name, "passive", [*overrides, f"controller={{type: passive{keys}}}"]) for keys in NO_CONTROL
-        )
-        assert best
+        fixed = measure(name, "passive", [*overrides, NO_CONTROL])
         assert fixed
-        gains.append(row["latching"].power * best.power / fixed.power)
+        gains.append(row["latching"].power / fixed.power)
     print("Over no control:", ", ".join(f"{gain:.2f}" for gain in gains))
     return [("dynocean: least power over no control", min(gains), 1), _summary("dynocean", rows, 1)[1]]
 

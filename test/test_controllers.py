@@ -83,13 +83,13 @@ def test_no_latching_iteration_lowers_the_energy():
     scenario = load_scenario("sphere", ["controller={type: latching, damping: 1e5}", "sea.hs=0.5"])
     controller, random = LatchingController(scenario.controller, build_setup(scenario)), np.random.default_rng(1)
     ticks, state = controller._ticks, np.zeros(controller._dynamics.order)
-    onward, gains = stages = controller._stages(controller._modes, true_excitation(scenario)(500, ticks))
+    onward, gains, terminal = stages = controller._stages(controller._modes, true_excitation(scenario)(500, ticks))
 
     def energy(schedule):
         now, total = np.append(state, 1), 0.0
         for tick, mode in enumerate(schedule):
             now, total = onward[tick, mode] @ now, total + now @ gains[tick, mode] @ now
-        return total + now @ controller._worth_at_horizon(stages) @ now
+        return total + now @ terminal @ now
 
     for latched in (0, 0.2, 0.5, 1):
         schedule = (random.random(ticks) < latched).astype(np.intp)

@@ -32,6 +32,15 @@ _MOST_PTOS = 3
 _ITERATIONS_PER_PERIOD, _ITERATIONS_PER_TUNING = 9, 4
 
 
+class _Model(NamedTuple):
+    onward: Array
+    """To the next state, for each mode."""
+    energy: Array
+    """Of a tick, electrical: a quadratic form for each mode."""
+    terminal: Array
+    """The worth of the state at the horizon: a form on [state, 1]."""
+
+
 class _Plan(NamedTuple):
     schedule: NDArray[np.intp]
     """The mode of each tick."""
@@ -85,8 +94,8 @@ class DeclutchingController(Controller):
         """NaN for a PTO that is never switched."""
         return self._ptos.min_damping
 
-    def _discretise(self, damping: Array) -> tuple[Array, Array]:
-        """For each mode, on [state, excitation]: the next state, and the electrical energy of the tick."""
+    def _discretise(self, damping: Array) -> _Model:
+        """On [state, excitation]."""
         dynamics, period = self._dynamics, self._setup.timing.period
         order, size = dynamics.order, dynamics.order + dynamics.input.shape[1]
         speed = np.pad(dynamics.pto_velocity, ((0, 0), (0, size - order)))
@@ -99,32 +108,31 @@ class DeclutchingController(Controller):
             energy.append(
                 sum(rows.T * self._ptos.yield_of(total) @ rows * share * period / 6 for rows, share in simpson)
             )
-        return np.array(onward), np.array(energy)
+        steps, gains = np.array(onward), np.array(energy)
+        return _Model(steps, gains, self._worth_at_horizon(steps[0, :, :order], gains[0, :order, :order]))
 
-    def _stages(self, modes: tuple[Array, Array], excitation: Array) -> tuple[Array, Array]:
+    def _stages(self, modes: _Model, excitation: Array) -> _Model:
         """The same for each tick, on [state, 1]: ticks x modes x ..."""
         order = self._dynamics.order
-        lift = np.zeros((self._ticks, 1, modes[0].shape[2], order + 1))
+        lift = np.zeros((self._ticks, 1, modes.onward.shape[2], order + 1))
         lift[:, 0, :order, :order], lift[:, 0, order:, order] = np.eye(order), excitation
         onward = np.zeros((self._ticks, len(self._switched), order + 1, order + 1))
-        onward[:, :, :order], onward[:, :, order, order] = modes[0] @ lift, 1
-        return onward, lift.transpose(0, 1, 3, 2) @ modes[1] @ lift
+        onward[:, :, :order], onward[:, :, order, order] = modes.onward @ lift, 1
+        return _Model(onward, lift.transpose(0, 1, 3, 2) @ modes.energy @ lift, modes.terminal)
 
-    def _worth_at_horizon(self, stages: tuple[Array, Array]) -> Array:
-        """Between the last state's energy and what it would yield, unswitched, as it dies away: a form on [state, 1].
+    def _worth_at_horizon(self, onward: Array, energy: Array) -> Array:
+        """Between the last state's energy and what it would yield, unswitched, as it dies away.
 
         The first alone has two bodies store what no PTO between them can reach. The second alone mistunes the damping.
         """
-        onward, energy = (matrices[0, 0, :-1, :-1] for matrices in stages)
         to_come = solve_discrete_lyapunov(_FADE * onward.T, energy)
         worth: Array = block_diag(_YIELD_CREDIT * to_come + _ENERGY_CREDIT * self._dynamics.energy / 2, 0.0)
         return worth
 
-    def _improve(self, stages: tuple[Array, Array], schedule: NDArray[np.intp], state: Array) -> _Plan:
+    def _improve(self, stages: _Model, schedule: NDArray[np.intp], state: Array) -> _Plan:
         """One iteration, to a schedule with no less energy."""
-        onward, energy = stages
+        onward, energy, terminal = stages
         ticks = np.arange(self._ticks)
-        terminal = self._worth_at_horizon(stages)
         to_come = np.empty((self._ticks + 1, *terminal.shape))
         to_come[-1] = value = terminal
         for tick, step, gain in zip(
