@@ -1,6 +1,5 @@
 """Starting a graph, and joining it as a user's own node would."""
 
-import os
 import subprocess
 import sys
 import time
@@ -17,8 +16,9 @@ from wec_nodes.scenario.decoding import stamp_of
 from wec_nodes.srv import InjectFault
 
 THREE_TICKS = 0.15  # s
-FIRST_IN_LINE = ["nice", "-n", "-10"] * (os.geteuid() == 0)
-"""A graph that keeps to the clock shares the cores with other tests, which can wait."""
+_NICE = ["nice", "-n", "-10"]
+FIRST_IN_LINE = [] if subprocess.run([*_NICE, "true"], capture_output=True).stderr else _NICE
+"""A graph that keeps to the clock shares the cores with other tests, which can wait. Only root may say so."""
 
 
 def node_processes(process):

@@ -27,13 +27,16 @@ def ip(*words):
     subprocess.run(["ip", *words], check=True)
 
 
+def inside(role):
+    return ["ip", "netns", "exec", host(role)]
+
+
 def on(role, *words):
-    return subprocess.run(["ip", "netns", "exec", host(role), *WEC, *words], capture_output=True, text=True, timeout=60)
+    return subprocess.run([*inside(role), *WEC, *words], capture_output=True, text=True, timeout=60)
 
 
 @pytest.fixture
-def two_machines(tmp_path):
-    """For each role, the words that run a command on its machine."""
+def two_machines():
     with ExitStack() as stack:
         for role in ADDRESSES:
             ip("netns", "add", host(role))
@@ -43,18 +46,29 @@ def two_machines(tmp_path):
             ip("-n", host(role), "address", "add", f"{address}/30", "dev", "lab")
             for link in ("lo", "lab"):
                 ip("-n", host(role), "link", "set", link, "up")
-        prefixes = {role: ["ip", "netns", "exec", host(role)] for role in ADDRESSES}
-        # Fast DDS tells machines apart by this file, if there is one. `ip netns exec` keeps the mount to its command.
-        if MACHINE_ID.exists():
-            (tmp_path / "id").write_text("0123456789abcdef" * 2)
-            prefixes["compute"] += ["sh", "-c", f'mount --bind "$0" {MACHINE_ID} && exec "$@"', tmp_path / "id"]
-            assert len({subprocess.check_output([*words, "cat", MACHINE_ID]) for words in prefixes.values()}) == 2
-        yield prefixes
+        yield
+
+
+def with_another_id(folder):
+    """The words that run a command on `compute` as a machine that Fast DDS tells from the rig."""
+    if not MACHINE_ID.exists():
+        return inside("compute")  # it then goes by the addresses
+    (folder / "id").write_text("0123456789abcdef" * 2)
+    # `ip netns exec` keeps the mount to its command.
+    words = [*inside("compute"), "sh", "-c", f'mount --bind "$0" {MACHINE_ID} && exec "$@"', folder / "id"]
+    other, own = (subprocess.run([*w, "cat", MACHINE_ID], capture_output=True) for w in (words, inside("rig")))
+    if other.returncode or other.stdout == own.stdout:
+        pytest.skip(f"a namespace cannot have its own {MACHINE_ID} here: {other.stderr.decode()}")
+    return words
 
 
 @as_root
 @pytest.mark.real_time
-def test_two_machines_share_the_graph_and_survive_a_cut_link(two_machines, tmp_path):
+@pytest.mark.usefixtures("two_machines")
+@pytest.mark.parametrize("all_interfaces", [False, True], ids=["own interface", "clones on all interfaces"])
+def test_two_machines_share_the_graph_and_survive_a_cut_link(tmp_path, all_interfaces):
+    prefixes = {"rig": inside("rig"), "compute": inside("compute") if all_interfaces else with_another_id(tmp_path)}
+
     def events(name, active, since):
         rows = [line.split(",") for line in (tmp_path / "rig/events.csv").read_text().splitlines()[1:]]
         return [float(row[1]) for row in rows if row[3:] == [name, str(active)] and float(row[1]) >= since]
@@ -77,13 +91,17 @@ def test_two_machines_share_the_graph_and_survive_a_cut_link(two_machines, tmp_p
         return safe - cut
 
     def start(role):
-        return running(*RUN, "--role", role, "--out", tmp_path / role, prefix=two_machines[role])
+        words = (*RUN, *sets(f"network.all_interfaces={all_interfaces}"), "--role", role, "--out", tmp_path / role)
+        return running(*words, prefix=prefixes[role])
 
     with start("rig") as rig:
         wait_for(lambda: "waiting for: peers on command" in on("rig", "status").stdout, "the rig to miss the other")
         with start("compute") as compute:
             in_control(0)
             assert node_processes(compute).keys() == {"estimator", "predictor", "controller"}
+            sockets = subprocess.check_output([*inside("rig"), "ss", "-Huln"], text=True).splitlines()
+            listening = {line.split()[3].rpartition(":")[0] for line in sockets}
+            assert "0.0.0.0" in listening if all_interfaces else listening == {"127.0.0.1", ADDRESSES["rig"]}
             soon_enough(cut_and_mend, THREE_TICKS)
             assert "latched" in on("rig", "stop").stdout
         rig.terminate()
