@@ -1,5 +1,6 @@
 """Starting a graph, and joining it as a user's own node would."""
 
+import math
 import subprocess
 import sys
 import time
@@ -87,6 +88,22 @@ class Peer:
         rclpy.shutdown(context=self._context)
 
 
+def onset(history, since):
+    """When a condition began after a fault at `since`; `history` has its stamps and states, in order.
+
+    If a stall of the machine had brought it about already, it cannot begin again, and that earlier stamp is given.
+    """
+    before = [(stamp, state) for stamp, state in history if stamp < since]
+    if later := [stamp for stamp, state in history[len(before) :] if state]:
+        return later[0]
+    return before[-1][0] if before and before[-1][1] and time.time_ns() > since + 2e9 else None
+
+
+def reaction_time(onsets, since):
+    """s to the first of `onsets`, the relay's. It is not known, and so infinite, if any came before the fault."""
+    return (onsets[0] - since) / 1e9 if min(onsets) >= since else math.inf
+
+
 class Tank:
     """A run on a rig, watched through its events. Times are stamps in ns."""
 
@@ -101,6 +118,11 @@ class Tank:
             return next((stamp for stamp, state in self._history(name) if state == active and stamp >= since), None)
 
         return self.peer.wait(first, f"{name} to {'begin' if active else 'end'}")
+
+    def reaction(self, since, *names):
+        """Waits for the safe state and these events."""
+        names = ("relay_safe", *names)
+        return reaction_time([self.peer.wait(lambda n=n: onset(self._history(n), since), n) for n in names], since)
 
     def _history(self, name):
         return sorted((stamp_of(event.header.stamp), event.active) for event in self.events if event.name == name)

@@ -40,11 +40,10 @@ class TestOneRun:
             rig.in_control()
             victim, began = node_processes(rig.process)[node], time.time_ns()
             victim.send_signal(how)
-            safe = rig.event("relay_safe", since=began)
-            rig.event(named, since=began)
+            reaction = rig.reaction(began, named)
             victim.resume() if how == signal.SIGSTOP else rig.event("restarted", since=began)
             rig.in_control()
-            return (safe - began) / 1e9
+            return reaction
 
         soon_enough(attempt, limit)
 
@@ -61,13 +60,12 @@ class TestOneRun:
         def attempt():
             rig.in_control()
             began = rig.inject(fault)
-            safe = rig.event("relay_safe", since=began)
-            rig.event(named, since=began)
+            reaction = rig.reaction(began, named)
             if fault == "reset":
                 rig.event("board_reset", since=began)
             rig.inject(fault, active=False)
             rig.in_control()
-            return (safe - began) / 1e9
+            return reaction
 
         soon_enough(attempt, limit)
 
@@ -111,7 +109,7 @@ class TestOneRun:
         began, here = time.time_ns(), ("--namespace", "tank")
         assert "latched" in wec("stop", *here).stdout
         stopped = time.time_ns()
-        rig.event("relay_safe", since=began)
+        rig.reaction(began, "emergency_stop")
         node_processes(rig.process)["ssr_driver"].kill()
         rig.event("restarted", since=began)
         assert "latched" in wec("arm", *here, status=1).stderr

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
-from graph_support import THREE_TICKS, Peer, node_processes, running, soon_enough
+from graph_support import THREE_TICKS, Peer, node_processes, onset, reaction_time, running, soon_enough
 from support import WEC, as_root, rows_in, sets, wait_for
 
 from wec_nodes.nodes.base import message_type, topic_qos
@@ -69,26 +69,26 @@ def with_another_id(folder):
 def test_two_machines_share_the_graph_and_survive_a_cut_link(tmp_path, all_interfaces):
     prefixes = {"rig": inside("rig"), "compute": inside("compute") if all_interfaces else with_another_id(tmp_path)}
 
-    def events(name, active, since):
-        rows = [line.split(",") for line in (tmp_path / "rig/events.csv").read_text().splitlines()[1:]]
-        return [float(row[1]) for row in rows if row[3:] == [name, str(active)] and float(row[1]) >= since]
+    def history(name):
+        path = tmp_path / "rig/events.csv"
+        rows = [line.split(",") for line in path.read_text().split("\n")[1:-1]] if path.exists() else []
+        return sorted((float(row[1]) * 1e9, row[4] == "1") for row in rows if row[3] == name)
 
     def in_control(since):
-        wait_for(lambda: rows_in(tmp_path / "rig/events.csv") and events("relay_safe", 0, since), "control")
+        wait_for(lambda: any(stamp >= since and not safe for stamp, safe in history("relay_safe")), "control")
         before = rows_in(tmp_path / "rig/commands.csv")
         wait_for(lambda: rows_in(tmp_path / "rig/commands.csv") > before + 20, "commands")
 
     def cut_and_mend():
-        asked = time.time()  # the relay may be safe before `ip` has returned
+        asked = time.time_ns()  # the relay may be safe before `ip` has returned
         ip("-n", host("compute"), "link", "set", "lab", "down")
-        cut = time.time()
-        safe = wait_for(lambda: events("relay_safe", 1, asked), "the safe state")[0]
-        wait_for(lambda: events("command_stale", 1, asked), "the event")
+        cut = time.time_ns()
+        onsets = [wait_for(lambda n=n: onset(history(n), asked), n) for n in ("relay_safe", "command_stale")]
         time.sleep(1)
-        mended = time.time()
+        mended = time.time_ns()
         ip("-n", host("compute"), "link", "set", "lab", "up")
         in_control(mended)
-        return safe - cut
+        return reaction_time(onsets, asked) - (cut - asked) / 1e9
 
     def start(role):
         words = (*RUN, *sets(f"network.all_interfaces={all_interfaces}"), "--role", role, "--out", tmp_path / role)
