@@ -56,6 +56,12 @@ def test_a_bad_command_is_named_and_a_good_one_clears_it(guard, change, named):
     assert not guard.decide(1006 * MS).faults
 
 
+def test_a_controller_that_stops_after_a_late_command_is_named_too(guard):
+    guard.take_command(COMMAND, 1200 * MS)
+    assert safe_because(guard, 1250 * MS) == ("sensor_silent", "command_late")
+    assert safe_because(guard, 1300 * MS) == ("sensor_silent", "command_late", "command_stale")
+
+
 def test_no_command_outlives_two_ticks_whatever_it_says(guard):
     guard.take_command(replace(COMMAND, expires=10**18), 1005 * MS)
     assert safe_because(guard, 1100 * MS) == ("sensor_silent", "command_stale")

@@ -75,12 +75,12 @@ class Guard:
         self._most_force = np.where(device.ptos.reactive, device.ptos.max_force, 0.0)
         self._watch = _MotionWatch(settings, device, timing)
         self._command: PtoCommand | None = None
-        self._command_fault = "no_command"
+        self._command_fault, self._command_came = "no_command", 0
         self._motion_faults: tuple[str, ...] = ()
         self._motion_stamp: int | None = None
 
     def take_command(self, command: PtoCommand, now: int) -> None:
-        self._command, self._command_fault = command, ""
+        self._command, self._command_fault, self._command_came = command, "", now
         damping, force, ptos = command.damping, command.force, self._ptos
         if command.replayed:
             self._command_fault = "command_replayed"
@@ -111,6 +111,8 @@ class Guard:
             faults = ("sensor_silent",)
         if self._command_fault:
             faults += (self._command_fault,)
+            if command and now - self._command_came >= self._lifetime:
+                faults += ("command_stale",)  # the controller has stopped since, which is another matter
         elif command and not self._is_current(command, now):
             faults += ("command_stale",)
         if self.interlock != "armed":
