@@ -7,3 +7,9 @@ class InputError(Exception):
 
 class RunError(Exception):
     """A run could not start or go on, through no fault of its input."""
+
+
+def one_line(error: BaseException) -> str:
+    """Our own errors speak for themselves; any other gets its type's name."""
+    text = str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())

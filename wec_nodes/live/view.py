@@ -9,11 +9,11 @@ from typing import Any
 from wec_nodes.analysis.collector import TickCollector
 from wec_nodes.analysis.columns import SampleColumns
 from wec_nodes.analysis.units import unit_of
+from wec_nodes.prediction.bands import NORMAL_HALF_WIDTH
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.signals import Event, Forecast
 
 _WINDOW = 16  # natural periods
-_BAND = 1.645  # standard deviations that hold 90%
 _STALE = 3.0  # s
 
 
@@ -28,6 +28,8 @@ class LiveView:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._device = scenario, scenario.plant_device
         self._columns = SampleColumns(self._device, scenario.timing, has_truth=False)
+        turning = self._device.ptos.turning(self._device.dofs)
+        self._units = {name: unit_of(name, turning) for name in self._columns.names}
         self._collector = TickCollector(("motion", "estimate"), patience=3)
         self._rows: deque[list[float | None]] = deque(maxlen=scenario.timing.ticks(_WINDOW * self._device.period))
         self._events: deque[dict[str, Any]] = deque(maxlen=30)
@@ -69,7 +71,7 @@ class LiveView:
                 (forecast.tick.number + lead) * forecast.interval for lead in range(len(forecast.excitation))
             ]
             for dof, mean, deviation in zip(device.dofs, forecast.excitation.T, forecast.deviation.T, strict=True):
-                ahead[dof] = [_plain((mean + side * _BAND * deviation).tolist()) for side in (-1, 0, 1)]
+                ahead[dof] = [_plain((mean + side * NORMAL_HALF_WIDTH * deviation).tolist()) for side in (-1, 0, 1)]
         return {
             "device": device.name,
             "rig": self._scenario.rig.type,
@@ -77,7 +79,7 @@ class LiveView:
             "strokes": dict(zip(device.ptos.names, device.ptos.stroke.tolist(), strict=True)),
             "reactive": bool(device.ptos.reactive.any()),
             "controllers": list(dict.fromkeys([self._scenario.controller.type, "mpc", "passive"])),
-            "units": {name: unit_of(name, device.ptos.turning(device.dofs)) for name in names},
+            "units": self._units,
             "columns": {name: [row[index] for row in rows] for index, name in enumerate(names)},
             "forecast": ahead,
             "events": events[::-1],

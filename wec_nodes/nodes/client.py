@@ -48,15 +48,21 @@ def switch_controller(namespace: str, wait: float, name: str) -> tuple[bool, str
     return _call(namespace, wait, SwitchController, "controller/switch", SwitchController.Request(type=name))
 
 
+def statuses_in(namespace: str, report: Any) -> Iterator[tuple[str, Any, dict[str, str]]]:
+    """Each node's name, status and figures. All graphs share /diagnostics."""
+    for status in report.status:
+        space, _, name = status.name.rpartition("/")
+        if (space or "/") == namespace:
+            yield name, status, {pair.key: pair.value for pair in status.values}
+
+
 def read_health(namespace: str, wait: float) -> dict[str, tuple[str, dict[str, str]]]:
     """Each node's state and figures, from one round of /diagnostics."""
     found: dict[str, tuple[str, dict[str, str]]] = {}
 
     def take(report: Any) -> None:
-        for status in report.status:
-            space, _, name = status.name.rpartition("/")
-            if (space or "/") == namespace:
-                found[name] = status.message, {pair.key: pair.value for pair in status.values}
+        for name, status, figures in statuses_in(namespace, report):
+            found[name] = status.message, figures
 
     with _node(namespace) as node:
         node.create_subscription(DiagnosticArray, "/diagnostics", take, 50)

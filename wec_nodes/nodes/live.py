@@ -12,6 +12,7 @@ from std_srvs.srv import Trigger
 from wec_nodes.live.server import COMMANDS, LiveServer
 from wec_nodes.live.view import LiveView
 from wec_nodes.nodes.base import GraphNode
+from wec_nodes.nodes.client import statuses_in
 from wec_nodes.srv import SwitchController
 
 _ANSWER_WITHIN = 3.0  # s
@@ -40,10 +41,8 @@ class Live(GraphNode):
         self._server = LiveServer(self.scenario.live.port, self._view.state, self._command)
 
     def _take_health(self, report: Any) -> None:
-        for status in report.status:
-            space, _, node = status.name.rpartition("/")
-            if (space or "/") == self.get_namespace():
-                self._view.add_health(node, status.level[0], status.message, {v.key: v.value for v in status.values})
+        for node, status, figures in statuses_in(self.get_namespace(), report):
+            self._view.add_health(node, status.level[0], status.message, figures)
 
     def _command(self, name: str, argument: str) -> tuple[bool, str]:
         answer: Future[Any] = Future()

@@ -36,8 +36,10 @@ class PeerSearch:
                 undiscovered.append(topic)
             elif subscription.get_publisher_count() < len(expected):
                 unmatched.append(topic)
-        if undiscovered or self._discovered_at is None:
-            self._discovered_at = None if undiscovered else now
+        if undiscovered:
+            self._discovered_at = None
+        elif self._discovered_at is None:
+            self._discovered_at = now
         elif now - self._discovered_at >= SURELY_MATCHED:
             return []
         return undiscovered + unmatched

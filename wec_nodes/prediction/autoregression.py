@@ -9,7 +9,7 @@ from pydantic import Field
 from scipy.interpolate import CubicSpline
 from scipy.linalg import cho_factor, cho_solve
 
-from wec_nodes.arrays import Array
+from wec_nodes.arrays import Array, Leads
 from wec_nodes.plant.setup import Setup
 from wec_nodes.prediction.base import Forecaster, ForecastSettings, Prediction, horizon_ticks
 from wec_nodes.prediction.history import History
@@ -26,9 +26,7 @@ _OTHER_SEA, _HASTE = 4.0, 10
 class Autoregression:
     """Times are in ticks. Each channel has a model of its own."""
 
-    def __init__(
-        self, channels: int, leads: np.ndarray[tuple[int], np.dtype[np.intp]], period: float, order: int, memory: float
-    ) -> None:
+    def __init__(self, channels: int, leads: Leads, period: float, order: int, memory: float) -> None:
         """`period` is roughly that of the signal, and `memory` is how many periods the model is fitted over."""
         self._stride = stride = max(1, round(_SPACING * period))
         self._order, self._period = order, period

@@ -28,6 +28,12 @@ def block_means(waves: SampleBlock | Snapshot | None, gauges: int) -> Array | No
     )
 
 
+def noise_and_age(setup: Setup) -> tuple[float, float]:
+    """Of `block_means`: the error in m, and how many s before its tick the middle of a block lies."""
+    timing = setup.timing
+    return setup.gauge_noise / np.sqrt(timing.block), setup.gauge_latency + (timing.period - timing.interval) / 2
+
+
 class FixedPointSettings(PropagatedSettings):
     directions: list[float] = Field([0.0], min_length=1, max_length=16)
     """rad: in which the waves are taken to travel."""
@@ -49,14 +55,15 @@ class FixedPointForecast(BlendedForecast):
         timing, self._gauges = setup.timing, len(setup.gauges)
         about = cos2_quantiles((np.arange(15) + 0.5) / 15) if settings.spreading == "cos2" else np.zeros(1)
         headings = np.add.outer(settings.directions, about).ravel()
+        noise, age = noise_and_age(setup)
         self._filter = GaugeFilter(
             Geometry(setup.gauges, setup.depth, (settings.band[0], settings.band[1]), headings),
             setup.model.coefficients.excitation_at,
             timing.period,
             self.leads,
-            setup.gauge_noise / np.sqrt(timing.block),
+            noise,
             settings.method,
-            behind=setup.gauge_latency + (timing.period - timing.interval) / 2,
+            behind=age,
         )
 
     def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:

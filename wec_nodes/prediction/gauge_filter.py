@@ -13,7 +13,7 @@ import numpy as np
 import scipy.fft
 from scipy.linalg import cho_factor, cho_solve
 
-from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.arrays import Array, ComplexArray, Leads
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.history import History
 from wec_nodes.waves.dispersion import group_velocity, wavenumber
@@ -46,7 +46,7 @@ class GaugeFilter:
         geometry: Geometry,
         target: Transfer,
         interval: float,
-        leads: np.ndarray[tuple[int], np.dtype[np.intp]],
+        leads: Leads,
         noise: float,
         method: Literal["least_squares", "analytic"] = "least_squares",
         behind: float = 0.0,

@@ -1,12 +1,10 @@
 """The forecast that takes each up-wave gauge to see one sinusoid."""
 
-import numpy as np
-
 from wec_nodes.arrays import Array
 from wec_nodes.plant.setup import Setup
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.blend import BandSettings, BlendedForecast
-from wec_nodes.prediction.fixed_point import block_means
+from wec_nodes.prediction.fixed_point import block_means, noise_and_age
 from wec_nodes.prediction.gauge_filter import Geometry
 from wec_nodes.prediction.scoring import ErrorTracker
 from wec_nodes.prediction.sinusoid import SinusoidFilter
@@ -25,13 +23,14 @@ class GaugeKalmanForecast(BlendedForecast):
         super().__init__(settings, setup)
         assert settings.band
         timing, self._gauges = setup.timing, len(setup.gauges)
+        noise, age = noise_and_age(setup)
         self._filter = SinusoidFilter(
             Geometry(setup.gauges, setup.depth, (settings.band[0], settings.band[1])),
             setup.model.coefficients.excitation_at,
             timing.period,
             self.leads,
-            setup.gauge_noise / np.sqrt(timing.block),
-            behind=setup.gauge_latency + (timing.period - timing.interval) / 2,
+            noise,
+            behind=age,
         )
         self._period = setup.model.period * timing.control_rate
         due = self.leads + timing.ticks(setup.motion_latency)

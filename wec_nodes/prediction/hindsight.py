@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wec_nodes.arrays import Array
+from wec_nodes.arrays import Array, Leads
 from wec_nodes.prediction.scoring import ErrorTracker
 
 # In forecasts.
@@ -11,7 +11,7 @@ _MOST_CORRECTION = 10.0
 
 
 class Hindsight:
-    def __init__(self, leads: np.ndarray[tuple[int], np.dtype[np.intp]], channels: int) -> None:
+    def __init__(self, leads: Leads, channels: int) -> None:
         """`leads` are in ticks, from 0."""
         self._leads = leads
         self._differences = ErrorTracker(leads, channels, _MEMORY)

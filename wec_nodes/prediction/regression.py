@@ -7,7 +7,7 @@ best depends on the data, so several of each are fitted, and the one that has fo
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from wec_nodes.arrays import Array
+from wec_nodes.arrays import Array, Leads
 from wec_nodes.prediction.history import History
 
 # In periods.
@@ -21,7 +21,7 @@ _MOST_TAPS = 400
 class Regression:
     """Times are in ticks."""
 
-    def __init__(self, columns: int, leads: np.ndarray[tuple[int], np.dtype[np.intp]], period: float) -> None:
+    def __init__(self, columns: int, leads: Leads, period: float) -> None:
         self._leads, self._delay, self._columns, self._period = leads, int(leads.max()), columns, period
         self._stride = stride = max(1, round(_SPACING * period))
         taps = np.unique(np.clip(np.rint(np.multiply(_HISTORIES, period / stride)), 1, max(_MOST_TAPS // columns, 1)))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wec_nodes.arrays import Array
+from wec_nodes.arrays import Array, Leads
 
 
 class ErrorTracker:
-    def __init__(self, leads: np.ndarray[tuple[int], np.dtype[np.intp]], channels: int, memory: float) -> None:
+    def __init__(self, leads: Leads, channels: int, memory: float) -> None:
         """`leads` and `memory` are in ticks."""
         self._leads, self._rows, self._memory = leads, np.arange(len(leads)), memory
         self._promised = np.full((int(leads.max()) + 1, len(leads), channels), np.nan)

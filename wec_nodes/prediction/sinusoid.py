@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.arrays import Array, ComplexArray, Leads
 from wec_nodes.prediction.gauge_filter import Geometry
 from wec_nodes.prediction.history import History
 from wec_nodes.waves.dispersion import group_velocity, wavenumber
@@ -90,7 +90,7 @@ class SinusoidFilter:
         geometry: Geometry,
         target: Transfer,
         interval: float,
-        leads: np.ndarray[tuple[int], np.dtype[np.intp]],
+        leads: Leads,
         noise: float,
         behind: float = 0.0,
     ) -> None:

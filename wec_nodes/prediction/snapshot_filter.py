@@ -15,7 +15,7 @@ import scipy.fft
 from scipy.interpolate import CubicSpline
 from scipy.linalg import cho_factor, cho_solve
 
-from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.arrays import Array, ComplexArray, Leads
 from wec_nodes.plant.radar import RadarSettings
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.hindsight import Hindsight
@@ -83,7 +83,7 @@ class SnapshotFilter:
         depth: float,
         band: tuple[float, float],
         target: Transfer,
-        leads: np.ndarray[tuple[int], np.dtype[np.intp]],
+        leads: Leads,
         interval: float,
         method: Literal["least_squares", "analytic"] = "least_squares",
     ) -> None:

@@ -14,7 +14,7 @@ from wec_nodes.analysis.folder import REPORT, TICKS, TIMESERIES, prepare
 from wec_nodes.analysis.reader import read_pieces, read_whole, stack
 from wec_nodes.analysis.report import write_report
 from wec_nodes.analysis.results import write_summary
-from wec_nodes.errors import InputError, RunError
+from wec_nodes.errors import InputError, one_line
 from wec_nodes.registry import BUILT_IN
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
@@ -47,8 +47,7 @@ class Entry:
         return re.sub(r"[^\w-]", "_", self.controller)
 
     def fail(self, error: Exception) -> None:
-        text = str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
-        self.status, self.reason = "failed", " ".join(text.split())
+        self.status, self.reason = "failed", one_line(error)
 
 
 def controller_names() -> list[str]:

@@ -11,7 +11,6 @@ from wec_nodes.analysis.bound import IGNORES
 from wec_nodes.analysis.page import Page
 from wec_nodes.analysis.results import with_prefix
 from wec_nodes.analysis.writer import as_text
-from wec_nodes.hydro.coefficients import is_rotation
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.comparison import Entry
 
@@ -33,11 +32,10 @@ class Comparison:
     def _peaks(self, entry: Entry, key: str, along: str, about: str) -> str:
         """Of each PTO, in the unit `about` if it is a hinge."""
         device = self.scenario.plant_device
-        turning = np.array([is_rotation(dof) for dof in device.dofs])
-        hinges = [not row[~turning].any() and np.abs(row).max() == 1 for row in device.ptos.mapping]
+        turning = device.ptos.turning(device.dofs)
         return ", ".join(
-            with_prefix(entry.figures[f"{key}_{name}"], about if hinge else along)
-            for name, hinge in zip(device.ptos.names, hinges, strict=True)
+            with_prefix(entry.figures[f"{key}_{name}"], about if name in turning and np.abs(row).max() == 1 else along)
+            for name, row in zip(device.ptos.names, device.ptos.mapping, strict=True)
         )
 
     def _rows(self) -> list[list[str]]:

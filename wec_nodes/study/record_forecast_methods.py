@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from wec_nodes.arrays import Array
+from wec_nodes.arrays import Array, Leads
 from wec_nodes.prediction.autoregression import Autoregression
 from wec_nodes.prediction.gauge_filter import GaugeFilter, Geometry
 from wec_nodes.prediction.regression import Regression
@@ -15,8 +15,6 @@ from wec_nodes.prediction.sinusoid import SinusoidFilter
 from wec_nodes.prediction.time_scale import TimeScale
 from wec_nodes.waves.dispersion import group_velocity
 from wec_nodes.waves.transfer import elevation_here
-
-Leads = np.ndarray[tuple[int], np.dtype[np.intp]]
 
 # In multiples of the peak frequency.
 _BAND, _SINUSOID_BAND, _SLOWEST_AWAITED = (0.4, 3.7), (0.4, 2.5), 2.5

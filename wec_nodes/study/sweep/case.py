@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from wec_nodes.analysis.summary import summarise
-from wec_nodes.errors import InputError, RunError
-from wec_nodes.hydro.coefficients import is_rotation
+from wec_nodes.errors import RunError, one_line
 from wec_nodes.scenario.loading import scenario_from
 from wec_nodes.study.simulation import simulate
 from wec_nodes.study.sweep.inputs import fingerprints
@@ -43,8 +42,7 @@ class Outcome:
 
 
 def failure(error: BaseException) -> Outcome:
-    kind = "" if isinstance(error, InputError | RunError) else f"{type(error).__name__}: "
-    return Outcome(error=kind + " ".join(str(error).split()))
+    return Outcome(error=one_line(error))
 
 
 def run_case(job: Job, scratch: str) -> Outcome:
@@ -71,12 +69,12 @@ def _simulate(job: Job, folder: Path, notes: BufferingHandler) -> Outcome:
     if not summary or not summary["complete"]:
         raise RunError("the run's tables are cut short; check the free space on the worker's disk")
     json.dumps(summary, allow_nan=False)  # a run that diverged fails here, as it does in `wec sim`
-    sliding = device.ptos.mapping[:, [not is_rotation(dof) for dof in device.dofs]]
+    turning = device.ptos.turning(device.dofs)
     return Outcome(
         summary=summary,
         rao=response_amplitudes(folder, scenario),
         fluxes=energy_fluxes(scenario),
         gamma=getattr(scenario.sea, "gamma", 1.0),
-        turning={name: not row.any() for name, row in zip(device.ptos.names, sliding, strict=True)},
+        turning={name: name in turning for name in device.ptos.names},
         notes=[record.getMessage() for record in notes.buffer],
     )
