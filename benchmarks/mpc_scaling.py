@@ -10,8 +10,8 @@ import yaml
 from matplotlib.figure import Figure
 from scoring import cpu_stopwatch, verdict
 
+from wec_nodes.files.shipped import locate
 from wec_nodes.scenario.loading import load_scenario
-from wec_nodes.shipped import locate
 from wec_nodes.study.loop import closed_loop
 
 PERIODS, PTOS = (1, 2, 4, 8), (1, 2, 4, 8)

@@ -14,11 +14,11 @@ from rival import Form, IpoptController
 from scoring import cpu_stopwatch, mean_power, verdict
 
 from wec_nodes.control.mpc.qp import TOLERANCE
+from wec_nodes.core.signals import TickRecord
+from wec_nodes.files.shipped import locate
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.wiring import build_setup
-from wec_nodes.shipped import locate
-from wec_nodes.signals import TickRecord
 from wec_nodes.study.loop import closed_loop
 
 SPEED_UP, TICK_OVER_P99 = 20.0, 5.0

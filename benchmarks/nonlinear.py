@@ -3,11 +3,11 @@
 import casadi
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.body import Body
-from wec_nodes.plant.device import Device
-from wec_nodes.plant.dynamics import LinearDynamics
-from wec_nodes.timing import Timing
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.timing import Timing
+from wec_nodes.device.device import Device
+from wec_nodes.device.dynamics import LinearDynamics
+from wec_nodes.simulator.body import Body
 
 QUIET = {"print_level": 0, "sb": "yes"}
 

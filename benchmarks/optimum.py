@@ -8,12 +8,12 @@ import numpy as np
 from nonlinear import WholeRecord
 from scoring import joined, mean_power, verdict
 
-from wec_nodes.arrays import Array
 from wec_nodes.control.tuning import best_damping
-from wec_nodes.plant.plant import Plant
+from wec_nodes.core.arrays import Array
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.wiring import build_waves
+from wec_nodes.simulator.plant import Plant
 from wec_nodes.study.loop import closed_loop
 
 OF_OPTIMUM, OVER_PASSIVE, EXCITATION_R2 = 0.96, 1.25, 0.95

@@ -7,10 +7,10 @@ import tracemalloc
 import numpy as np
 from scoring import verdict
 
-from wec_nodes.plant.plant import Plant
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.wiring import build_waves
+from wec_nodes.simulator.plant import Plant
 
 
 def cost(scenario: Scenario, duration: float) -> float:

@@ -21,10 +21,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from scipy.io import loadmat
 
-from wec_nodes.arrays import Array
 from wec_nodes.cli.main import main as wec
-from wec_nodes.plant.radar import RadarSettings
-from wec_nodes.plant.simulated_radar import SimulatedRadar
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import Tick
+from wec_nodes.core.timing import Timing
+from wec_nodes.device.radar import RadarSettings
 from wec_nodes.prediction.bands import NORMAL_HALF_WIDTH
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.gauge_filter import GaugeFilter, Geometry
@@ -32,9 +33,8 @@ from wec_nodes.prediction.sinusoid import SinusoidTracker
 from wec_nodes.prediction.snapshot_filter import SnapshotFilter
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.seas import MixedSea, PiersonMoskowitzSea
-from wec_nodes.signals import Tick
+from wec_nodes.simulator.radar import SimulatedRadar
 from wec_nodes.study.loop import closed_loop
-from wec_nodes.timing import Timing
 from wec_nodes.waves.transfer import elevation_at, elevation_here
 
 SEEDS = range(101, 113)

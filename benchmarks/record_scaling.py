@@ -12,7 +12,7 @@ import numpy as np
 import openpyxl
 from scipy.io import savemat
 
-from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.waves.dispersion import wavenumber
 from wec_nodes.waves.records import read_record
 from wec_nodes.waves.sea import RecordedSea

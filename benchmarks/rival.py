@@ -7,17 +7,17 @@ import casadi
 import numpy as np
 from nonlinear import QUIET, sparse, state_unit
 
-from wec_nodes.arrays import Array
 from wec_nodes.control.base import Controller, Decision, Failure
 from wec_nodes.control.mpc.controller import MpcSettings
 from wec_nodes.control.mpc.horizon import TERMINAL_CREDIT, Horizon
 from wec_nodes.control.mpc.limits import MotionLimits
 from wec_nodes.control.mpc.nonlinear import SMOOTHING, is_quadratic
 from wec_nodes.control.start import StartState
-from wec_nodes.plant.dynamics import discretise
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import Estimate, Forecast
+from wec_nodes.device.dynamics import discretise
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import horizon_ticks
-from wec_nodes.signals import Estimate, Forecast
 
 Form = Literal["condensed", "sparse", "corner"]
 """`sparse` has the states as variables too. `corner` is `condensed` with the corner between motoring and generating

@@ -8,10 +8,10 @@ from unittest import mock
 
 import numpy as np
 
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import Estimate, GroundTruth
 from wec_nodes.scenario import wiring
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.signals import Estimate, GroundTruth
 
 
 def joined(blocks: Iterable[GroundTruth | Estimate], field: str) -> Array:

@@ -7,7 +7,7 @@ import pytest
 from conftest import ROOT
 from support import summary, table, wec
 
-from wec_nodes.plant.device_file import load_device
+from wec_nodes.device.device_file import load_device
 from wec_nodes.rig.rig_file import read_rig
 from wec_nodes.scenario.loading import load_scenario
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import capytaine
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.hydro.coefficients import Coefficients
 from wec_nodes.hydro.table import write_coefficients
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from wec_nodes.analysis.plots import panels
-from wec_nodes.analysis.traces import read_traces
+from wec_nodes.reports.plots import panels
+from wec_nodes.reports.traces import read_traces
 
 SHOWN = ("Excitation forecast: heave", "Damping: heave", "Energy over the whole run")
 

@@ -1,4 +1,4 @@
-"""Draw the figures of docs/validation.md from the runs of test/test_validation.py, and print their numbers."""
+"""Draw the figures of docs/validation.md from the runs of the validation tests, and print their numbers."""
 
 import argparse
 import os
@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wec_nodes.hydro.bem import read_bem
-from wec_nodes.hydro.radiation import fit_radiation
+from wec_nodes.hydro.radiation.model import fit_radiation
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT / "test"))
+sys.path[:0] = [str(ROOT / "test"), str(ROOT / "test/simulator")]
 
 import test_validation as cases  # noqa: E402
 

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from wec_nodes.cli.main import build_parser
-from wec_nodes.plant.device_file import DeviceSettings
-from wec_nodes.registry import BUILT_IN, find_method
+from wec_nodes.core.registry import BUILT_IN, find_method
+from wec_nodes.core.settings import Settings, groups_in
+from wec_nodes.device.device_file import DeviceSettings
 from wec_nodes.rig.rig_file import RigFile
 from wec_nodes.scenario.graph import COMMON_TOPICS, GRAPHS, NODES, TOPICS, publishers_of, subscribers_of
 from wec_nodes.scenario.schema import TYPED_SECTIONS, Scenario, section_type
 from wec_nodes.scenario.seas import SEA_TYPES
-from wec_nodes.settings import Settings, groups_in
 
 ROOT = Path(__file__).resolve().parents[1]
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}

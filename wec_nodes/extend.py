@@ -11,16 +11,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wec_nodes.arrays import Array
 from wec_nodes.control import base as _control
 from wec_nodes.control.base import ControllerSettings, Decision, Failure, PredictiveSettings
-from wec_nodes.errors import InputError, RunError
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError, RunError
+from wec_nodes.core.settings import SettingError
+from wec_nodes.core.signals import Estimate, Forecast, SampleBlock, Snapshot
+from wec_nodes.device.setup import MethodSettings, Setup
 from wec_nodes.estimation import base as _estimation
-from wec_nodes.plant.setup import MethodSettings, Setup
 from wec_nodes.prediction import base as _prediction
 from wec_nodes.prediction.base import ForecastSettings, Prediction
-from wec_nodes.settings import SettingError
-from wec_nodes.signals import Estimate, Forecast, SampleBlock, Snapshot
 
 __all__ = [
     "Controller",

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from wec_nodes.bags.reader import BagReader
 from wec_nodes.bags.ticks import graph_topics
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.shipped import locate
+from wec_nodes.files.text import read_text
+from wec_nodes.files.yaml import parse_yaml, read_yaml, to_yaml
 from wec_nodes.scenario.loading import load_scenario, scenario_from
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.settings import parse_yaml, read_yaml, to_yaml
-from wec_nodes.shipped import locate
-from wec_nodes.text import read_text
 
 _DEVICES = ("device", "model")
 

@@ -12,7 +12,7 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
 
 METADATA = "metadata.yaml"
 ROOT_KEY = "rosbag2_bagfile_information"

@@ -14,7 +14,7 @@ from rosbags.typesys.store import Typestore
 from wec_nodes.bags.metadata import METADATA, ROOT_KEY, is_storage, read_listing, storage_files
 from wec_nodes.bags.storage import McapFile, Note, SqliteFile, StoredTopic, whole_pages
 from wec_nodes.bags.types import deserialize, known_types, types_in
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
 
 
 def is_bag(path: Path) -> bool:

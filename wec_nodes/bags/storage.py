@@ -21,7 +21,7 @@ from mcap.writer import MCAP0_MAGIC
 
 from wec_nodes.bags.metadata import Tally, absolute, check_format, from_yaml
 from wec_nodes.bags.types import Definition
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
 
 Note = Callable[[str], None]
 Message = tuple[str, int, bytes]

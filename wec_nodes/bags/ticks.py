@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from wec_nodes.bags.reader import BagReader
-from wec_nodes.errors import InputError
-from wec_nodes.plant.device import Device
+from wec_nodes.core.errors import InputError
+from wec_nodes.device.device import Device
 from wec_nodes.scenario.decoding import decoder
 from wec_nodes.scenario.graph import TOPICS
 

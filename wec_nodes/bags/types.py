@@ -9,8 +9,8 @@ import numpy as np
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from wec_nodes.errors import InputError
-from wec_nodes.shipped import MESSAGES
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.shipped import MESSAGES
 
 _SEPARATOR = "=" * 80 + "\n"
 

@@ -24,8 +24,8 @@ from wec_nodes.bags.metadata import (
 )
 from wec_nodes.bags.storage import McapFile
 from wec_nodes.bags.types import definition_of, type_hash
-from wec_nodes.errors import InputError
-from wec_nodes.spool import Spool
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.spool import Spool
 
 # A file's index stays in memory until the file is finished, and gains an entry at each flush.
 _FLUSHES_PER_FILE = 1200

@@ -11,16 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.editing import check_editable, update_yaml
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.registry import find_method
+from wec_nodes.core.settings import suggest
+from wec_nodes.files.editing import check_editable, update_yaml
+from wec_nodes.files.shipped import locate
 from wec_nodes.launching.claims import claim_port
-from wec_nodes.registry import find_method
 from wec_nodes.rig.calibration import Line, Point, fit_line
 from wec_nodes.rig.drivers.base import Instrument
 from wec_nodes.rig.listening import listen
 from wec_nodes.rig.rig_file import Channel, read_rig
-from wec_nodes.settings import suggest
-from wec_nodes.shipped import locate
 
 _log = logging.getLogger(__name__)
 _DOUBTFUL = 0.02

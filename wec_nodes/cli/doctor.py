@@ -10,7 +10,7 @@ from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 
-from wec_nodes.errors import InputError, RunError
+from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.launching.ros import require_ros
 
 _LIBRARIES = ("h5py", "jinja2", "matplotlib", "mcap", "openpyxl", "osqp", "plotly", "rosbags", "scipy", "serial")

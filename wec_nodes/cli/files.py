@@ -4,9 +4,10 @@ import shutil
 from argparse import Namespace
 from pathlib import Path
 
-from wec_nodes.errors import InputError
-from wec_nodes.settings import read_yaml, suggest
-from wec_nodes.shipped import locate, shipped_names
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.settings import suggest
+from wec_nodes.files.shipped import locate, shipped_names
+from wec_nodes.files.yaml import read_yaml
 
 
 def _check_free(path: Path, overwrite: bool) -> None:
@@ -36,9 +37,9 @@ def copy(arguments: Namespace) -> int:
 
 
 def export(arguments: Namespace) -> int:
-    from wec_nodes.analysis.export import write_mat, write_mcap
-    from wec_nodes.analysis.folder import EXPORT
-    from wec_nodes.analysis.results import read_summary
+    from wec_nodes.results.export import write_mat, write_mcap
+    from wec_nodes.results.finished import read_summary
+    from wec_nodes.results.folder import EXPORT
 
     read_summary(arguments.folder)
     path = arguments.out or arguments.folder / f"{EXPORT}.{arguments.format}"

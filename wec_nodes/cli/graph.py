@@ -6,9 +6,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from wec_nodes.cli.runs import print_results
+from wec_nodes.core.stopping import StopRequest
 from wec_nodes.launching.plan import Request, plan_graph
 from wec_nodes.launching.processes import run_processes
-from wec_nodes.stopping import StopRequest
 
 
 def _run_graph(arguments: Namespace, overrides: list[str], bag: Path | None = None) -> int:

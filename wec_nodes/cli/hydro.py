@@ -11,16 +11,16 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from tqdm import tqdm
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
+from wec_nodes.device.device_file import load_device
+from wec_nodes.files.shipped import shipped_names
 from wec_nodes.hydro.bem import Hydrodynamics, read_bem, shapes
 from wec_nodes.hydro.bem.hydrodynamics import FRESH_WATER
 from wec_nodes.hydro.coefficients import is_rotation
-from wec_nodes.hydro.radiation import fit_radiation
+from wec_nodes.hydro.radiation.model import fit_radiation
 from wec_nodes.hydro.sizing import default_dofs, size_device
 from wec_nodes.hydro.table import write_coefficients
-from wec_nodes.plant.device_file import load_device
-from wec_nodes.shipped import shipped_names
 
 _MOST_DOFS = 36  # of a device file
 _YAML = (".yaml", ".yml")
@@ -140,8 +140,8 @@ def _outputs(arguments: Namespace, source: Path | None = None) -> tuple[Path, Pa
 
 def _write_device(arguments: Namespace, whole: Hydrodynamics, origin: str, paths: tuple[Path, Path, Path]) -> None:
     # Matplotlib is slow to load, and `show` has no use for it.
-    from wec_nodes.analysis.device_template import device_text
-    from wec_nodes.analysis.fit_report import write_fit_report
+    from wec_nodes.device.template import device_text
+    from wec_nodes.reports.radiation_fit import write_fit_report
 
     device, table, report = paths
     offered = whole.coefficients.dofs

@@ -12,21 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from wec_nodes.analysis.identify import inertia, operating_point, updating
-from wec_nodes.analysis.identify.bench import Curves, fit_curves, measure_run
-from wec_nodes.analysis.identify.bench_table import read_runs
-from wec_nodes.analysis.identify.decay import Decay, fit_decay
-from wec_nodes.analysis.identify.duty import fit_relay, measure_steps
-from wec_nodes.analysis.identify.sources import Reading, check_units, read_test
-from wec_nodes.analysis.identify.uncertainty import Findings, Measured
 from wec_nodes.bags.reader import is_bag
-from wec_nodes.editing import check_editable
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.settings import suggest
+from wec_nodes.device.device import Device
+from wec_nodes.device.device_file import load_device
+from wec_nodes.files.editing import check_editable
+from wec_nodes.files.shipped import locate
 from wec_nodes.hydro.coefficients import is_rotation
-from wec_nodes.plant.device import Device
-from wec_nodes.plant.device_file import load_device
-from wec_nodes.settings import suggest
-from wec_nodes.shipped import locate
+from wec_nodes.identify import inertia, operating_point, updating
+from wec_nodes.identify.bench import Curves, fit_curves, measure_run
+from wec_nodes.identify.bench_table import read_runs
+from wec_nodes.identify.decay import Decay, fit_decay
+from wec_nodes.identify.duty import fit_relay, measure_steps
+from wec_nodes.identify.sources import Reading, check_units, read_test
+from wec_nodes.identify.uncertainty import Findings, Measured
 
 _log = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ def _finish(
     """`draw` is given the module of pages, since matplotlib takes long to import."""
     files = {}
     if arguments.out:
-        from wec_nodes.analysis.identify import pages
+        from wec_nodes.identify import pages
 
         try:
             arguments.out.parent.mkdir(parents=True, exist_ok=True)

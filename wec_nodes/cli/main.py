@@ -9,7 +9,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NoReturn
 
-from wec_nodes.errors import InputError, RunError
+from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.launching.ros import require_ros
 
 _NEED_ROS = ("wec_nodes.cli.graph:", "wec_nodes.cli.operating:")

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from wec_nodes.errors import InputError, RunError
+from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.launching.claims import absolute_namespace
 from wec_nodes.nodes.client import call_interlock, read_health, switch_controller
 

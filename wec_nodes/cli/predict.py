@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
 from wec_nodes.prediction.blend import reach_advice
 from wec_nodes.study.record_forecast import UNEVEN_LAG, RecordForecast, forecast_record
 from wec_nodes.study.record_forecast_methods import Method, band_of

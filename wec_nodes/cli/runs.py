@@ -4,20 +4,20 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from wec_nodes.analysis.folder import REPORT, SCENARIO, prepare
-from wec_nodes.analysis.from_bag import write_results
 from wec_nodes.bags.reader import is_bag
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.stopping import StopRequest
+from wec_nodes.results.folder import REPORT, SCENARIO, prepare
+from wec_nodes.results.from_bag import write_results
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.stopping import StopRequest
 from wec_nodes.study.simulation import simulate
 
 IN_ONE_PROCESS = ["rig.type=sim", "simulation={}", "record=false", "network=null", "live={}"]
 
 
 def print_results(folder: Path, scenario: Scenario) -> None:
-    from wec_nodes.analysis.report import finish  # matplotlib takes long to import
+    from wec_nodes.reports.run import finish  # matplotlib takes long to import
 
     print(finish(folder, scenario), flush=True)
 
@@ -32,7 +32,7 @@ def sim(arguments: Namespace) -> int:
 
 
 def report(arguments: Namespace) -> int:
-    from wec_nodes.analysis.report import short_names, write_report
+    from wec_nodes.reports.run import short_names, write_report
 
     runs: list[Path] = arguments.runs
     for run in runs:

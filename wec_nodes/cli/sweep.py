@@ -5,8 +5,8 @@ from argparse import Namespace
 from contextlib import ExitStack, closing
 
 from wec_nodes.cli.runs import IN_ONE_PROCESS
-from wec_nodes.errors import InputError
-from wec_nodes.stopping import StopRequest
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.stopping import StopRequest
 from wec_nodes.study.sweep.climate import ndbc_climate
 from wec_nodes.study.sweep.cluster import ClusterWorkers
 from wec_nodes.study.sweep.energy import matrix_axes

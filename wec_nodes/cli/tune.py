@@ -4,9 +4,9 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.yaml import to_yaml
 from wec_nodes.scenario.loading import load_scenario
-from wec_nodes.settings import to_yaml
 from wec_nodes.study import tuning
 
 _MOST_SEAS = 50

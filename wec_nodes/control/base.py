@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.setup import MethodSettings, Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.settings import SettingError
+from wec_nodes.core.signals import Estimate, Forecast
+from wec_nodes.device.setup import MethodSettings, Setup
 from wec_nodes.prediction.base import horizon_ticks
-from wec_nodes.settings import SettingError
-from wec_nodes.signals import Estimate, Forecast
 
 
 class ControllerSettings(MethodSettings):

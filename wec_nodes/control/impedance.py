@@ -3,13 +3,13 @@
 import numpy as np
 from pydantic import Field
 
-from wec_nodes.arrays import Array, ComplexArray
 from wec_nodes.control.base import ControllerSettings, Decision
 from wec_nodes.control.start import StartState
-from wec_nodes.plant.dynamics import LinearDynamics
-from wec_nodes.plant.ptos import Ptos
-from wec_nodes.plant.setup import Setup
-from wec_nodes.signals import Estimate
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.signals import Estimate
+from wec_nodes.device.dynamics import LinearDynamics
+from wec_nodes.device.ptos import Ptos
+from wec_nodes.device.setup import Setup
 
 MULTIPLIERS = np.geomspace(0.002, 4, 23)
 """On the swept volume, over the device's own impedance: from nearly complex-conjugate control to nearly none."""

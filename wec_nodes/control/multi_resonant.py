@@ -12,12 +12,12 @@ import scipy.fft
 from pydantic import Field
 from scipy.linalg import block_diag, solve_discrete_are
 
-from wec_nodes.arrays import Array
 from wec_nodes.control.base import Controller, Decision, require_reactive
 from wec_nodes.control.impedance import MULTIPLIERS, Tracker, TrackingSettings, choose, matched
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import Estimate, Forecast
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.history import History
-from wec_nodes.signals import Estimate, Forecast
 
 # In natural periods.
 _SPAN, _FIRST_TUNING, _RETUNING = 60, 8, 4

@@ -3,8 +3,8 @@
 from typing import Self
 
 from wec_nodes.control.base import Controller, ControllerSettings, Decision, checked_damping
-from wec_nodes.plant.setup import Setup
-from wec_nodes.signals import Estimate, Forecast
+from wec_nodes.core.signals import Estimate, Forecast
+from wec_nodes.device.setup import Setup
 
 
 class PassiveSettings(ControllerSettings):

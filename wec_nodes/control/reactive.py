@@ -5,14 +5,14 @@ from typing import Self
 import numpy as np
 import scipy.fft
 
-from wec_nodes.arrays import Array, ComplexArray
 from wec_nodes.control.base import Controller, ControllerSettings, Decision, checked_damping, per_pto, require_reactive
 from wec_nodes.control.impedance import Drive, limits
 from wec_nodes.control.tuning import PassiveResponse
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.settings import SettingError
+from wec_nodes.core.signals import Estimate, Forecast
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.history import History
-from wec_nodes.settings import SettingError
-from wec_nodes.signals import Estimate, Forecast
 
 # In natural periods.
 _SPAN, _FIRST_TUNING, _BAND = 60, 6, 3

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.dynamics import LinearDynamics, discretise
-from wec_nodes.plant.setup import Setup
-from wec_nodes.signals import Estimate
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import Estimate
+from wec_nodes.device.dynamics import LinearDynamics, discretise
+from wec_nodes.device.setup import Setup
 
 
 class StartState:

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wec_nodes.arrays import Array
 from wec_nodes.control.base import Controller, ControllerSettings, Decision
 from wec_nodes.control.trust import ForecastMonitor
 from wec_nodes.control.tuning import DampingTracker
-from wec_nodes.plant.setup import Setup
-from wec_nodes.signals import Estimate, Forecast, PtoCommand, Tick
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import Estimate, Forecast, PtoCommand, Tick
+from wec_nodes.device.setup import Setup
 
 
 class Supervisor:

@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 from pydantic import Field
 from scipy.linalg import block_diag, expm, solve_discrete_lyapunov
 
-from wec_nodes.arrays import Array
 from wec_nodes.control.base import Controller, Decision, PredictiveSettings, checked_damping
 from wec_nodes.control.start import StartState
 from wec_nodes.control.tuning import DampingTracker
-from wec_nodes.plant.dynamics import LinearDynamics
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.settings import SettingError
+from wec_nodes.core.signals import Estimate, Forecast
+from wec_nodes.device.dynamics import LinearDynamics
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import horizon_ticks
-from wec_nodes.settings import SettingError
-from wec_nodes.signals import Estimate, Forecast
 
 _ENERGY_CREDIT, _YIELD_CREDIT = 0.4, 0.5
 _FADE = 1 - 1e-6  # so that a motion with no stiffness has a finite worth

@@ -5,9 +5,9 @@ from collections import deque
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.setup import Setup
-from wec_nodes.signals import Estimate, Forecast
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import Estimate, Forecast
+from wec_nodes.device.setup import Setup
 
 # In natural periods of the device. The next half period decides most of what a controller does now.
 _LEAD = 0.5

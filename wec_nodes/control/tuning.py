@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import scipy.fft
 
-from wec_nodes.arrays import Array, ComplexArray
-from wec_nodes.plant.device import Device
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.signals import Estimate
+from wec_nodes.device.device import Device
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.history import History
-from wec_nodes.signals import Estimate
 from wec_nodes.waves.spectra import jonswap_shape
 
 

@@ -11,10 +11,10 @@ import scipy.fft
 
 from wec_nodes.control.base import Controller, Decision, PredictiveSettings, require_reactive
 from wec_nodes.control.impedance import MULTIPLIERS, Tracker, TrackingSettings, choose, matched
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.signals import Estimate, Forecast
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import horizon_ticks
 from wec_nodes.prediction.history import History
-from wec_nodes.signals import Estimate, Forecast
 
 
 class WaveByWaveSettings(TrackingSettings, PredictiveSettings):

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
-from wec_nodes.plant.setup import MethodSettings, Setup
-from wec_nodes.signals import Estimate, SampleBlock
+from wec_nodes.core.signals import Estimate, SampleBlock
+from wec_nodes.device.setup import MethodSettings, Setup
 
 
 class Estimator(ABC):

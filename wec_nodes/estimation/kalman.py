@@ -13,14 +13,14 @@ import numpy as np
 from pydantic import Field
 from scipy.linalg import expm
 
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.settings import SettingError
+from wec_nodes.core.signals import Estimate, SampleBlock
+from wec_nodes.device.setup import MethodSettings, Setup
 from wec_nodes.estimation.base import Estimator
 from wec_nodes.estimation.measurements import Measurements
 from wec_nodes.estimation.model import EstimatorModel, RadiationOrder
 from wec_nodes.estimation.sea_state import FASTEST, SLOWEST, SeaState
-from wec_nodes.plant.setup import MethodSettings, Setup
-from wec_nodes.settings import SettingError
-from wec_nodes.signals import Estimate, SampleBlock
 
 _Factor = Annotated[float, Field(ge=1e-6, le=1e6)]
 # In natural periods.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import SampleBlock
+from wec_nodes.device.setup import Setup
 from wec_nodes.estimation.model import EstimatorModel
-from wec_nodes.plant.setup import Setup
-from wec_nodes.signals import SampleBlock
 
 _STUCK = 10  # samples
 

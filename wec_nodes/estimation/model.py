@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import block_diag, solve_continuous_lyapunov
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.device import Device
+from wec_nodes.core.arrays import Array
+from wec_nodes.device.device import Device
 
 RadiationOrder = Literal[0, 2, 4, "full"]
 # Frequency (over that of the period to expect), damping ratio, and share of the variance.

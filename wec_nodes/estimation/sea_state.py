@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
 
 SLOWEST, FASTEST = 0.15, 3.0
 """Bounds on the pace of the oscillators."""

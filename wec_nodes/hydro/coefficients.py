@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from wec_nodes.arrays import Array, ComplexArray
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.errors import InputError
 
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
 """A degree of freedom is named by its motion, after its body where there are several: `heave`, `float_pitch`."""

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
-from wec_nodes.waves import cells, layout
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
+from wec_nodes.tables import cells, layout
 
 _FREQUENCY = re.compile(r"omega(\s*[\[(]rad/s[\])])?")
 _BLANK = ' \t\u00a0\f,;|"'

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
 from wec_nodes.hydro.bem.hydrodynamics import FRESH_WATER, Hydrodynamics, rigid_mass
 from wec_nodes.hydro.coefficients import MOTIONS, body_of, is_rotation, motion_of
-from wec_nodes.hydro.radiation import Radiation
+from wec_nodes.hydro.radiation.model import Radiation
 from wec_nodes.waves.dispersion import GRAVITY
 
 _MOORING_PERIODS = 10  # so slow that the mooring leaves the motion in waves alone

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.text import read_text
 from wec_nodes.hydro.coefficients import Coefficients
 from wec_nodes.hydro.sheet import Sheet, parse_sheet
-from wec_nodes.text import read_text
 
 _FORMAT = 1
 # A spreadsheet takes the comma for a separator, and may save another in its place.

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
 
 _log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from jinja2 import Template
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
 
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # Kilted's, Jazzy's
 _LOOPBACK = "127.0.0.1"

@@ -12,20 +12,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from wec_nodes.analysis.folder import PARAMETERS, RIG, UNPACKED, prepare, write_scenario
-from wec_nodes.analysis.from_bag import SENSOR_TOPICS
 from wec_nodes.bags.configuration import Recording, unpack
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.shipped import locate
+from wec_nodes.files.yaml import to_yaml
 from wec_nodes.launching.claims import claim_in_domain, claim_namespace, claim_port
 from wec_nodes.launching.network import Link, check_own_address, dds_environment
 from wec_nodes.live.server import HOST
+from wec_nodes.results.folder import PARAMETERS, RIG, UNPACKED, prepare, write_scenario
+from wec_nodes.results.from_bag import SENSOR_TOPICS
 from wec_nodes.rig.rig_file import RigFile, emulated_rig, read_rig
 from wec_nodes.scenario.graph import CONTROL_NODES, TICK_TOPICS, nodes_of
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.parameters import parameter_file
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.settings import to_yaml
-from wec_nodes.shipped import locate
 
 _log = logging.getLogger(__name__)
 _MOST_RESTARTS = 10

@@ -9,7 +9,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
-from wec_nodes.errors import InputError, RunError
+from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.launching.plan import Plan
 
 _log = logging.getLogger(__name__)

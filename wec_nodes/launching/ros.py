@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from wec_nodes.errors import RunError
+from wec_nodes.core.errors import RunError
 
 
 def require_ros() -> None:

@@ -6,12 +6,12 @@ import time
 from collections import deque
 from typing import Any
 
-from wec_nodes.analysis.collector import TickCollector
-from wec_nodes.analysis.columns import SampleColumns
-from wec_nodes.analysis.units import unit_of
+from wec_nodes.core.signals import Event, Forecast
 from wec_nodes.prediction.bands import NORMAL_HALF_WIDTH
+from wec_nodes.results.collector import TickCollector
+from wec_nodes.results.columns import SampleColumns
+from wec_nodes.results.units import unit_of
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.signals import Event, Forecast
 
 _WINDOW = 16  # natural periods
 _STALE = 3.0  # s

@@ -14,11 +14,11 @@ from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
-from wec_nodes.errors import InputError, RunError
+from wec_nodes.core.errors import InputError, RunError
+from wec_nodes.core.stopping import StopRequest
 from wec_nodes.launching.network import on_loopback
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.scenario.graph import NODES
-from wec_nodes.stopping import StopRequest
 
 
 def _executor() -> Executor:

@@ -17,15 +17,15 @@ from rclpy.serialization import deserialize_message
 from rclpy.timer import Timer
 from std_msgs.msg import String
 
-from wec_nodes.errors import RunError
-from wec_nodes.events import Conditions
+from wec_nodes.core.errors import RunError
+from wec_nodes.core.events import Conditions
+from wec_nodes.core.signals import Tick
 from wec_nodes.nodes.convert import to_message, to_time
 from wec_nodes.nodes.memory import Memory
 from wec_nodes.nodes.peers import PeerSearch
 from wec_nodes.scenario.decoding import decoder
 from wec_nodes.scenario.graph import COMMON_TOPICS, NODES, QUEUE_DEPTH, TOPICS, nodes_of, publishers_of
 from wec_nodes.scenario.parameters import node_parameters, scenario_from_parameters
-from wec_nodes.signals import Tick
 
 _RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
 _SLOW_START, _START_TIMEOUT = 20.0, 300.0  # s

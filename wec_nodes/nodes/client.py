@@ -10,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from wec_nodes.errors import RunError
+from wec_nodes.core.errors import RunError
 from wec_nodes.launching.network import on_loopback
 from wec_nodes.srv import SwitchController
 

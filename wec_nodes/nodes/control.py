@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from wec_nodes.core.signals import Estimate, Forecast, PtoCommand, ReplayCue, SampleBlock, Snapshot
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.nodes.cued_join import CuedJoin
 from wec_nodes.nodes.join import TickJoin
 from wec_nodes.nodes.per_epoch import PerEpoch
 from wec_nodes.scenario import wiring
-from wec_nodes.signals import Estimate, Forecast, PtoCommand, ReplayCue, SampleBlock, Snapshot
 from wec_nodes.srv import SwitchController
 
 

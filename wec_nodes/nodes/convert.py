@@ -8,8 +8,8 @@ import numpy as np
 from builtin_interfaces.msg import Time
 
 from wec_nodes import msg
-from wec_nodes.arrays import Array
-from wec_nodes.signals import SECOND, Tick
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import SECOND, Tick
 
 
 def to_time(stamp: int) -> Any:

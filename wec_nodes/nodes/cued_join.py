@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from wec_nodes.core.signals import ReplayCue
 from wec_nodes.nodes.base import GraphNode
-from wec_nodes.signals import ReplayCue
 
 
 class CuedJoin:

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from wec_nodes.core.signals import GroundTruth, Tick
+from wec_nodes.core.timing import Timing
 from wec_nodes.nodes.rig_node import RigNode
 from wec_nodes.nodes.viewers import publish_description, publish_truth
-from wec_nodes.plant.plant import Plant
-from wec_nodes.rig.emulated_board import EmulatedBoard
 from wec_nodes.rig.protocol import REFERENCE, SAMPLE_RATE
 from wec_nodes.rig.relay import damping_of
 from wec_nodes.scenario import wiring
-from wec_nodes.signals import GroundTruth, Tick
+from wec_nodes.simulator.emulated_board import EmulatedBoard
+from wec_nodes.simulator.plant import Plant
 from wec_nodes.srv import InjectFault
-from wec_nodes.timing import Timing
 
 
 class Emulator(RigNode):

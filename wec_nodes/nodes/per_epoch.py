@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from wec_nodes.core.signals import Tick
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.signals import Tick
 
 _T = TypeVar("_T")
 

@@ -8,13 +8,13 @@ from rcl_interfaces.msg import SetParametersResult
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
+from wec_nodes.core.signals import SECOND, Actuation, Tick
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.nodes.convert import to_time
 from wec_nodes.nodes.viewers import publish_description, publish_truth
-from wec_nodes.plant.plant import Plant
 from wec_nodes.scenario.graph import QUEUE_DEPTH
 from wec_nodes.scenario.wiring import build_waves
-from wec_nodes.signals import SECOND, Actuation, Tick
+from wec_nodes.simulator.plant import Plant
 from wec_nodes.srv import Step
 
 _FACTOR = "simulation.real_time_factor"

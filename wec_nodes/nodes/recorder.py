@@ -11,18 +11,18 @@ from typing import Any, ClassVar
 
 from rclpy.serialization import serialize_message
 
-from wec_nodes.analysis.collector import TickCollector
-from wec_nodes.analysis.folder import BAG, RIG, set_aside
-from wec_nodes.analysis.writer import ResultWriter, progress_bar
 from wec_nodes.bags.configuration import pack
 from wec_nodes.bags.writer import BagTopic, BagWriter
-from wec_nodes.errors import InputError, RunError
+from wec_nodes.core.errors import InputError, RunError
+from wec_nodes.core.signals import Event, Tick
 from wec_nodes.msg import Configuration, Progress
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.nodes.convert import stamped
+from wec_nodes.results.collector import TickCollector
+from wec_nodes.results.folder import BAG, RIG, set_aside
+from wec_nodes.results.writer import ResultWriter, progress_bar
 from wec_nodes.scenario.decoding import tick_of
 from wec_nodes.scenario.graph import PROGRESS_EVERY, QUEUE_DEPTH, TICK_TOPICS, TOPICS, UNRECORDED, publishers_of
-from wec_nodes.signals import Event, Tick
 
 _PATIENCE = 0.7
 """s for which, in real time, a tick waits for its missing messages."""
@@ -144,6 +144,6 @@ class Recorder(GraphNode):
         if error := self._writer.error or (self._bag and self._bag.error):
             raise RunError(f"{self._folder}: {error.strerror}; the end of the run could not be written")
         if self._reports:
-            from wec_nodes.analysis.report import finish  # matplotlib takes long to import
+            from wec_nodes.reports.run import finish  # matplotlib takes long to import
 
             print(finish(self._folder, self.scenario), flush=True)

@@ -5,9 +5,9 @@ import time
 from pathlib import Path
 from typing import ClassVar
 
+from wec_nodes.core.signals import SECOND, Tick
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.rig.rig_file import RigFile, read_rig
-from wec_nodes.signals import SECOND, Tick
 
 
 class RigNode(GraphNode):

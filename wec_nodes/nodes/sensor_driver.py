@@ -2,12 +2,12 @@
 
 import time
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.registry import find_method
+from wec_nodes.core.signals import Tick
 from wec_nodes.nodes.rig_node import RigNode
-from wec_nodes.registry import find_method
 from wec_nodes.rig.drivers.base import Instrument
 from wec_nodes.rig.sampler import Sampler
-from wec_nodes.signals import Tick
 
 _POLL = 0.002  # s
 _PATIENCE = 0.3

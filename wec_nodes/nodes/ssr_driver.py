@@ -9,14 +9,14 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
 
+from wec_nodes.core.registry import find_method
+from wec_nodes.core.signals import SECOND, Actuation, PtoCommand, SampleBlock, Tick
 from wec_nodes.nodes.join import TickJoin
 from wec_nodes.nodes.per_epoch import PerEpoch
 from wec_nodes.nodes.rig_node import RigNode
-from wec_nodes.registry import find_method
 from wec_nodes.rig.drivers.base import Actuator, Output
 from wec_nodes.rig.guard import Guard, Interlock
 from wec_nodes.scenario import wiring
-from wec_nodes.signals import SECOND, Actuation, PtoCommand, SampleBlock, Tick
 
 _CLOCK_JUMP = 10_000_000  # ns
 

@@ -3,10 +3,10 @@
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
+from wec_nodes.core.signals import GroundTruth
+from wec_nodes.device.urdf import describe
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.nodes.convert import to_time
-from wec_nodes.plant.urdf import describe
-from wec_nodes.signals import GroundTruth
 
 
 def publish_description(node: GraphNode) -> None:

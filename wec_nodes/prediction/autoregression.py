@@ -9,12 +9,12 @@ from pydantic import Field
 from scipy.interpolate import CubicSpline
 from scipy.linalg import cho_factor, cho_solve
 
-from wec_nodes.arrays import Array, Leads
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array, Leads
+from wec_nodes.core.signals import Estimate, SampleBlock, Snapshot
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import Forecaster, ForecastSettings, Prediction, horizon_ticks
 from wec_nodes.prediction.history import History
 from wec_nodes.prediction.scoring import ErrorTracker
-from wec_nodes.signals import Estimate, SampleBlock, Snapshot
 
 # In periods.
 _SPACING, _ERROR_MEMORY, _LEVEL_MEMORY = 1 / 10, 30, 10

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
 
 COVERAGE = 0.9
 NORMAL_HALF_WIDTH = 1.645

@@ -5,10 +5,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.setup import MethodSettings, Setup
-from wec_nodes.settings import SettingError
-from wec_nodes.signals import Estimate, SampleBlock, Snapshot
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.settings import SettingError
+from wec_nodes.core.signals import Estimate, SampleBlock, Snapshot
+from wec_nodes.device.setup import MethodSettings, Setup
 
 _MOST_LEADS = 2000
 

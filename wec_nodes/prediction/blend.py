@@ -6,12 +6,12 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import Estimate, SampleBlock, Snapshot
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.autoregression import AutoregressiveForecast, AutoregressiveSettings
 from wec_nodes.prediction.base import Forecaster, Prediction, horizon_ticks
 from wec_nodes.prediction.scoring import ErrorTracker
-from wec_nodes.signals import Estimate, SampleBlock, Snapshot
 from wec_nodes.waves.dispersion import group_velocity
 
 # In natural periods.

@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import SampleBlock, Snapshot
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.blend import BlendedForecast, PropagatedSettings, reach_advice
 from wec_nodes.prediction.gauge_filter import GaugeFilter, Geometry
-from wec_nodes.signals import SampleBlock, Snapshot
 from wec_nodes.waves.spectra import cos2_quantiles
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.signals import SampleBlock, Snapshot
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.blend import BlendedForecast, PropagatedSettings, reach_advice
 from wec_nodes.prediction.snapshot_filter import SnapshotFilter
-from wec_nodes.signals import SampleBlock, Snapshot
 
 _SNAPSHOTS_BRIDGED = 3
 

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.fft
 from scipy.linalg import cho_factor, cho_solve
 
-from wec_nodes.arrays import Array, ComplexArray, Leads
+from wec_nodes.core.arrays import Array, ComplexArray, Leads
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.history import History
 from wec_nodes.waves.dispersion import group_velocity, wavenumber

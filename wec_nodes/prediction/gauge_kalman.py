@@ -1,14 +1,14 @@
 """The forecast that takes each up-wave gauge to see one sinusoid."""
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import Estimate, SampleBlock, Snapshot
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.blend import BandSettings, BlendedForecast
 from wec_nodes.prediction.fixed_point import block_means, noise_and_age
 from wec_nodes.prediction.gauge_filter import Geometry
 from wec_nodes.prediction.scoring import ErrorTracker
 from wec_nodes.prediction.sinusoid import SinusoidFilter
-from wec_nodes.signals import Estimate, SampleBlock, Snapshot
 
 _ERROR_MEMORY = 20
 """Natural periods."""

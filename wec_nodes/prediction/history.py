@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
 
 
 class History:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import Estimate, SampleBlock, Snapshot
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import Forecaster, ForecastSettings, Prediction, horizon_ticks
-from wec_nodes.signals import Estimate, SampleBlock, Snapshot
 
 
 class PerfectForecast(Forecaster):

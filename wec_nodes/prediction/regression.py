@@ -7,7 +7,7 @@ best depends on the data, so several of each are fitted, and the one that has fo
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from wec_nodes.arrays import Array, Leads
+from wec_nodes.core.arrays import Array, Leads
 from wec_nodes.prediction.history import History
 
 # In periods.

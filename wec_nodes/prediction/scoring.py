@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wec_nodes.arrays import Array, Leads
+from wec_nodes.core.arrays import Array, Leads
 
 
 class ErrorTracker:

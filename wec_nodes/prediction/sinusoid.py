@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray, Leads
+from wec_nodes.core.arrays import Array, ComplexArray, Leads
 from wec_nodes.prediction.gauge_filter import Geometry
 from wec_nodes.prediction.history import History
 from wec_nodes.waves.dispersion import group_velocity, wavenumber

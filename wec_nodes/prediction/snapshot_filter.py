@@ -15,8 +15,8 @@ import scipy.fft
 from scipy.interpolate import CubicSpline
 from scipy.linalg import cho_factor, cho_solve
 
-from wec_nodes.arrays import Array, ComplexArray, Leads
-from wec_nodes.plant.radar import RadarSettings
+from wec_nodes.core.arrays import Array, ComplexArray, Leads
+from wec_nodes.device.radar import RadarSettings
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.hindsight import Hindsight
 from wec_nodes.waves.dispersion import GRAVITY, group_velocity, wavenumber

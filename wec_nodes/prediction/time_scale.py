@@ -7,7 +7,7 @@ import scipy.fft
 from scipy.signal import detrend
 from scipy.signal.windows import tukey
 
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
 
 _FEWEST_WAVES = 2.5
 _FLATTEST = 0.3

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
 
 _CLEAR_OF_NOISE = 5.0
 

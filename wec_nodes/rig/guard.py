@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.device import Device
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.settings import Settings
+from wec_nodes.core.signals import Actuation, PtoCommand, SampleBlock, Tick
+from wec_nodes.core.timing import Timing
+from wec_nodes.device.device import Device
 from wec_nodes.rig.relay import damping_of, duty_for
-from wec_nodes.settings import Settings
-from wec_nodes.signals import Actuation, PtoCommand, SampleBlock, Tick
-from wec_nodes.timing import Timing
 
 Interlock = Literal["armed", "disarmed", "emergency_stop"]
 

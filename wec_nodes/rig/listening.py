@@ -2,7 +2,7 @@
 
 import time
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
 from wec_nodes.rig.drivers.base import Instrument, Reading
 
 _FIRST_WORD = 5.0

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.ptos import Ptos
+from wec_nodes.core.arrays import Array
+from wec_nodes.device.ptos import Ptos
 
 
 def damping_of(ptos: Ptos, duty: Array) -> Array:

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, SerializeAsAny, field_validator
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
-from wec_nodes.plant.device import Device
-from wec_nodes.plant.sensors import measurable_channels
-from wec_nodes.registry import find_method
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.registry import find_method
+from wec_nodes.core.settings import SettingError, Settings, respell, respell_keys, suggest, validate
+from wec_nodes.device.device import Device
+from wec_nodes.device.sensors import measurable_channels
+from wec_nodes.files.yaml import read_yaml
 from wec_nodes.rig.drivers.base import DriverSettings
 from wec_nodes.rig.protocol import REFERENCE
-from wec_nodes.settings import SettingError, Settings, read_yaml, respell, respell_keys, suggest, validate
 
 
 class Calibration(Settings):

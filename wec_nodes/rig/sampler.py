@@ -7,14 +7,14 @@ from itertools import takewhile
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.device import Device
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import SampleBlock, Tick
+from wec_nodes.core.timing import Timing
+from wec_nodes.device.device import Device
 from wec_nodes.rig.drivers.base import Instrument, Reading
 from wec_nodes.rig.protocol import WATCHDOG
 from wec_nodes.rig.relay import damping_of
 from wec_nodes.rig.rig_file import RigFile
-from wec_nodes.signals import SampleBlock, Tick
-from wec_nodes.timing import Timing
 
 _LONGEST_BRIDGE = 4.5
 """Reading intervals across which a sample is interpolated."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from wec_nodes import signals
-from wec_nodes.arrays import Array
-from wec_nodes.plant.device import Device
-from wec_nodes.signals import SECOND, Tick
+from wec_nodes.core import signals
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import SECOND, Tick
+from wec_nodes.device.device import Device
 
 
 def stamp_of(time: Any) -> int:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.device import Device
+from wec_nodes.core.arrays import Array
+from wec_nodes.device.device import Device
 from wec_nodes.rig.protocol import SAMPLE_RATE
 
 _BERKELEY_PERIOD, _BERKELEY_STROKE, _BERKELEY_FORCE = 1.783, 0.216, 150 * 0.216 * 2 * np.pi / 1.783

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from wec_nodes.plant.sensors import MotionSettings
+from wec_nodes.device.sensors import MotionSettings
 from wec_nodes.scenario.schema import Scenario
 
 

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.settings import SettingError, respell
+from wec_nodes.files.shipped import locate, shipped_name
+from wec_nodes.files.yaml import parse_yaml, read_yaml
 from wec_nodes.scenario.defaults import with_device_defaults
 from wec_nodes.scenario.resolving import check_devices, resolve
 from wec_nodes.scenario.schema import TYPED_SECTIONS, Scenario, parse_scenario, section_type
-from wec_nodes.settings import SettingError, parse_yaml, read_yaml, respell
-from wec_nodes.shipped import locate, shipped_name
 
 
 def load_scenario(name_or_path: str, overrides: Sequence[str] = ()) -> Scenario:

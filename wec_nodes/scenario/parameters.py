@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from wec_nodes.core.settings import Settings
 from wec_nodes.scenario.graph import NODES, PERFECT_FORECAST_KEYS
 from wec_nodes.scenario.loading import assign
 from wec_nodes.scenario.schema import Scenario, parse_scenario
-from wec_nodes.settings import Settings
 
 
 def _flatten(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any, str]]:

@@ -8,15 +8,15 @@ import numpy as np
 
 from wec_nodes.control.passive import PassiveSettings
 from wec_nodes.control.tuning import best_damping
-from wec_nodes.errors import InputError
-from wec_nodes.plant.device_file import load_device
-from wec_nodes.plant.setup import MethodSettings, Setup
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.settings import SettingError
+from wec_nodes.device.device_file import load_device
+from wec_nodes.device.setup import MethodSettings, Setup
 from wec_nodes.rig.protocol import SAMPLE_RATE
 from wec_nodes.scenario.defaults import run_length
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
 from wec_nodes.scenario.wiring import build_setup, true_excitation
-from wec_nodes.settings import SettingError
 
 _log = logging.getLogger(__name__)
 _MethodT = TypeVar("_MethodT", bound=MethodSettings)

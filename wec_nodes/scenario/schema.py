@@ -6,17 +6,17 @@ from typing import Any, Literal
 from pydantic import Field, SerializeAsAny, field_validator
 
 from wec_nodes.control.base import ControllerSettings
-from wec_nodes.plant.device import Device
-from wec_nodes.plant.device_file import ModelError, load_device
-from wec_nodes.plant.radar import RadarSettings
-from wec_nodes.plant.sensors import GaugeSettings, MotionSettings
-from wec_nodes.plant.setup import MethodSettings
+from wec_nodes.core.registry import find_method
+from wec_nodes.core.settings import SettingError, Settings, respell, respell_keys, suggest, validate
+from wec_nodes.core.timing import Timing
+from wec_nodes.device.device import Device
+from wec_nodes.device.device_file import ModelError, load_device
+from wec_nodes.device.radar import RadarSettings
+from wec_nodes.device.sensors import GaugeSettings, MotionSettings
+from wec_nodes.device.setup import MethodSettings
 from wec_nodes.prediction.base import ForecastSettings
-from wec_nodes.registry import find_method
 from wec_nodes.rig.guard import GuardSettings
 from wec_nodes.scenario.seas import SEA_TYPES, SeaSettings, parse_systems
-from wec_nodes.settings import SettingError, Settings, respell, respell_keys, suggest, validate
-from wec_nodes.timing import Timing
 
 DEFAULT_TYPES = {"estimator": "kalman", "forecast": "fixed_point", "controller": "mpc"}
 TYPED_SECTIONS = ("sea", *DEFAULT_TYPES)

@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
-from wec_nodes.arrays import Array, ComplexArray
-from wec_nodes.settings import SettingError, Settings, suggest, validate
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.settings import SettingError, Settings, suggest, validate
 from wec_nodes.waves.records import read_record
 from wec_nodes.waves.sea import ComponentSea, RecordedSea
 from wec_nodes.waves.spectra import draw, draw_components, draw_cos2_headings, energy_period_ratio

@@ -6,20 +6,20 @@ import time
 
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
 from wec_nodes.control.base import Controller
 from wec_nodes.control.supervisor import Supervisor
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.registry import find_method
+from wec_nodes.core.signals import Estimate, Forecast, PtoCommand, SampleBlock, Snapshot
+from wec_nodes.device.setup import Setup
 from wec_nodes.estimation.base import Estimator
-from wec_nodes.plant.sensors import SimulatedGauge, SimulatedMotionSensors
-from wec_nodes.plant.setup import Setup
-from wec_nodes.plant.simulated_radar import SimulatedRadar
 from wec_nodes.prediction.base import Forecaster
 from wec_nodes.prediction.perfect import PerfectForecast
-from wec_nodes.registry import find_method
 from wec_nodes.rig.guard import Guard
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
-from wec_nodes.signals import Estimate, Forecast, PtoCommand, SampleBlock, Snapshot
+from wec_nodes.simulator.radar import SimulatedRadar
+from wec_nodes.simulator.sensors import SimulatedGauge, SimulatedMotionSensors
 from wec_nodes.waves.sea import ComponentSea, RecordedSea, Sea, Signal
 from wec_nodes.waves.transfer import elevation_at, elevation_here
 

@@ -10,12 +10,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from wec_nodes.analysis.folder import REPORT, TICKS, TIMESERIES, prepare
-from wec_nodes.analysis.reader import read_pieces, read_whole, stack
-from wec_nodes.analysis.report import write_report
-from wec_nodes.analysis.results import write_summary
-from wec_nodes.errors import InputError, one_line
-from wec_nodes.registry import BUILT_IN
+from wec_nodes.core.errors import InputError, one_line
+from wec_nodes.core.registry import BUILT_IN
+from wec_nodes.reports.run import write_report
+from wec_nodes.results.finished import write_summary
+from wec_nodes.results.folder import REPORT, TICKS, TIMESERIES, prepare
+from wec_nodes.results.reader import read_pieces, read_whole, stack
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.simulation import simulate

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.analysis.bound import IGNORES
-from wec_nodes.analysis.page import Page
-from wec_nodes.analysis.results import with_prefix
-from wec_nodes.analysis.writer import as_text
+from wec_nodes.reports.page import Page
+from wec_nodes.results.finished import with_prefix
+from wec_nodes.results.writer import as_text
 from wec_nodes.scenario.schema import Scenario
+from wec_nodes.study.bound import IGNORES
 from wec_nodes.study.comparison import Entry
 
 TABLE = "comparison.csv"

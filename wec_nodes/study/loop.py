@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from wec_nodes.control.base import Controller
-from wec_nodes.plant.plant import Plant
+from wec_nodes.core.signals import TickRecord
 from wec_nodes.scenario import wiring
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.signals import TickRecord
+from wec_nodes.simulator.plant import Plant
 
 
 def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Iterator[TickRecord]:

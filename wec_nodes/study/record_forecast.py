@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wec_nodes.arrays import Array, Leads
+from wec_nodes.core.arrays import Array, Leads
 from wec_nodes.prediction.bands import half_widths
 from wec_nodes.prediction.time_scale import TimeScale, time_scale
 from wec_nodes.study.record_forecast_methods import Method, build

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from wec_nodes.arrays import Array, Leads
+from wec_nodes.core.arrays import Array, Leads
 from wec_nodes.prediction.autoregression import Autoregression
 from wec_nodes.prediction.gauge_filter import GaugeFilter, Geometry
 from wec_nodes.prediction.regression import Regression

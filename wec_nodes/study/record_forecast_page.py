@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.analysis.page import Page
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
+from wec_nodes.reports.page import Page
 from wec_nodes.study.record_forecast import RecordForecast
 
 _PERIODS_SHOWN = 15

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from wec_nodes.analysis.writer import ResultWriter, progress_bar
-from wec_nodes.errors import RunError
-from wec_nodes.events import Conditions
+from wec_nodes.core.errors import RunError
+from wec_nodes.core.events import Conditions
+from wec_nodes.results.writer import ResultWriter, progress_bar
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.loop import closed_loop
 

@@ -9,14 +9,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.signals import GroundTruth, SampleBlock
+from wec_nodes.device.setup import MethodSettings
 from wec_nodes.estimation.kalman import AdaptiveSettings, KalmanSettings
-from wec_nodes.plant.setup import MethodSettings
 from wec_nodes.scenario.schema import RigSettings, Scenario, SimulationSettings
 from wec_nodes.scenario.seas import MixedSea, RecordSea, SeaSettings
 from wec_nodes.scenario.wiring import build_estimator
-from wec_nodes.signals import GroundTruth, SampleBlock
 from wec_nodes.study.loop import closed_loop
 
 _SeaT = TypeVar("_SeaT", bound=SeaSettings)

@@ -1,1 +1,1 @@
-"""Spectra, dispersion, sea surfaces and measured records."""
+"""Spectra, dispersion, sea surfaces, and measured records as waves."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.core.arrays import Array, ComplexArray
 
 GRAVITY = 9.81  # m/s^2
 

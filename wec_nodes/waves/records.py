@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
-from wec_nodes.waves import sampling
-from wec_nodes.waves.columns import Column, any_units, find_column, metres_per_unit, read_times, time_columns
-from wec_nodes.waves.formats import open_table
-from wec_nodes.waves.sampling import Grid
-from wec_nodes.waves.tables import Table
-from wec_nodes.waves.units import Unit
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
+from wec_nodes.tables import sampling
+from wec_nodes.tables.columns import Column, any_units, find_column, metres_per_unit, read_times, time_columns
+from wec_nodes.tables.formats import open_table
+from wec_nodes.tables.sampling import Grid
+from wec_nodes.tables.table import Table
+from wec_nodes.tables.units import Unit
 
 _RATE_TOLERANCE = 1e-3
 

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 import scipy.fft
 
-from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.waves.transfer import Transfer
 
 Signal = Callable[[int, int], Array]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.core.arrays import Array, ComplexArray
 
 BAND = (0.5, 5.0)
 """Multiples of the peak frequency; 99.8% of a Pierson-Moskowitz spectrum's variance lies between them."""

@@ -9,14 +9,14 @@ from typing import Literal
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
-from wec_nodes.text import read_text
-from wec_nodes.waves import cells, layout
-from wec_nodes.waves.columns import counts_rows, find_column, list_choices
-from wec_nodes.waves.formats import open_table
-from wec_nodes.waves.headings import METRES, Heading, fold
-from wec_nodes.waves.tables import Table
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.text import read_text
+from wec_nodes.tables import cells, layout
+from wec_nodes.tables.columns import counts_rows, find_column, list_choices
+from wec_nodes.tables.formats import open_table
+from wec_nodes.tables.headings import METRES, Heading, fold
+from wec_nodes.tables.table import Table
 
 FrequencyUnit = Literal["Hz", "rad/s", "s"]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
+from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.waves.dispersion import wavenumber
 
 Transfer = Callable[[Array, Array], ComplexArray]

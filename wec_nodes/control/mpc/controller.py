@@ -8,17 +8,17 @@ from typing import Self
 import numpy as np
 from pydantic import Field
 
-from wec_nodes.arrays import Array
 from wec_nodes.control.base import Controller, Decision, Failure, PredictiveSettings
 from wec_nodes.control.mpc.horizon import Horizon
 from wec_nodes.control.mpc.limits import GeneratorLimits, MotionLimits
 from wec_nodes.control.mpc.nonlinear import Linearisation, is_quadratic
 from wec_nodes.control.mpc.solver import Solver
 from wec_nodes.control.start import StartState
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.settings import SettingError
+from wec_nodes.core.signals import Estimate, Forecast
+from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import horizon_ticks
-from wec_nodes.settings import SettingError
-from wec_nodes.signals import Estimate, Forecast
 
 
 class MpcSettings(PredictiveSettings):

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from wec_nodes.arrays import Array
-from wec_nodes.plant.dynamics import LinearDynamics, discretise
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.device.dynamics import LinearDynamics, discretise
+from wec_nodes.device.setup import Setup
 
 TERMINAL_CREDIT = 0.7
 """The share of the mechanical energy left at the horizon that counts as harvested. Up to 1, the problem is convex."""

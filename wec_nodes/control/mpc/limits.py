@@ -4,10 +4,10 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.linalg.blas import dtrsv
 
-from wec_nodes.arrays import Array
 from wec_nodes.control.mpc.horizon import Horizon
 from wec_nodes.control.mpc.qp import NO_BOUND
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.device.setup import Setup
 
 _STIFFNESS = 100.0
 """Of a soft limit, over the device's own. With 30, a high sea pushes the sphere 5% past the plans' velocity limit."""

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.linalg.blas import dtrsv
 
-from wec_nodes.arrays import Array
 from wec_nodes.control.mpc.horizon import Horizon
-from wec_nodes.plant.setup import Setup
+from wec_nodes.core.arrays import Array
+from wec_nodes.device.setup import Setup
 
 SMOOTHING = 0.1
 """The corner between motoring and generating is rounded over this share of the typical force times velocity."""

@@ -6,7 +6,7 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
 
 NO_BOUND = 1e30
 """OSQP's infinity."""

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
-from wec_nodes.arrays import Array
 from wec_nodes.control.mpc.limits import GeneratorLimits, MotionLimits
 from wec_nodes.control.mpc.qp import LONG, SHORT, QuadraticProgramme
+from wec_nodes.core.arrays import Array
 
 
 def _any(flags: NDArray[np.bool_]) -> bool:

@@ -11,8 +11,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.errors import InputError
 from wec_nodes.hydro.bem.hydrodynamics import (
     Body,
     Hydrodynamics,

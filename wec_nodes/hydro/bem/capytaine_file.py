@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.errors import InputError
 from wec_nodes.hydro.bem.hydrodynamics import (
     Body,
     Hydrodynamics,

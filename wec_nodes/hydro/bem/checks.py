@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wec_nodes.arrays import ComplexArray
+from wec_nodes.core.arrays import ComplexArray
 from wec_nodes.hydro.bem.hydrodynamics import FRESH_WATER, Hydrodynamics
 from wec_nodes.hydro.coefficients import motion_of
 from wec_nodes.waves.dispersion import GRAVITY, group_velocity, wavenumber

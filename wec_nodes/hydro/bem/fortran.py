@@ -3,9 +3,9 @@
 import re
 from pathlib import Path, PureWindowsPath
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.text import read_text
 from wec_nodes.hydro.table import MAX_BYTES
-from wec_nodes.text import read_text
 
 # Fortran drops the E from an exponent of three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d+)|([-+]\d{3}))?", re.IGNORECASE)

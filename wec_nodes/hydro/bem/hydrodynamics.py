@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.errors import InputError
 from wec_nodes.hydro.coefficients import MOTIONS, Coefficients, body_of, motion_of
 from wec_nodes.hydro.table import FEWEST_FREQUENCIES, wrap_heading
 from wec_nodes.waves.dispersion import GRAVITY

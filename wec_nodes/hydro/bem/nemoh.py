@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
 from wec_nodes.hydro.bem import fortran
 from wec_nodes.hydro.bem.hydrodynamics import (
     Body,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.io import netcdf_file
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
 from wec_nodes.hydro.bem.hydrodynamics import MAX_VALUES
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
 from wec_nodes.hydro.bem.hydrodynamics import Hydrodynamics, check_size, plain_name
 from wec_nodes.hydro.coefficients import MOTIONS, motion_of
 from wec_nodes.hydro.sheet import parse_sheet

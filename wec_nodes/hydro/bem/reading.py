@@ -7,7 +7,8 @@ from pathlib import Path
 
 import h5py
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.text import read_text
 from wec_nodes.hydro.bem import wamit
 from wec_nodes.hydro.bem.bemio import is_bemio, read_bemio
 from wec_nodes.hydro.bem.capytaine_file import read_capytaine
@@ -17,7 +18,6 @@ from wec_nodes.hydro.bem.hydrodynamics import Hydrodynamics
 from wec_nodes.hydro.bem.nemoh import read_nemoh
 from wec_nodes.hydro.bem.plain import read_plain
 from wec_nodes.hydro.table import MAX_BYTES
-from wec_nodes.text import read_text
 
 MAX_BINARY_BYTES = 1 << 30
 _NUMERIC = (".1", ".2", ".3", ".hst")

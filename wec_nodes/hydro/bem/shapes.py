@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from wec_nodes.arrays import Array, ComplexArray
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.errors import InputError
 from wec_nodes.hydro.bem.checks import doubts
 from wec_nodes.hydro.bem.hydrodynamics import FRESH_WATER, Body, Hydrodynamics, assemble
 from wec_nodes.hydro.coefficients import MOTIONS

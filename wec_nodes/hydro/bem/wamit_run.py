@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
 from wec_nodes.hydro.bem.fortran import find, leading_numbers, read_lines, stem_of
 
 _RESTORING = re.compile(r"((?:C\(\d,\d\),?)+):(.*)")

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from wec_nodes.settings import Settings
+from wec_nodes.core.settings import Settings
 
 
 class DriverSettings(Settings):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import serial
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
 
 RETRY_INTERVAL = 0.1
 """s between attempts to open a lost port."""

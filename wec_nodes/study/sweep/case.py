@@ -8,8 +8,8 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
-from wec_nodes.analysis.summary import summarise
-from wec_nodes.errors import RunError, one_line
+from wec_nodes.core.errors import RunError, one_line
+from wec_nodes.results.summary import summarise
 from wec_nodes.scenario.loading import scenario_from
 from wec_nodes.study.simulation import simulate
 from wec_nodes.study.sweep.inputs import fingerprints

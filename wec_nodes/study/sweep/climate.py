@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
 from wec_nodes.waves.spectrum_files import read_ndbc
 
 

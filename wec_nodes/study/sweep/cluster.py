@@ -7,7 +7,7 @@ from importlib import import_module
 from pkgutil import resolve_name
 from typing import Any
 
-from wec_nodes.errors import InputError, RunError
+from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.study.sweep.case import FORMAT, Job, Outcome, failure, run_case
 
 _log = logging.getLogger(__name__)

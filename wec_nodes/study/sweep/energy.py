@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
 from wec_nodes.study.sweep.climate import Climate
 from wec_nodes.study.sweep.grid import Axis, Grid
 from wec_nodes.study.sweep.table import Table

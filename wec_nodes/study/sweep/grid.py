@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from itertools import product
 
-from wec_nodes.errors import InputError
-from wec_nodes.settings import parse_yaml
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.yaml import parse_yaml
 
 _MOST_VALUES, _MOST_CASES = 100_000, 10_000_000
 _NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d{1,2})?"

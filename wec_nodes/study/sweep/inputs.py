@@ -5,9 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from wec_nodes.errors import InputError
-from wec_nodes.settings import read_yaml, respell
-from wec_nodes.shipped import locate
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.settings import respell
+from wec_nodes.files.shipped import locate
+from wec_nodes.files.yaml import read_yaml
 
 
 def fingerprints(values: dict[str, Any]) -> dict[str, str]:

@@ -13,8 +13,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TextIO
 
-from wec_nodes.analysis.folder import REPORT, SUMMARY
-from wec_nodes.errors import InputError, RunError
+from wec_nodes.core.errors import InputError, RunError
+from wec_nodes.results.folder import REPORT, SUMMARY
 from wec_nodes.study.sweep.case import FORMAT, Outcome
 
 MANIFEST, OUTCOMES, SCRATCH = "sweep.json", "cases.sqlite", "cases_in_progress"

@@ -8,10 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.settings import SettingError
+from wec_nodes.files.shipped import locate
+from wec_nodes.files.yaml import read_yaml, to_yaml
 from wec_nodes.scenario.loading import anchor_paths, apply_overrides, scenario_from
-from wec_nodes.settings import SettingError, read_yaml, to_yaml
-from wec_nodes.shipped import locate
 from wec_nodes.study.sweep.case import Job
 from wec_nodes.study.sweep.grid import Grid
 from wec_nodes.study.sweep.inputs import fingerprints

@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from wec_nodes.analysis.page import Page
+from wec_nodes.reports.page import Page
 from wec_nodes.study.sweep.grid import Axis
 from wec_nodes.study.sweep.table import Table
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.analysis.folder import TIMESERIES
-from wec_nodes.analysis.reader import read_pieces, stack
+from wec_nodes.results.folder import TIMESERIES
+from wec_nodes.results.reader import read_pieces, stack
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RegularSea
 from wec_nodes.scenario.wiring import surfaces

@@ -8,7 +8,7 @@ from typing import Protocol
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
-from wec_nodes.errors import InputError
+from wec_nodes.core.errors import InputError
 from wec_nodes.study.sweep.case import Job, Outcome, failure
 from wec_nodes.study.sweep.journal import Journal
 from wec_nodes.study.sweep.plan import Plan

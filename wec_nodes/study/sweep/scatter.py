@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.arrays import Array
-from wec_nodes.errors import InputError
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
+from wec_nodes.files.text import check_size, read_text, refusing_damage
 from wec_nodes.study.sweep.climate import Climate
-from wec_nodes.text import check_size, read_text, refusing_damage
-from wec_nodes.waves import cells, layout
+from wec_nodes.tables import cells, layout
+from wec_nodes.tables.headings import METRES, fold
 from wec_nodes.waves.dispersion import GRAVITY
-from wec_nodes.waves.headings import METRES, fold
 
 _LIMIT = 4 << 20
 _MOST_TITLE_ROWS = 50

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from wec_nodes.analysis.writer import as_text
-from wec_nodes.arrays import Array
+from wec_nodes.core.arrays import Array
+from wec_nodes.results.writer import as_text
 from wec_nodes.study.sweep.case import Outcome
 from wec_nodes.study.sweep.grid import Axis, Grid
 from wec_nodes.study.sweep.journal import Journal, replacing

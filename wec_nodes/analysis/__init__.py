@@ -1,1 +1,0 @@
-"""Result files, metrics and reports."""

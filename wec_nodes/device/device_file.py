@@ -1,0 +1,255 @@
+"""The device file: its keys, and how it becomes a Device."""
+
+from dataclasses import fields, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.settings import SettingError, Settings, suggest, validate
+from wec_nodes.device.device import Device
+from wec_nodes.device.ptos import Ptos
+from wec_nodes.device.scaling import shrink
+from wec_nodes.files.shipped import locate
+from wec_nodes.files.yaml import read_yaml
+from wec_nodes.hydro.coefficients import MOTIONS, body_of, motion_of
+from wec_nodes.hydro.table import read_coefficients
+
+# Names go into CSV headers, channel names and the URDF.
+Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
+Matrix = float | list[float] | list[list[float]]
+
+
+class RelayCurve(Settings):
+    """Total damping = scale exp(exponent duty) + offset, held within the generator's range."""
+
+    scale: float = Field(gt=0)
+    """N s/m."""
+    exponent: float = Field(gt=0, le=100)
+    """Per unit of duty."""
+    offset: float
+    """N s/m."""
+
+
+class PtoSettings(Settings):
+    """Units are for a translation; a PTO that turns has rad and N m."""
+
+    name: Name
+    """Names its columns and channels."""
+    dofs: dict[str, float] = Field(min_length=1)
+    """Its extension per unit of each degree of freedom; `{a_heave: 1, b_heave: -1}` acts between two bodies."""
+    reactive: bool = False
+    """It can also drive the body, as a motor. Otherwise it only damps."""
+    stroke: float = Field(gt=0)
+    """m of travel to either end stop."""
+    min_damping: float = Field(0.0, ge=0)
+    """N s/m with the circuit open: viscous friction, which yields no power."""
+    max_damping: float = Field(gt=0)
+    """N s/m with the load fully connected. This is the safe state."""
+    friction: float = Field(0.0, ge=0)
+    """N of dry friction."""
+    max_force: float | None = Field(None, gt=0)
+    """N at which the generator saturates."""
+    max_force_rate: float | None = Field(None, gt=0)
+    """N/s at which a reactive generator's force can change."""
+    max_velocity: float | None = Field(None, gt=0)
+    """m/s that MPC keeps within."""
+    latch_damping: float | None = Field(None, gt=0)
+    """N s/m of a brake that holds it for latching, far above `max_damping`. Absent, there is no brake."""
+    copper_loss: float = Field(0.0, ge=0)
+    """W/N^2: the winding loses this times F^2, for the generator's force F."""
+    current_curve: list[float] | None = Field(None, min_length=2, max_length=8)
+    """A, A/N, A/N^2...: the current as a polynomial in F, lowest power first, in `winding_resistance`."""
+    winding_resistance: float = Field(0.0, ge=0)
+    """Ohm: the winding loses this times the current squared."""
+    generating_efficiency: float = Field(1.0, gt=0, le=1)
+    """The share of the generator's output that the converter delivers."""
+    motoring_efficiency: float = Field(1.0, gt=0, le=1)
+    """The share of what the converter draws that reaches the motor."""
+    load_resistance: float = Field(1.0, gt=0)
+    """Ohm of the load across which a damping-only generator's voltage is measured."""
+    end_stop_stiffness: float | None = Field(None, gt=0)
+    """N/m beyond the stroke. Absent, what rings ten times as fast as the device."""
+    end_stop_damping: float | None = Field(None, ge=0)
+    """N s/m beyond the stroke. Absent, a fifth of critical."""
+    relay: RelayCurve | None = None
+    """The relay's curve from duty to damping; absent, damping is linear in duty."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max_damping <= self.min_damping:
+            raise ValueError("max_damping must be above min_damping")
+        if self.latch_damping and self.latch_damping <= self.max_damping:
+            raise ValueError("latch_damping must be above max_damping")
+        if self.max_force_rate and not self.reactive:
+            raise ValueError("max_force_rate needs `reactive: true`")
+        if self.relay and self.reactive:
+            raise ValueError("a relay can only damp; remove `relay` or `reactive`")
+        if bool(self.current_curve) != bool(self.winding_resistance):
+            raise ValueError("current_curve and winding_resistance go together; give both or neither")
+        return self
+
+
+class DeviceSettings(Settings):
+    """A matrix may be one number for the whole diagonal, a diagonal, or rows."""
+
+    format: Literal[1] = 1
+    """The version of this file's format."""
+    depth: float = Field(gt=0, allow_inf_nan=True)
+    """m of water for which the coefficients hold; `.inf` is deep water."""
+    dofs: list[Name] = Field(min_length=1, max_length=36)
+    """The degrees of freedom, of those in the table: `heave`, or with several bodies `float_heave`."""
+    coefficients: str
+    """The table of added mass, damping and excitation; a path from this file's folder."""
+    axisymmetric: bool = False
+    """The bodies are round and on the z axis, so that one heading in the table serves for all."""
+    body_coupling: bool = True
+    """Whether one body feels the waves that another radiates."""
+    mass: Matrix
+    """kg or kg m^2, without added mass: a number, a diagonal or a matrix."""
+    stiffness: Matrix
+    """N/m or N m/rad: hydrostatics, with gravity."""
+    mooring_stiffness: Matrix = 0.0
+    """N/m or N m/rad."""
+    mooring_damping: Matrix = 0.0
+    """N s/m or N m s/rad."""
+    viscous_damping: Matrix = 0.0
+    """N s/m or N m s/rad, linear."""
+    quadratic_drag: float | list[float] = 0.0
+    """N s^2/m^2 or N m s^2/rad^2 on each degree of freedom: the force is this times -v |v|, in still water."""
+    period: float | None = Field(None, gt=0)
+    """s by which default rates and horizons scale. Absent, the natural period that yields the most power."""
+    ptos: list[PtoSettings] = Field(min_length=1, max_length=12)
+    """The power take-offs."""
+
+
+class ModelError(Settings):
+    """Factors on the model that the control nodes use."""
+
+    mass: float = Field(1.0, gt=0, le=100)
+    """On the mass, without added mass."""
+    stiffness: float = Field(1.0, gt=0, le=100)
+    """On the stiffness."""
+    viscous_damping: float = Field(1.0, ge=0, le=100)
+    """On the viscous damping and the drag."""
+
+
+_EXACT = ModelError()
+
+
+def load_device(name_or_path: str, froude_scale: float = 1.0, error: ModelError = _EXACT) -> Device:
+    path = locate("device", name_or_path)
+    device = _load(path, path.stat().st_mtime_ns)
+    return device if froude_scale == 1 and error == _EXACT else _varied(device, froude_scale, error)
+
+
+@lru_cache(maxsize=8)
+def _varied(device: Device, froude_scale: float, error: ModelError) -> Device:
+    # The period stays the file's, so that no default moves with an error in the model.
+    device = replace(
+        device,
+        mass=device.mass * error.mass,
+        stiffness=device.stiffness * error.stiffness,
+        viscous_damping=device.viscous_damping * error.viscous_damping,
+        quadratic_drag=device.quadratic_drag * error.viscous_damping,
+        stated_period=device.period,
+    )
+    return device if froude_scale == 1 else shrink(device, froude_scale)
+
+
+@lru_cache(maxsize=8)
+def _load(path: Path, modified: int) -> Device:
+    """Cached until the file changes, so that its radiation is fitted once in a process."""
+    try:
+        settings = validate(DeviceSettings, read_yaml(path, newest_format=1))
+        dofs = _unique("dofs", settings.dofs)
+        for dof in dofs:
+            if motion_of(dof) not in MOTIONS:
+                raise SettingError("dofs", f"'{dof}' must end in a motion; {suggest(motion_of(dof), MOTIONS)}")
+
+        def matrix(*keys: str) -> Array:
+            return sum((_matrix(key, getattr(settings, key), len(dofs)) for key in keys), np.zeros((len(dofs),) * 2))
+
+        coefficients = read_coefficients(path.parent / settings.coefficients, dofs)
+        if not settings.body_coupling:
+            bodies = np.array([body_of(dof) for dof in dofs])
+            coefficients = coefficients.with_radiation_times(1.0 * (bodies[:, None] == bodies))
+        device = Device(
+            name=path.stem,
+            depth=settings.depth,
+            dofs=dofs,
+            mass=matrix("mass"),
+            stiffness=matrix("stiffness", "mooring_stiffness"),
+            viscous_damping=matrix("viscous_damping", "mooring_damping"),
+            quadratic_drag=np.diag(matrix("quadratic_drag")),
+            coefficients=replace(coefficients, axisymmetric=settings.axisymmetric),
+            ptos=_ptos(settings.ptos, dofs),
+            stated_period=settings.period,
+        )
+        _check_physics(device)
+        return device
+    except SettingError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _check_physics(device: Device) -> None:
+    if not np.allclose(device.mass, device.mass.T):
+        raise SettingError("mass", "must be symmetric")
+    inertia = np.diag(device.inertia)
+    scale = np.sqrt(np.outer(np.abs(inertia), np.abs(inertia))) + 1e-300
+    if inertia.min() <= 0 or np.linalg.eigvalsh(device.inertia / scale)[0] < 1e-9:
+        raise SettingError("mass", "with the added mass, some motion has no inertia; check its entries")
+    for key, result in (("stiffness", "capsize or drift off"), ("viscous_damping", "gain energy from nowhere")):
+        matrix = getattr(device, key) / scale
+        values, shapes = np.linalg.eigh((matrix + matrix.T) / 2)
+        if values[0] < -1e-3 * np.abs(values).max():
+            dof = device.dofs[np.argmax(np.abs(shapes[:, 0]))]
+            raise SettingError(key, f"with the mooring's it is negative in {dof}, so the device would {result}")
+
+
+def _unique(key: str, names: list[str]) -> tuple[str, ...]:
+    if len(set(names)) < len(names):
+        raise SettingError(key, "a name is used twice; rename one")
+    return tuple(names)
+
+
+def _matrix(key: str, value: Matrix, size: int) -> Array:
+    try:
+        matrix = np.array(value, dtype=float)
+    except ValueError:
+        raise SettingError(key, "its rows differ in length") from None
+    if matrix.ndim < 2:
+        matrix = np.diag(np.full(size, matrix) if matrix.ndim == 0 else matrix)
+    if matrix.shape != (size, size):
+        raise SettingError(key, f"needs a number, {size} numbers or {size} rows of {size}, to match `dofs`")
+    if key != "stiffness" and np.diag(matrix).min() < 0:
+        raise SettingError(key, "its diagonal must not be negative")
+    return matrix
+
+
+def _ptos(ptos: list[PtoSettings], dofs: tuple[str, ...]) -> Ptos:
+    for index, pto in enumerate(ptos):
+        for dof in pto.dofs.keys() - set(dofs):
+            raise SettingError(f"ptos.{index}.dofs", f"'{dof}' is not in `dofs`; {suggest(dof, dofs)}")
+        if not any(pto.dofs.values()):
+            raise SettingError(f"ptos.{index}.dofs", "is all zero, so the PTO never moves")
+
+    def each(key: str, absent: float = np.nan) -> Array:
+        return np.array([absent if getattr(pto, key) is None else getattr(pto, key) for pto in ptos], dtype=float)
+
+    terms = max(len(pto.current_curve or (0, 0)) for pto in ptos)
+    curves = [np.pad(pto.current_curve or [0.0], (0, terms - len(pto.current_curve or [0.0]))) for pto in ptos]
+    special: dict[str, Any] = {
+        "names": _unique("ptos", [pto.name for pto in ptos]),
+        "mapping": np.array([[pto.dofs.get(dof, 0.0) for dof in dofs] for pto in ptos]),
+        "reactive": np.array([pto.reactive for pto in ptos]),
+        "current_curve": np.array(curves).T,
+        "relay_curves": tuple((p.relay.scale, p.relay.exponent, p.relay.offset) if p.relay else None for p in ptos),
+        **{key: each(key, np.inf) for key in ("max_force", "max_force_rate", "max_velocity")},
+    }
+    plain: dict[str, Any] = {field.name: each(field.name) for field in fields(Ptos) if field.name not in special}
+    return Ptos(**special, **plain)

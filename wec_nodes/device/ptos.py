@@ -1,0 +1,93 @@
+"""Power take-offs (PTOs): where they act, what they can do, and what they yield."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wec_nodes.core.arrays import Array
+from wec_nodes.hydro.coefficients import is_rotation
+
+
+@dataclass(frozen=True, eq=False)
+class Ptos:
+    """Each array has one entry per PTO, as the device file describes it. An absent limit is infinite.
+
+    Methods take arrays with the PTOs on their last axis. A generator's force is on the body, along the extension.
+    """
+
+    names: tuple[str, ...]
+    mapping: Array
+    """PTOs x dofs: extension = mapping @ position."""
+    reactive: NDArray[np.bool_]
+    stroke: Array
+    min_damping: Array
+    max_damping: Array
+    friction: Array
+    max_force: Array
+    max_force_rate: Array
+    max_velocity: Array
+    latch_damping: Array
+    """NaN where there is no brake."""
+    copper_loss: Array
+    current_curve: Array
+    """Powers of the force, lowest first, x PTOs."""
+    winding_resistance: Array
+    generating_efficiency: Array
+    motoring_efficiency: Array
+    load_resistance: Array
+    end_stop_stiffness: Array
+    """NaN for the default, as with the damping."""
+    end_stop_damping: Array
+    relay_curves: tuple[tuple[float, float, float] | None, ...]
+
+    @cached_property
+    def driven(self) -> NDArray[np.bool_]:
+        """Whether a drive sets the force, which is then no linear function of the velocity."""
+        return self.reactive | np.isfinite(self.max_force)
+
+    @cached_property
+    def quadratic_loss(self) -> Array:
+        """W/N^2 at small forces."""
+        loss: Array = self.copper_loss + self.winding_resistance * self.current_curve[1] ** 2
+        return loss
+
+    def turning(self, dofs: tuple[str, ...]) -> list[str]:
+        """The PTOs that act on rotations alone, whose extension is therefore an angle."""
+        slides = [not is_rotation(dof) for dof in dofs]
+        return [name for name, row in zip(self.names, self.mapping, strict=True) if not row[slides].any()]
+
+    def extension(self, motion: Array) -> Array:
+        """Position or velocity along each PTO, from that of the degrees of freedom on the last axis."""
+        return motion @ self.mapping.T
+
+    def braking(self, damping: Array) -> NDArray[np.bool_]:
+        """Whether a total damping is the brake's. Without a brake, a damping a little too high still generates."""
+        return (damping > self.max_damping) & (self.latch_damping > 0)
+
+    def generating_damping(self, damping: Array) -> Array:
+        """The generator's part of a total damping. It is off while the brake is on."""
+        return (damping - self.min_damping) * ~self.braking(damping)
+
+    def linear_damping(self, damping: Array) -> Array:
+        """The part of a total damping that no drive is needed for."""
+        return np.where(self.driven & ~self.braking(damping), self.min_damping, damping)
+
+    def yield_of(self, damping: Array) -> Array:
+        """Electrical power per velocity squared (W s^2/m^2) at a total damping, for small forces."""
+        generating = self.generating_damping(damping)
+        return self.generating_efficiency * generating * (1 - self.quadratic_loss * generating)
+
+    def loss(self, force: Array) -> Array:
+        """W in the winding, at a generator's force."""
+        loss: Array = self.copper_loss * force**2
+        if self.winding_resistance.any():
+            # The curve is of the force against the motion, as a generator's data sheet has it.
+            loss += self.winding_resistance * np.polynomial.polynomial.polyval(-force, self.current_curve, False) ** 2
+        return loss
+
+    def electrical_power(self, force: Array, velocity: Array) -> Array:
+        """W delivered, or drawn if negative."""
+        power = -force * velocity - self.loss(force)
+        return power * np.where(power > 0, self.generating_efficiency, 1 / self.motoring_efficiency)

@@ -1,0 +1,55 @@
+"""A device at another size, by Froude's law in the same water."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wec_nodes.device.device import Device
+from wec_nodes.hydro.coefficients import is_rotation
+
+
+def shrink(device: Device, scale: float) -> Device:
+    """Lengths divided by `scale`, and times by its root."""
+    length, time = 1 / scale, scale**-0.5
+    energy, power = length**4, length**4 / time
+    turns = np.array([is_rotation(dof) for dof in device.dofs])
+    motion = np.where(turns, 1.0, length)
+    stiffness = energy / np.outer(motion, motion)
+    water, ptos = device.coefficients, device.ptos
+    travel = np.where(np.isin(ptos.names, ptos.turning(device.dofs)), 1.0, length)
+    force = energy / travel
+    damping = force / travel * time
+    water = replace(
+        water,
+        omega=water.omega / time,
+        added_mass=water.added_mass * stiffness * time**2,
+        damping=water.damping * stiffness * time,
+        excitation=water.excitation * energy / motion / length,
+        added_mass_infinite=None
+        if water.added_mass_infinite is None
+        else water.added_mass_infinite * stiffness * time**2,
+    )
+    factors = {
+        "mapping": travel[:, None] / motion,
+        "stroke": travel,
+        "max_velocity": travel / time,
+        **dict.fromkeys(("min_damping", "max_damping", "latch_damping", "end_stop_damping"), damping),
+        **dict.fromkeys(("friction", "max_force"), force),
+        "max_force_rate": force / time,
+        "end_stop_stiffness": force / travel,
+        "copper_loss": power / force**2,
+        "current_curve": force ** -np.arange(len(ptos.current_curve), dtype=float)[:, None],
+        "winding_resistance": np.full(len(force), power),
+    }
+    curves = tuple(c and (c[0] * k, c[1], c[2] * k) for c, k in zip(ptos.relay_curves, damping, strict=True))
+    return replace(
+        device,
+        depth=device.depth * length,
+        mass=device.mass * stiffness * time**2,
+        stiffness=device.stiffness * stiffness,
+        viscous_damping=device.viscous_damping * stiffness * time,
+        quadratic_drag=device.quadratic_drag * energy / motion**3 * time**2,
+        coefficients=water,
+        ptos=replace(ptos, relay_curves=curves, **{key: getattr(ptos, key) * k for key, k in factors.items()}),
+        stated_period=device.stated_period and device.stated_period * time,
+    )

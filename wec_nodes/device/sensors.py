@@ -1,0 +1,97 @@
+"""The sensors of a rig as a scenario describes them, and the names of their channels."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.settings import Settings
+from wec_nodes.device.device import Device
+
+_Size = Annotated[float, Field(ge=0)]
+_Sizes = _Size | list[_Size]
+_Distance = Annotated[float, Field(gt=0, le=100_000)]
+Sensor = Literal["position", "velocity", "acceleration", "force"]
+
+
+class SensorFault(Settings):
+    type: Literal["frozen", "nan"]
+    """`frozen` repeats the last reading; `nan` gives none."""
+    start: float = Field(0.0, ge=0)
+    """s."""
+    end: float | None = Field(None, gt=0)
+    """s; absent, it never clears."""
+
+
+class SensorSettings(Settings):
+    latency: float = Field(0.0, ge=0, le=10)
+    """s from sampling to publishing, on top of `timing.latency`; a whole number of samples."""
+    fault: SensorFault | None = None
+    """A simulated failure: of the first gauge, or of the position."""
+
+
+class GaugeSettings(SensorSettings):
+    distance: _Distance | Annotated[list[_Distance], Field(min_length=1, max_length=8)] = 10.0
+    """m up-wave of the device: one number, or one for each gauge."""
+    aside: float | list[float] = 0.0
+    """m along y, of each gauge."""
+    column: int | str | list[str] | list[int] | None = None
+    """With a record: the column that each gauge measured. Absent, the gauges are derived by propagation."""
+    noise: float = Field(5e-4, ge=0)
+    """m, standard deviation."""
+    resolution: float = Field(1e-4, ge=0)
+    """m per count; 0 for none."""
+    offset: float = 0.0
+    """m that every reading is too high."""
+    drift: float = 0.0
+    """m/s at which the offset grows."""
+
+    @property
+    def places(self) -> Array:
+        """x and y of each gauge."""
+        x = -np.atleast_1d(np.array(self.distance, dtype=float))
+        return np.column_stack([x, np.broadcast_to(self.aside, x.shape)])
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return ("gauge", *(f"gauge_{number}" for number in range(2, len(self.places) + 1)))
+
+    @property
+    def columns(self) -> list[int | str]:
+        return [] if self.column is None else list(self.column) if isinstance(self.column, list) else [self.column]
+
+
+class MotionSettings(SensorSettings):
+    """Each noise is a standard deviation. It and each resolution is one number, or one per dof or PTO."""
+
+    sensors: list[Sensor] = Field(["position"], min_length=1)
+    """What the estimator uses, of `position`, `velocity`, `acceleration` and the PTO's `force`."""
+    position_noise: _Sizes = 3e-4
+    """m or rad, standard deviation: one number, or one per degree of freedom."""
+    position_resolution: _Sizes = 1e-4
+    """m or rad per count; 0 for none."""
+    velocity_noise: _Sizes = 1e-3
+    """m/s or rad/s."""
+    acceleration_noise: _Sizes = 0.01
+    """m/s^2 or rad/s^2."""
+    force_noise: _Sizes = 0.1
+    """N or N m: one number, or one per PTO."""
+    force_resolution: _Sizes = 0.05
+    """N or N m per count; 0 for none."""
+    voltage_noise: _Sizes = 0.005
+    """V."""
+    voltage_resolution: _Sizes = 0.005
+    """V per count; 0 for none."""
+
+
+def channel_names(quantity: str, names: tuple[str, ...]) -> list[str]:
+    return [f"{quantity}_{name}" for name in names]
+
+
+def measurable_channels(device: Device) -> list[str]:
+    """All that sensors of motion might give."""
+    of_dofs = [name for kind in ("position", "velocity", "acceleration") for name in channel_names(kind, device.dofs)]
+    return of_dofs + [
+        name for kind in ("pto_force", "load_voltage", "drive_force") for name in channel_names(kind, device.ptos.names)
+    ]

@@ -1,0 +1,101 @@
+"""YAML as people type it, read with one-line errors, and written."""
+
+import io
+import re
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.tokens import FlowEntryToken, ScalarToken, ValueToken
+
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.settings import SettingError, respell_keys
+from wec_nodes.files.text import plain_punctuation, read_text
+
+_TAB_INDENT = re.compile(r"^ *\t[ \t]*(?:- *\t[ \t]*)?|^ *- *\t[ \t]*", re.MULTILINE)
+_TAB_WIDTHS = (2, 4, 8)
+_DECIMAL_COMMA = re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+),\d+([eE][-+]?\d+)?|[-+]?[1-9]\d{0,2}(,0\d\d)+(\.\d*)?")
+
+
+def parse_yaml(text: str, source: object) -> Any:
+    """YAML 1.2, in which `1e5` is a number and a repeated key is an error, as people type it."""
+    tabbed = _TAB_INDENT.search(text)
+    if tabbed is None:
+        return _load(plain_punctuation(text), source)
+    readings, failures = [], []
+    for width in _TAB_WIDTHS:
+        try:
+            readings.append(_load(plain_punctuation(_indent_with_spaces(text, width)), source))
+        except InputError as error:
+            failures.append(str(error))
+    if len(set(map(repr, readings))) == 1:
+        return readings[0]
+    line = text.count("\n", 0, tabbed.start()) + 1
+    problem = f"{source}: the meaning depends on the width of a tab" if readings else failures[-1]
+    raise InputError(f"{problem}; indent with spaces, not with tabs as in line {line}")
+
+
+def _indent_with_spaces(text: str, width: int) -> str:
+    return _TAB_INDENT.sub(lambda indent: indent[0].expandtabs(width), text)
+
+
+def _load(text: str, source: object) -> Any:
+    try:
+        if re.search(r"\d,\d", text):
+            _refuse_decimal_commas(list(YAML(typ="safe", pure=True).scan(text)), source)
+        return YAML(typ="safe", pure=True).load(text)
+    except MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise InputError(f"{source}: {line}not valid YAML: {' '.join(str(error.problem).split())}") from None
+    except (YAMLError, ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{source}: not valid YAML: {' '.join(str(error).split())}") from None
+
+
+def _refuse_decimal_commas(tokens: list[Any], source: object) -> None:
+    """Within brackets a comma separates, so `{hs: 0,08}` would be an hs of 0 and `[1,5]` two numbers."""
+    runs: list[tuple[Any, list[Any]]] = []  # numbers with only commas between, and the token before them
+    for before, token in pairwise(tokens):
+        if isinstance(token, ScalarToken) and token.plain and re.fullmatch(r"[-+]?\d[\d.eE+-]*", token.value):
+            if (
+                runs
+                and isinstance(before, FlowEntryToken)
+                and runs[-1][1][-1].end_mark.index + 1 == token.start_mark.index
+            ):
+                runs[-1][1].append(token)
+            else:
+                runs.append((before, [token]))
+    for before, run in runs:
+        written = ",".join(token.value for token in run)
+        if _DECIMAL_COMMA.fullmatch(written) or (len(run) > 1 and isinstance(before, ValueToken)):
+            raise InputError(
+                f"{source}: line {run[0].start_mark.line + 1}: {written:.40} may have a decimal comma or a thousands "
+                "mark; write a decimal point and no grouping, or a space after a comma that separates"
+            )
+
+
+def read_yaml(path: Path, newest_format: int) -> dict[str, Any]:
+    """The keys of a versioned YAML file, the outermost in lower case. One that states no `format` is of format 1."""
+    values = parse_yaml(read_text(path, limit=1_000_000), path)
+    if not isinstance(values, dict):
+        raise InputError(f"{path}: must hold lines of `key: value`")
+    try:
+        values = respell_keys(values)
+    except SettingError as error:
+        raise InputError(f"{path}: {error}") from None
+    stated = values.get("format", 1)
+    if isinstance(stated, int) and stated > newest_format:
+        raise InputError(f"{path}: format: {stated} is newer than this version reads; upgrade wec_nodes")
+    return values
+
+
+def to_yaml(values: Mapping[str, Any]) -> str:
+    writer = YAML(typ="safe", pure=True)
+    writer.default_flow_style = False
+    writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    writer.width = 4096
+    stream = io.StringIO()
+    writer.dump(dict(values), stream)
+    return stream.getvalue()

@@ -1,0 +1,1 @@
+"""State-space models of radiation, fitted to added mass and damping."""

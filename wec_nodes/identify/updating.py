@@ -1,0 +1,67 @@
+"""What each identification changes in a device file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.settings import validate
+from wec_nodes.device.device_file import DeviceSettings, load_device
+from wec_nodes.files.editing import update_yaml
+from wec_nodes.files.yaml import read_yaml
+from wec_nodes.identify.uncertainty import Findings
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}")
+
+
+def _settings(path: Path) -> DeviceSettings:
+    return validate(DeviceSettings, read_yaml(path, newest_format=1))
+
+
+def _on_diagonal(settings: DeviceSettings, key: str, dof: int, value: float) -> dict[str, Any]:
+    """One entry of a matrix, in the form in which the file has it."""
+    written, count = getattr(settings, key), len(settings.dofs)
+    if isinstance(written, list):
+        return {f"{key}.{dof}.{dof}" if isinstance(written[0], list) else f"{key}.{dof}": _rounded(value)}
+    return {key: [_rounded(value) if i == dof else written for i in range(count)] if count > 1 else _rounded(value)}
+
+
+def decay_changes(path: Path, dof: int, findings: Findings) -> dict[str, Any]:
+    """The table of coefficients stays, so the mass takes up any error in its added mass."""
+    settings = _settings(path)
+    mooring = np.array(settings.mooring_damping)
+    found = findings["viscous_damping"]
+    viscous = found.value - float(mooring[(dof,) * mooring.ndim])
+    if viscous < -max(3 * (found.uncertainty or 0), 0.05 * findings["equivalent_damping"].value):
+        raise InputError(
+            f"{path}: viscous_damping would be {viscous:.4g}, as the record decays more slowly than radiation, mooring "
+            "and PTO alone allow; check --pto-damping and the coefficients (the file is unchanged)"
+        )
+    values = {
+        "mass": findings["matching_mass"].value,
+        "viscous_damping": max(viscous, 0.0),
+        "quadratic_drag": findings["quadratic_damping"].value,
+    }
+    return {name: new for key, value in values.items() for name, new in _on_diagonal(settings, key, dof, value).items()}
+
+
+def bench_changes(path: Path, pto: int, keys: Findings) -> dict[str, Any]:
+    settings = _settings(path).ptos[pto]
+    if settings.reactive or settings.current_curve or settings.generating_efficiency < 1:
+        raise InputError(
+            f"{path}: ptos.{pto} is reactive or has losses besides copper_loss, and the bench measures a generator on "
+            "resistors, with all its losses; remove those keys, or drop --update"
+        )
+    return {f"ptos.{pto}.{key}": _rounded(found.value) for key, found in keys.items()}
+
+
+def duty_changes(pto: int, findings: Findings) -> dict[str, Any]:
+    return {f"ptos.{pto}.relay.{key}": _rounded(findings[key].value) for key in ("scale", "exponent", "offset")}
+
+
+def update_device(path: Path, changes: dict[str, Any]) -> Path:
+    """Returns where the old file is kept."""
+    return update_yaml(path, changes, lambda draft: load_device(str(draft)))

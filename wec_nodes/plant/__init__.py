@@ -1,1 +1,0 @@
-"""Devices, their equations of motion, and the simulated plant and sensors."""

@@ -1,0 +1,55 @@
+"""A self-contained HTML page of tables and plots. Whatever text goes in stays text."""
+
+import base64
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib
+from jinja2 import Environment, FileSystemLoader
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wec_nodes.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class _Section:
+    title: str
+    rows: Sequence[Sequence[str]] = ()
+    image: str = ""
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._sections: list[_Section] = []
+
+    def table(self, title: str, rows: Sequence[Sequence[str]]) -> None:
+        """The first row is the heading."""
+        self._sections.append(_Section(title, rows))
+
+    @contextmanager
+    def plots(self, title: str, columns: int, *, height: float = 2.3, same_scale: bool = True) -> Iterator[list[Axes]]:
+        """A row of plots to draw on."""
+        with matplotlib.rc_context({"font.size": 9, "axes.grid": True, "grid.alpha": 0.25, "axes.xmargin": 0}):
+            figure = Figure(figsize=(max(10, 5 * columns), height), layout="constrained")
+            row = list(figure.subplots(1, columns, sharey=same_scale, squeeze=False)[0])
+            yield row
+            for axes in row:
+                axes.title.set_parse_math(False)
+                if axes.get_legend_handles_labels()[0]:
+                    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
+            stream = io.BytesIO()
+            figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})
+        self._sections.append(_Section(title, image=base64.b64encode(stream.getvalue()).decode()))
+
+    def write(self, path: Path) -> None:
+        templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+        text = templates.get_template("page.html.jinja").render(title=self._title, sections=self._sections)
+        try:
+            path.write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -1,0 +1,101 @@
+"""report.html: one run, or several side by side."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from wec_nodes.core.errors import InputError
+from wec_nodes.reports.page import Page
+from wec_nodes.reports.plots import panels
+from wec_nodes.reports.traces import Traces, read_traces
+from wec_nodes.results.finished import headline, with_prefix, write_summary
+from wec_nodes.results.folder import REPORT
+from wec_nodes.scenario.schema import Scenario
+
+_MOST_EVENTS = 100
+
+
+def _in(unit: str) -> Callable[[float], str]:
+    return lambda value: with_prefix(value, unit)
+
+
+_FIGURES: list[tuple[str, str, Callable[[Any], str]]] = [
+    ("Device", "device", str),
+    ("Rig", "rig", str),
+    ("Controller", "controller", str),
+    ("Mean electrical power", "mean_electrical_power", _in("W")),
+    ("With best passive damping", "best_passive_power", _in("W")),
+    ("Ratio", "ratio_to_best_passive", "{:.3f}".format),
+    ("Mean mechanical power", "mean_mechanical_power", _in("W")),
+    ("Largest stroke", "max_stroke", _in("m")),
+    ("Largest PTO force", "max_pto_force", _in("N")),
+    ("Excitation estimate, R2", "excitation_r2", "{:.3f}".format),
+    ("Excitation forecast, R2", "forecast_r2", "{:.3f}".format),
+    ("Controller's step, median", "solve_time_p50", _in("s")),
+    ("Controller's step, 99th percentile", "solve_time_p99", _in("s")),
+    ("Sample to actuation, 99th percentile", "latency_p99", _in("s")),
+    ("Ticks missed", "missed_ticks", str),
+    ("Ticks", "steps", str),
+    ("Ticks in fallback", "fallback_reasons", str),
+    ("Ticks in the safe state", "guard_steps", str),
+    ("Means from", "averaged_from", "{:g} s".format),
+    ("Ran until", "simulated_time", "{:g} s".format),
+    ("Ran to its end", "complete", lambda done: "yes" if done else "no"),
+    ("Times real time", "real_time_factor", "{:.3g}".format),
+]
+
+
+def _cell(value: Any, show: Callable[[Any], str]) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {_cell(entry, show)}" for name, entry in value.items()) or "none"
+    return "not known" if value is None else show(value)
+
+
+def short_names(folders: Sequence[Path]) -> list[str]:
+    """As much of each path as tells the runs apart."""
+    paths = [folder.resolve() for folder in folders]
+    shared = os.path.commonpath([path.parent for path in paths])
+    return [str(path.relative_to(shared)) for path in paths]
+
+
+def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | None = None) -> None:
+    runs = [_read(folder, name) for folder, name in zip(folders, names or short_names(folders), strict=True)]
+    page = Page(f"wec_nodes: {', '.join(run.name for run in runs)}")
+    figures = [figure for figure in _FIGURES if any(figure[1] in run.summary for run in runs)]
+    rows = [[title, *(_cell(run.summary.get(key), show) for run in runs)] for title, key, show in figures]
+    page.table("Summary", [["", *(run.name for run in runs)], *rows])
+    for title, draw in panels(runs):
+        with page.plots(title, len(runs)) as row:
+            for axes, run in zip(row, runs, strict=True):
+                draw(axes, run)
+                if len(runs) > 1:
+                    axes.set_title(run.name, pad=18)
+    for run in runs:
+        _list_events(page, run)
+    page.write(path)
+
+
+def _read(folder: Path, name: str) -> Traces:
+    try:
+        return read_traces(folder, name)
+    except (KeyError, IndexError) as error:
+        raise InputError(f"{folder}: its files are damaged or not of one run ({error} is missing)") from None
+
+
+def _list_events(page: Page, run: Traces) -> None:
+    if not run.events:
+        return
+    events = list(zip(*(run.events[column] for column in ("time", "source", "name", "active")), strict=True))
+    rows = [[f"{time:g}", source, name, "began" if active else "ended"] for time, source, name, active in events]
+    more = f", the first {_MOST_EVENTS} of {len(rows)}" if len(rows) > _MOST_EVENTS else ""
+    page.table(f"Events: {run.name}{more}", [["Time (s)", "Source", "Event", ""], *rows[:_MOST_EVENTS]])
+
+
+def finish(folder: Path, scenario: Scenario) -> str:
+    """Add the summary and the report to a run's tables. Returns what to tell the user."""
+    summary = write_summary(folder, scenario)
+    if summary is None:
+        return "The run ended before its first tick."
+    write_report([folder], folder / REPORT)
+    return f"{headline(summary)}\nReport: {folder / REPORT}"

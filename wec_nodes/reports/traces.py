@@ -1,0 +1,60 @@
+"""What the report plots of a run: a stretch in full detail, and an outline of the whole."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wec_nodes.core.arrays import Array
+from wec_nodes.results.finished import read_summary
+from wec_nodes.results.folder import EVENTS, TICKS, TIMESERIES
+from wec_nodes.results.reader import Columns, read_pieces, read_whole
+
+_DETAIL = 12  # natural periods
+_OUTLINE = 600  # points
+
+
+@dataclass(frozen=True)
+class Traces:
+    name: str
+    summary: dict[str, Any]
+    detail: Columns
+    """The samples that follow settling."""
+    ticks: Columns
+    events: Columns
+    outline_time: Array
+    energy: Array
+    """J of electrical energy since the start."""
+    reach: dict[str, Array]
+    """The largest excursion of each degree of freedom around each time of the outline."""
+
+
+def read_traces(folder: Path, name: str) -> Traces:
+    summary = read_summary(folder)
+    end, span = summary["simulated_time"], _DETAIL * summary["natural_period"]
+    start = max(min(summary["averaged_from"], end - span), 0.0)
+    detail: list[Columns] = []
+    power, count = np.zeros(_OUTLINE), np.zeros(_OUTLINE)
+    reach: dict[str, Array] = {dof: np.full(_OUTLINE, np.nan) for dof in summary["dofs"]}
+    for piece in read_pieces(folder / TIMESERIES):
+        shown = (piece["time"] >= start) & (piece["time"] <= start + span)
+        detail.append({column: values[shown] for column, values in piece.items()})
+        bins = np.clip((piece["time"] / end * _OUTLINE).astype(int), 0, _OUTLINE - 1)
+        known = np.isfinite(piece["electrical_power"])
+        power += np.bincount(bins[known], piece["electrical_power"][known], _OUTLINE)
+        count += np.bincount(bins[known], minlength=_OUTLINE)
+        for dof, largest in reach.items():
+            np.fmax.at(largest, bins, np.abs(piece[f"position_{dof}"]))
+    filled = count > 0
+    times = (np.flatnonzero(filled) + 1) * end / _OUTLINE
+    return Traces(
+        name=name,
+        summary=summary,
+        detail={column: np.concatenate([piece[column] for piece in detail]) for column in detail[0]},
+        ticks=read_whole(folder / TICKS),
+        events=read_whole(folder / EVENTS),
+        outline_time=times,
+        energy=np.cumsum(power[filled] / count[filled] * np.diff(times, prepend=0)),
+        reach={dof: largest[filled] for dof, largest in reach.items()},
+    )

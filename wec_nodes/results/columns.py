@@ -1,0 +1,53 @@
+"""The columns of timeseries.csv for one tick: true values where there are any, else measured ones."""
+
+import numpy as np
+
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.signals import TickRecord
+from wec_nodes.core.timing import Timing
+from wec_nodes.device.device import Device
+
+
+def each(names: tuple[str, ...], *quantities: str) -> list[str]:
+    return [f"{quantity}_{name}" for quantity in quantities for name in names]
+
+
+class SampleColumns:
+    def __init__(self, device: Device, timing: Timing, *, has_truth: bool) -> None:
+        self._device, self._timing, self._has_truth = device, timing, has_truth
+        self.names = ["time", *["elevation"] * has_truth, "gauge", "electrical_power"]
+        self.names += each(device.dofs, *["excitation"] * has_truth, "excitation_estimate", "position", "velocity")
+        self.names += each(device.ptos.names, "pto_force", "pto_damping")
+
+    def rows(self, record: TickRecord) -> Array | None:
+        """None where the tick lacks what they are made from."""
+        block, ptos, truth = self._timing.block, self._device.ptos, record.ground_truth
+        times = (record.tick.number * block + np.arange(1 - block, 1)) / self._timing.sample_rate
+        unknown = np.full((block, len(self._device.dofs)), np.nan)
+        estimate = record.estimate.excitation if record.estimate else unknown
+        if self._has_truth:
+            if truth is None:
+                return None
+            power = ptos.electrical_power(truth.generator_force, ptos.extension(truth.velocity)).sum(axis=1)
+            of_dofs = [truth.excitation, estimate, truth.position, truth.velocity]
+            of_ptos = [truth.pto_force, truth.pto_damping]
+            return np.column_stack([times, truth.elevation, truth.gauge[:, 0], power, *of_dofs, *of_ptos])
+        motion = record.motion
+        if motion is None:
+            return None
+        velocity = record.estimate.velocity if record.estimate else unknown
+        damping, speed = motion.select("pto_damping", ptos.names), ptos.extension(velocity)
+        # What no sensor measures follows from the estimated velocity.
+        generator = -ptos.generating_damping(damping) * speed
+        if f"drive_force_{ptos.names[0]}" in motion.channels:
+            generator = np.where(ptos.driven, motion.select("drive_force", ptos.names), generator)
+        force = generator - (damping - ptos.generating_damping(damping)) * speed
+        power = ptos.electrical_power(generator, speed)
+        for index, name in enumerate(ptos.names):
+            if f"pto_force_{name}" in motion.channels:
+                force[:, index] = motion.select("pto_force", (name,))[:, 0]
+            if f"load_voltage_{name}" in motion.channels:
+                power[:, index] = motion.select("load_voltage", (name,))[:, 0] ** 2 / ptos.load_resistance[index]
+        gauge = record.waves.values[:, 0] if record.waves else unknown[:, 0]
+        position = motion.select("position", self._device.dofs)
+        return np.column_stack([times, gauge, power.sum(axis=1), estimate, position, velocity, force, damping])

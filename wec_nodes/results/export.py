@@ -1,0 +1,59 @@
+"""A results folder for MATLAB, and for Foxglove and PlotJuggler, with its units."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mcap.writer import Writer
+from scipy.io import savemat
+
+from wec_nodes.core.errors import InputError
+from wec_nodes.core.signals import SECOND
+from wec_nodes.results.finished import read_summary
+from wec_nodes.results.folder import TABLES, TICKS, TIMESERIES, UNITS
+from wec_nodes.results.reader import read_pieces, read_whole
+
+
+def _units(folder: Path) -> dict[str, str]:
+    try:
+        return dict(json.loads((folder / UNITS).read_text(encoding="utf-8-sig")))
+    except (OSError, ValueError, TypeError):
+        raise InputError(f"{folder / UNITS}: is missing or damaged; give the folder that a run wrote") from None
+
+
+def _for_matlab(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _for_matlab(entry) for key, entry in value.items()} or np.zeros((0, 0))
+    return np.nan if value is None else np.array(value, dtype=object) if isinstance(value, list) else value
+
+
+def write_mat(folder: Path, path: Path) -> None:
+    """A struct of columns for each table, one of their units, and the summary."""
+    content = {"summary": read_summary(folder), "units": _units(folder)}
+    content |= {Path(name).stem: read_whole(folder / name) for name in TABLES}
+    savemat(path, _for_matlab(content), long_field_names=True, oned_as="column", do_compression=True)
+
+
+def write_mcap(folder: Path, path: Path) -> None:
+    """A topic for the samples and one for the ticks, with a named number for each column, which a bag's blocks lack."""
+    units = _units(folder)
+    with path.open("wb") as file:
+        writer = Writer(file)
+        writer.start()
+        for table in (TIMESERIES, TICKS):
+            channel = None
+            for piece in read_pieces(folder / table):
+                names = [name for name, column in piece.items() if column.dtype != object]
+                if channel is None:
+                    fields = {name: {"type": "number", "description": units.get(name, "")} for name in names}
+                    schema = json.dumps({"type": "object", "properties": fields}).encode()
+                    known = writer.register_schema(f"wec_nodes.{Path(table).stem}", "jsonschema", schema)
+                    channel = writer.register_channel(
+                        f"/{Path(table).stem}", "json", known, {n: units.get(n, "") for n in names}
+                    )
+                for row in np.column_stack([piece[name] for name in names]).tolist():
+                    known_values = {name: value for name, value in zip(names, row, strict=True) if value == value}
+                    stamp = round(row[0] * SECOND)
+                    writer.add_message(channel, stamp, json.dumps(known_values).encode(), stamp)
+        writer.finish()  # type: ignore[no-untyped-call]

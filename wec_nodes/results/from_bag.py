@@ -1,0 +1,88 @@
+"""What a bag holds, as cues for a replay or as a results folder."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from wec_nodes.bags.configuration import unpack
+from wec_nodes.bags.ticks import read_signals
+from wec_nodes.core.signals import SECOND, ReplayCue, TickRecord
+from wec_nodes.device.device import Device
+from wec_nodes.results.collector import TickCollector
+from wec_nodes.results.folder import prepare
+from wec_nodes.results.writer import ResultWriter
+from wec_nodes.scenario.graph import QUEUE_DEPTH, TICK_TOPICS
+
+SENSOR_TOPICS = ("ground_truth", "waves", "snapshot", "motion")
+_CONTROL_TOPICS = ("estimate", "forecast", "command")
+_PATIENCE = QUEUE_DEPTH + 100
+"""A node that was stopped answers its whole queue when it wakes, long after the ticks."""
+
+
+def _ticks(bag: Path, topics: tuple[str, ...], device: Device) -> Iterator[TickRecord]:
+    collector = TickCollector(topics, _PATIENCE)
+    for topic, _, signal in read_signals(bag, topics, device):
+        collector.add(topic, signal, 0.0)
+        yield from (record for record, _ in collector.release())
+    yield from (record for record, _ in collector.release(math.inf))
+
+
+def _cue(record: TickRecord, *, faithful: bool) -> ReplayCue:
+    sensors = tuple(topic for topic in SENSOR_TOPICS if getattr(record, topic))
+    if not record.motion:
+        return ReplayCue(record.tick, sensors)
+    if not faithful:
+        return ReplayCue(record.tick, sensors + _CONTROL_TOPICS)
+    forecast, command = record.forecast, record.command
+    # A message that the recorder missed must still have been there if a later node used it.
+    ran = (record.estimate or forecast or command, forecast or (command and command.had_forecast), command)
+    return ReplayCue(
+        record.tick,
+        topics=sensors + tuple(topic for topic, did in zip(_CONTROL_TOPICS, ran, strict=True) if did),
+        fresh=tuple(topic for topic in _CONTROL_TOPICS if (signal := getattr(record, topic)) and signal.fresh),
+        had_waves=forecast.had_waves if forecast else True,
+        had_forecast=command.had_forecast if command else True,
+        late=bool(command and command.fallback == "solve_late"),
+        controller=command.controller if command else "",
+    )
+
+
+def cued_ticks(bag: Path, topics: tuple[str, ...], device: Device, last: int) -> Iterator[TickRecord]:
+    """The bag's ticks up to number `last`, each with its cue.
+
+    With `command` among the topics, the cues say how the recorded nodes fared. Otherwise every node has every input.
+    """
+    held: TickRecord | None = None
+    for record in _ticks(bag, topics, device):
+        if record.tick.number > last:
+            break
+        record.cue = _cue(record, faithful="command" in topics)
+        if held:
+            yield held
+        held = record
+    if held and held.cue:
+        held.cue = replace(held.cue, last=True)
+        yield held
+
+
+def write_results(bag: Path, folder: Path, scenario: str | None = None) -> None:
+    """The tables that the recorder would have written. Of a run with resets, the first part."""
+    recording = unpack(bag, folder, scenario=scenario)
+    prepare(recording.scenario, "", folder)
+    topics = tuple(topic for topic in TICK_TOPICS if topic in recording.topics)
+    collector, epoch = TickCollector(topics, _PATIENCE), None
+    with closing(ResultWriter(folder, recording.scenario, has_truth="ground_truth" in topics)) as writer:
+        for topic, recorded_at, signal in read_signals(bag, (*topics, "events"), recording.scenario.plant_device):
+            epoch = signal.tick.epoch if epoch is None and topic != "events" else epoch
+            if epoch is not None and signal.tick.epoch > epoch:
+                break
+            if topic == "events":
+                writer.add_event(signal)
+            else:
+                collector.add(topic, signal, recorded_at / SECOND)
+            for done in collector.release():
+                writer.add(*done)
+        for done in collector.release(math.inf):
+            writer.add(*done)

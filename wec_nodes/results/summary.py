@@ -1,0 +1,155 @@
+"""The figures of summary.json, from a run's tables."""
+
+from collections import Counter
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wec_nodes.control.tuning import best_damping
+from wec_nodes.core.arrays import Array
+from wec_nodes.device.device import Device
+from wec_nodes.results.folder import FORMAT, TICKS, TIMESERIES
+from wec_nodes.results.reader import Columns, read_pieces, read_whole, stack
+from wec_nodes.results.writer import forecast_lead
+from wec_nodes.scenario.schema import Scenario
+from wec_nodes.simulator.body import Body
+
+
+class _Score:
+    """R2 of a guess against the truth, by column, from pieces."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self._names, self._sums = names, np.zeros((4, len(names)))
+
+    def add(self, guess: Array, truth: Array) -> None:
+        known = np.isfinite(guess) & np.isfinite(truth)
+        self._sums += np.where(known, [known, truth, truth**2, (guess - truth) ** 2], 0).sum(axis=1)
+
+    def result(self) -> dict[str, float | None]:
+        count, total, squares, error = self._sums
+        spread = squares - total**2 / np.maximum(count, 1)
+        return {
+            name: float(1 - e / s) if s > 0 else None for name, e, s in zip(self._names, error, spread, strict=True)
+        }
+
+
+def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
+    """None if the run wrote nothing."""
+    ticks = read_whole(folder / TICKS)
+    if not ticks or next(read_pieces(folder / TIMESERIES), None) is None:
+        return None
+    device, end = scenario.plant_device, float(ticks["time"][-1])
+    # A run that was cut short before it settled still gets means, over all that there is.
+    settle = scenario.settle if scenario.settle and scenario.settle < end else 0.0
+    wall_time = float(ticks["wall_time"][-1])
+    return {
+        "format": FORMAT,
+        **_from_samples(folder, scenario, device, ticks, settle),
+        **_from_ticks(ticks),
+        **(_real_time(ticks, scenario) if scenario.rig.on_serial_port else {}),
+        "simulated_time": end,
+        "averaged_from": settle,
+        "complete": scenario.timing.ticks(end) >= scenario.ticks,
+        "real_time_factor": (end - float(ticks["time"][0])) / wall_time if wall_time > 0 else None,
+        "device": device.name,
+        "controller": scenario.controller.type,
+        "rig": scenario.rig.type,
+        "natural_period": device.period,
+        "forecast_lead": forecast_lead(scenario) / scenario.timing.control_rate,
+        "dofs": list(device.dofs),
+        "stroke_limit": dict(zip(device.ptos.names, device.ptos.stroke.tolist(), strict=True)),
+        "version": _version(),
+    }
+
+
+def _version() -> str | None:
+    try:
+        return version("wec_nodes")
+    except PackageNotFoundError:  # colcon installs no Python metadata
+        return None
+
+
+def _from_ticks(ticks: Columns) -> dict[str, Any]:
+    reasons = Counter(reason for reason in ticks["fallback"] if reason)
+    # Ticks on which the controller was not asked would flatter its speed.
+    asked = np.isin(ticks["fallback"], ["", "solve_failed", "solve_late"])
+    times = ticks["solve_time"][asked if asked.any() else np.isfinite(ticks["solve_time"])]
+    median, tail = np.percentile(times, [50, 99]).tolist() if len(times) else (None, None)
+    return {
+        "solve_time_p50": median,
+        "solve_time_p99": tail,
+        "steps": len(ticks["time"]),
+        "fallback_steps": reasons.total(),
+        "fallback_reasons": dict(reasons),
+        "guard_steps": dict(Counter(name for names in ticks["guard"] for name in names.split())),
+    }
+
+
+def _real_time(ticks: Columns, scenario: Scenario) -> dict[str, Any]:
+    latency = ticks["latency"][np.isfinite(ticks["latency"])]
+    median, tail = np.percentile(latency, [50, 99]).tolist() if len(latency) else (None, None)
+    missed = scenario.timing.ticks(float(ticks["time"][-1])) - int((latency < scenario.timing.period).sum())
+    return {"latency_p50": median, "latency_p99": tail, "missed_ticks": missed}
+
+
+def _excitation(piece: Columns, device: Device) -> Array:
+    """The true one, or on a rig the estimate."""
+    known = f"excitation_{device.dofs[0]}" in piece
+    return np.nan_to_num(stack(piece, "excitation" if known else "excitation_estimate", device.dofs))
+
+
+def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Columns, settle: float) -> dict[str, Any]:
+    ptos, timing = device.ptos, scenario.timing
+    sums, counts, largest = np.zeros(2), np.zeros(2), np.zeros(2)
+    estimate = _Score(device.dofs)
+    delay = timing.samples(scenario.motion.latency)
+    on_ticks, tick_excitation = [], []
+    for piece in read_pieces(folder / TIMESERIES):
+        settled = piece["time"] > settle
+        force, excitation = stack(piece, "pto_force", ptos.names), _excitation(piece, device)
+        mechanical = -(force * ptos.extension(stack(piece, "velocity", device.dofs))).sum(axis=1)
+        powers = np.column_stack([piece["electrical_power"], mechanical])[settled]
+        sums, counts = sums + np.nansum(powers, axis=0), counts + np.isfinite(powers).sum(axis=0)
+        extension = ptos.extension(stack(piece, "position", device.dofs))
+        largest = np.fmax(largest, np.fmax.reduce(np.abs([extension, force]), axis=(1, 2)))
+        # The estimate in a row is the newest there was, which lags by the sensors' latency.
+        guess = stack(piece, "excitation_estimate", device.dofs)[delay:]
+        if "elevation" in piece:
+            estimate.add(guess[settled[delay:]], excitation[: len(guess)][settled[delay:]])
+        on_tick = np.rint(piece["time"] * timing.sample_rate) % timing.block == 0
+        on_ticks.append(piece["time"][on_tick])
+        tick_excitation.append(excitation[on_tick])
+
+    truth, forecast = np.concatenate(tick_excitation), _Score(device.dofs)
+    times, rows, truth_rows = np.intersect1d(ticks["time"], np.concatenate(on_ticks), return_indices=True)
+    forecast.add(stack(ticks, "forecast", device.dofs)[rows[times > settle]], truth[truth_rows[times > settle]])
+    damping = best_damping(device, truth, timing.control_rate, settle, scenario.guard.stroke_fraction)
+    power, absorbed = sums / np.maximum(counts, 1)
+    passive = _passive_power(folder, device, timing.interval, damping, settle)
+    return {
+        "mean_electrical_power": float(power),
+        "mean_mechanical_power": float(absorbed),
+        "best_passive_power": passive,
+        "best_passive_damping": dict(zip(ptos.names, damping.tolist(), strict=True)),
+        "ratio_to_best_passive": float(power / passive) if passive > 0 else None,
+        "max_stroke": float(largest[0]),
+        "max_pto_force": float(largest[1]),
+        "excitation_r2": estimate.result(),
+        "forecast_r2": forecast.result(),
+    }
+
+
+def _passive_power(folder: Path, device: Device, interval: float, damping: Array, settle: float) -> float:
+    """The same plant in the same waves, at a constant damping."""
+    body = Body(device, interval)
+    body.set_damping(damping)
+    total, count, last = 0.0, 0, None
+    for piece in read_pieces(folder / TIMESERIES):
+        force = _excitation(piece, device)
+        states = body.advance(np.concatenate([force[:1] if last is None else last, force]))
+        power = device.ptos.electrical_power(body.forces().generator, states @ body.dynamics.pto_velocity.T)
+        power = power[piece["time"] > settle]
+        total, count, last = total + power.sum(), count + len(power), force[-1:]
+    return float(total / max(count, 1))

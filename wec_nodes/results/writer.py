@@ -1,0 +1,146 @@
+"""Writes a run's tables as it goes, so that whatever ends it leaves the results so far."""
+
+import csv
+import json
+import math
+import sys
+import time
+from collections import deque
+from pathlib import Path
+
+from tqdm import tqdm
+
+from wec_nodes.core.signals import SECOND, Event, PtoCommand, Tick, TickRecord
+from wec_nodes.files.spool import Spool
+from wec_nodes.results.columns import SampleColumns, each
+from wec_nodes.results.folder import COMMANDS, EVENTS, TICKS, TIMESERIES, UNITS
+from wec_nodes.results.units import unit_of
+from wec_nodes.scenario.schema import Scenario
+
+_FLUSH_EVERY = 0.25  # s of wall time
+
+
+def forecast_lead(scenario: Scenario) -> int:
+    """The lead, in ticks, whose forecast is kept: one natural period, or the horizon if that is less."""
+    period = scenario.model_device.period
+    return scenario.timing.ticks(min(period, scenario.forecast.horizon or period))
+
+
+def progress_bar(scenario: Scenario, *, shown: bool) -> "tqdm[None]":
+    return tqdm(  # type: ignore[return-value]
+        total=scenario.ticks,
+        unit_scale=scenario.timing.period,
+        bar_format="{percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s [{elapsed}<{remaining}]",
+        mininterval=0.2 if sys.stderr.isatty() else 5.0,
+        disable=not shown,
+    )
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{cell}" if cell[:1] in tuple("=+-@\t\r") else cell
+
+
+class _Table:
+    """A CSV file that is appended to. A line that a killed writer left unfinished is cut off first."""
+
+    def __init__(self, path: Path, header: list[str]) -> None:
+        size, self.last_row = path.stat().st_size if path.exists() else 0, list[str]()
+        if size:
+            with path.open("r+b") as file:
+                start = file.seek(max(size - 65_536, 0))
+                whole = file.read().rpartition(b"\n")[0]
+                size = file.truncate(start + len(whole) + bool(whole))
+            self.last_row = whole.rpartition(b"\n")[2].decode().split(",") if start or b"\n" in whole else []
+        self.spool = Spool(path)
+        self.add = csv.writer(self, lineterminator="\n").writerow
+        if not size:
+            self.add(header)
+
+    def write(self, text: str) -> None:
+        self.spool.write(text.encode())
+
+
+class ResultWriter:
+    """On a folder that has tables, it goes on where they end."""
+
+    def __init__(self, folder: Path, scenario: Scenario, *, has_truth: bool) -> None:
+        self._device = device = scenario.plant_device
+        self._timing, self._lead = scenario.timing, forecast_lead(scenario)
+        self._columns = SampleColumns(device, scenario.timing, has_truth=has_truth)
+        self._sample_format = (
+            ",".join(["%.10g"] + ["%.7g"] * (len(self._columns.names) - 1)) + "\n"
+        ) * self._timing.block
+        self._reactive = bool(device.ptos.reactive.any())
+        dofs, ptos = device.dofs, device.ptos.names
+        ticks = ["time", "wall_time", "solve_time", "iterations", "forecast_skill", "latency"]
+        headers = {
+            TIMESERIES: self._columns.names,
+            COMMANDS: ["time", *each(ptos, "pto_damping"), *each(ptos, "pto_force") * self._reactive],
+            TICKS: [*ticks, *each(dofs, "forecast"), *each(ptos, "duty"), "fallback", "guard"],
+            EVENTS: ["time", "stamp", "source", "name", "active"],
+        }
+        turning = device.ptos.turning(dofs)
+        units = {column: unit_of(column, turning) for header in headers.values() for column in header}
+        if not (folder / UNITS).exists():
+            (folder / UNITS).write_text(json.dumps(units, indent=2) + "\n", encoding="utf-8")
+        self._tables = {name: _Table(folder / name, header) for name, header in headers.items()}
+        self._forecasts: deque[tuple[int, list[float]]] = deque()
+        self._began: float | None = None
+        # Events are latched, so a recorder that starts again is told the old ones once more.
+        self._known_events = float(self._tables[EVENTS].last_row[1]) if self._tables[EVENTS].last_row else -math.inf
+        self.flush()
+
+    @property
+    def error(self) -> OSError | None:
+        """Why the disk is refusing at present."""
+        return next((table.spool.error for table in self._tables.values() if table.spool.error), None)
+
+    def _time(self, tick: Tick) -> str:
+        return f"{tick.number / self._timing.control_rate:.10g}"
+
+    def add(self, record: TickRecord, wall_time: float) -> None:
+        """`wall_time` is that of any steady clock when the tick happened."""
+        if self._began is None:
+            resumed = bool(self._tables[TICKS].last_row)
+            self._began = wall_time - resumed * (record.tick.number - 1) * self._timing.period
+        if (rows := self._columns.rows(record)) is not None:
+            self._tables[TIMESERIES].write(self._sample_format % tuple(rows.ravel().tolist()))
+        self._add_tick(record, wall_time - self._began)
+        if time.monotonic() - self._flushed > _FLUSH_EVERY:
+            self.flush()
+
+    def add_command(self, command: PtoCommand) -> None:
+        """Apart from its tick, because one that came too late to act is still what the controller did."""
+        force = command.force.tolist() * self._reactive
+        self._tables[COMMANDS].add([self._time(command.tick), *command.damping.tolist(), *force])
+
+    def add_event(self, event: Event) -> None:
+        stamp = f"{event.tick.time:.6f}"
+        if float(stamp) > self._known_events:
+            row = [self._time(event.tick), stamp, as_text(event.source), as_text(event.name), int(event.active)]
+            self._tables[EVENTS].add(row)
+
+    def _add_tick(self, record: TickRecord, wall_time: float) -> None:
+        command, actuation, number = record.command, record.actuation, record.tick.number
+        if record.forecast and len(record.forecast.excitation) > self._lead:
+            self._forecasts.append((number + self._lead, record.forecast.excitation[self._lead].tolist()))
+        forecast = [math.nan] * len(self._device.dofs)
+        while self._forecasts and self._forecasts[0][0] <= number:
+            due, values = self._forecasts.popleft()
+            forecast = values if due == number else forecast
+        solve = (command.solve_time, command.iterations, command.forecast_skill) if command else (math.nan,) * 3
+        latency = (actuation.tick.stamp - command.tick.stamp) / SECOND if command and actuation else math.nan
+        duty = actuation.duty.tolist() if actuation else [math.nan] * len(self._device.ptos.names)
+        numbers = [f"{value:.6g}" for value in (*solve, latency, *forecast, *duty)]
+        texts = [command.fallback if command else "no_command", " ".join(actuation.faults) if actuation else ""]
+        self._tables[TICKS].add([self._time(record.tick), f"{wall_time:.4f}", *numbers, *map(as_text, texts)])
+
+    def flush(self) -> None:
+        self._flushed = time.monotonic()
+        for table in self._tables.values():
+            table.spool.flush()
+
+    def close(self) -> None:
+        for table in self._tables.values():
+            table.spool.close()
