@@ -9,6 +9,7 @@ from scoring import verdict
 
 from wec_nodes.scenario import wiring
 from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.scenario.true_sea import true_excitation
 from wec_nodes.study.loop import closed_loop
 
 
@@ -23,7 +24,7 @@ def main() -> int:
         scenario = load_scenario(name, arguments.set)
         period = scenario.timing.period
         scenario = scenario.model_copy(update={"duration": arguments.ticks * period})
-        estimator, predictor, times = wiring.build_estimator(scenario), wiring.Predictor(scenario), []
+        estimator, predictor, times = wiring.build_estimator(scenario), wiring.Predictor(scenario, true_excitation), []
         # Twins of the loop's own, so that they run between the other steps, with caches as cold as in use.
         for tick in closed_loop(scenario):
             began = time.thread_time()

@@ -12,7 +12,7 @@ from wec_nodes.control.tuning import best_damping
 from wec_nodes.core.arrays import Array
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.scenario.wiring import build_waves
+from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.simulator.plant import Plant
 from wec_nodes.study.loop import closed_loop
 

@@ -9,7 +9,7 @@ from scoring import verdict
 
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.scenario.wiring import build_waves
+from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.simulator.plant import Plant
 
 

@@ -10,7 +10,8 @@ from wec_nodes.control.mpc.controller import MpcController
 from wec_nodes.control.mpc.horizon import TERMINAL_CREDIT
 from wec_nodes.core.signals import Estimate, Forecast, Tick
 from wec_nodes.scenario.loading import load_scenario
-from wec_nodes.scenario.wiring import build_setup, build_waves
+from wec_nodes.scenario.true_sea import build_waves
+from wec_nodes.scenario.wiring import build_setup
 from wec_nodes.simulator.plant import Body
 
 

@@ -9,7 +9,8 @@ from wec_nodes.core.errors import InputError
 from wec_nodes.prediction import fixed_time
 from wec_nodes.prediction.snapshot_filter import SnapshotFilter
 from wec_nodes.scenario.loading import load_scenario
-from wec_nodes.scenario.wiring import build_setup, true_excitation
+from wec_nodes.scenario.true_sea import true_excitation
+from wec_nodes.scenario.wiring import build_setup
 from wec_nodes.study.loop import closed_loop
 
 _filters = {}

@@ -10,6 +10,8 @@ from wec_nodes.cli.main import main
 from wec_nodes.estimation.kalman import AdaptiveSettings, KalmanSettings
 from wec_nodes.scenario import wiring
 from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.scenario.simulated_sensors import build_motion_sensors
+from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.simulator.plant import Plant
 from wec_nodes.study.tuning import Recording, tune
 
@@ -36,8 +38,8 @@ def recorded(name, *overrides, policy=passive, waves=lambda signal: signal):
     length = ["duration=80", "settle=20"] if name.startswith("berkeley") else ["duration=160", "settle=50"]
     seeds = ["seed=7"] if name == "korde" else ["seed=7", "sea.seed=7"]
     scenario = load_scenario(name, [*length, *seeds, "controller={type: passive}", *overrides])
-    plant = Plant(scenario.plant_device, waves(wiring.build_waves(scenario)), scenario.timing)
-    sensors, truth = wiring.build_motion_sensors(scenario), []
+    plant = Plant(scenario.plant_device, waves(build_waves(scenario)), scenario.timing)
+    sensors, truth = build_motion_sensors(scenario), []
     for _ in range(scenario.ticks):
         truth.append(plant.step())
         plant.actuate(*policy(scenario, truth[-1]))

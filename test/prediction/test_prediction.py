@@ -8,7 +8,7 @@ from wec_nodes.prediction.bands import half_widths
 from wec_nodes.prediction.gauge_filter import GaugeFilter, Geometry
 from wec_nodes.prediction.sinusoid import SinusoidFilter, SinusoidTracker
 from wec_nodes.scenario.loading import load_scenario
-from wec_nodes.scenario.wiring import build_waves
+from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.waves.dispersion import wavenumber
 from wec_nodes.waves.transfer import elevation_here
 

@@ -11,7 +11,7 @@ from wec_nodes.core.timing import Timing
 from wec_nodes.device.device_file import ModelError, load_device
 from wec_nodes.device.scaling import shrink
 from wec_nodes.scenario.loading import load_scenario
-from wec_nodes.scenario.wiring import build_waves
+from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.simulator.body import Body
 from wec_nodes.simulator.plant import Plant
 from wec_nodes.waves.sea import ComponentSea

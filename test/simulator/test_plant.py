@@ -9,7 +9,7 @@ from wec_nodes.device.device_file import load_device
 from wec_nodes.device.urdf import describe
 from wec_nodes.rig.relay import damping_of, duty_for
 from wec_nodes.scenario.loading import load_scenario
-from wec_nodes.scenario.wiring import build_waves
+from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.simulator.body import Body
 from wec_nodes.simulator.plant import Plant
 

@@ -8,7 +8,7 @@ from conftest import ROOT
 from wec_nodes.core.errors import InputError
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.parameters import node_parameters, scenario_from_parameters
-from wec_nodes.scenario.wiring import build_waves
+from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.waves.transfer import elevation_here
 
 SPECTRUM = "frequency (Hz),density (m2/Hz)\n0.05,0\n0.1,4\n0.2,0\n"

@@ -12,6 +12,7 @@ from wec_nodes.nodes.cued_join import CuedJoin
 from wec_nodes.nodes.join import TickJoin
 from wec_nodes.nodes.per_epoch import PerEpoch
 from wec_nodes.scenario import wiring
+from wec_nodes.scenario.true_sea import true_excitation
 from wec_nodes.srv import SwitchController
 
 
@@ -47,7 +48,7 @@ class EstimatorNode(GraphNode):
 class PredictorNode(GraphNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self._predictor = PerEpoch(wiring.Predictor, self.scenario)
+        self._predictor = PerEpoch(partial(wiring.Predictor, true_excitation=true_excitation), self.scenario)
         _connect(self, ("estimate", self.scenario.wave_topic), "forecast", self._step)
         self.listen("waves" if self.scenario.wave_topic == "snapshot" else "snapshot", lambda _: None)
 

@@ -14,7 +14,8 @@ from wec_nodes.nodes.rig_node import RigNode
 from wec_nodes.nodes.viewers import publish_description, publish_truth
 from wec_nodes.rig.protocol import REFERENCE, SAMPLE_RATE
 from wec_nodes.rig.relay import damping_of
-from wec_nodes.scenario import wiring
+from wec_nodes.scenario.simulated_sensors import build_gauge, build_motion_sensors
+from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.simulator.emulated_board import EmulatedBoard
 from wec_nodes.simulator.plant import Plant
 from wec_nodes.srv import InjectFault
@@ -29,8 +30,8 @@ class Emulator(RigNode):
             key: getattr(self.scenario, key).model_copy(update={"latency": 0.0}) for key in ("gauge", "motion")
         }
         scenario = self.scenario.model_copy(update={"timing": by_sample, **undelayed})
-        self._plant = Plant(self.device, wiring.build_waves(scenario), by_sample)
-        self._sensors = wiring.build_gauge(scenario), wiring.build_motion_sensors(scenario)
+        self._plant = Plant(self.device, build_waves(scenario), by_sample)
+        self._sensors = build_gauge(scenario), build_motion_sensors(scenario)
         rig = self.read_rig()
         self._channels = rig.channels
         self._board = EmulatedBoard(Path(*rig.ports()), scenario.seed)

@@ -13,7 +13,7 @@ from wec_nodes.nodes.base import GraphNode
 from wec_nodes.nodes.convert import to_time
 from wec_nodes.nodes.viewers import publish_description, publish_truth
 from wec_nodes.scenario.graph import QUEUE_DEPTH
-from wec_nodes.scenario.wiring import build_waves
+from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.simulator.plant import Plant
 from wec_nodes.srv import Step
 

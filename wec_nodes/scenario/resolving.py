@@ -16,7 +16,8 @@ from wec_nodes.rig.protocol import SAMPLE_RATE
 from wec_nodes.scenario.defaults import run_length
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
-from wec_nodes.scenario.wiring import build_setup, true_excitation
+from wec_nodes.scenario.true_sea import true_excitation
+from wec_nodes.scenario.wiring import build_setup
 
 _log = logging.getLogger(__name__)
 _MethodT = TypeVar("_MethodT", bound=MethodSettings)

@@ -1,14 +1,18 @@
-"""Builds the objects that a scenario implies. The nodes and `wec sim` use the same ones."""
+"""Builds the control side of a scenario: estimator, predictor, controller and guard.
+
+The nodes and `wec sim` use the same objects, on every rig. Nothing here may import the simulator or the true sea.
+"""
 
 import dataclasses
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from wec_nodes.control.base import Controller
 from wec_nodes.control.supervisor import Supervisor
-from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.arrays import Array
 from wec_nodes.core.registry import find_method
 from wec_nodes.core.signals import Estimate, Forecast, PtoCommand, SampleBlock, Snapshot
 from wec_nodes.device.setup import Setup
@@ -17,19 +21,16 @@ from wec_nodes.prediction.base import Forecaster
 from wec_nodes.prediction.perfect import PerfectForecast
 from wec_nodes.rig.guard import Guard
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.scenario.seas import RecordSea, StillSea
-from wec_nodes.simulator.radar import SimulatedRadar
-from wec_nodes.simulator.sensors import SimulatedGauge, SimulatedMotionSensors
-from wec_nodes.waves.sea import ComponentSea, RecordedSea, Sea, Signal
-from wec_nodes.waves.transfer import elevation_at, elevation_here
 
 _SWITCHABLE = ("passive", "mpc")
 
 
 def build_setup(scenario: Scenario) -> Setup:
+    """All that an algorithm may know of the scenario: the model, the timing and the sensors, but not the sea."""
     model, gauge, motion = scenario.model_device, scenario.gauge, scenario.motion
 
     def noise(sensor: str) -> Array:
+        """The standard deviation of each channel. Rounding to a step adds a variance of step^2 / 12."""
         size, step = getattr(motion, f"{sensor}_noise"), getattr(motion, f"{sensor}_resolution", 0.0)
         count = len(model.ptos.names if sensor == "force" else model.dofs)
         return np.broadcast_to(np.hypot(size, np.divide(step, math.sqrt(12))), count)
@@ -47,56 +48,6 @@ def build_setup(scenario: Scenario) -> Setup:
     )
 
 
-def surfaces(scenario: Scenario) -> list[Sea]:
-    """The sea at the device and, where they were measured, at the gauges."""
-    if isinstance(scenario.sea, RecordSea):
-        return list(scenario.sea.read(scenario.gauge.columns)[0])
-    assert isinstance(scenario.sea, StillSea)
-    return [scenario.sea.components()]
-
-
-def build_waves(scenario: Scenario) -> Signal:
-    """What the plant needs at each sample: elevation at the device, elevation at each gauge, excitation."""
-    device, rate = scenario.plant_device, scenario.timing.sample_rate
-    sea, *measured_gauges = surfaces(scenario)
-    elevations = elevation_at(np.vstack([np.zeros(2), scenario.gauge.places]), scenario.sea.depth or device.depth)
-
-    def transfer(omega: Array, heading: Array) -> ComplexArray:
-        return np.hstack([elevations(omega, heading), device.coefficients.excitation_at(omega, heading)])
-
-    derived = sea.response(transfer, rate)
-    measured = [gauge.response(elevation_here, rate) for gauge in measured_gauges]
-
-    def with_measured(start: int, count: int) -> Array:
-        samples = derived(start, count)
-        samples[:, 1 : 1 + len(measured)] = np.hstack([gauge(start, count) for gauge in measured])
-        return samples
-
-    return with_measured if measured else derived
-
-
-def true_excitation(scenario: Scenario) -> Signal:
-    """At each tick."""
-    coefficients = scenario.plant_device.coefficients
-    return surfaces(scenario)[0].response(coefficients.excitation_at, scenario.timing.control_rate)
-
-
-def build_gauge(scenario: Scenario) -> SimulatedGauge:
-    return SimulatedGauge(scenario.gauge, scenario.timing, scenario.seed)
-
-
-def build_radar(scenario: Scenario) -> SimulatedRadar:
-    sea, device = surfaces(scenario)[0], scenario.plant_device
-    if isinstance(sea, RecordedSea):
-        sea = sea.components(highest=4 * 2 * np.pi / device.period)
-    assert isinstance(sea, ComponentSea)
-    return SimulatedRadar(scenario.radar, sea, scenario.sea.depth or device.depth, scenario.timing, scenario.seed)
-
-
-def build_motion_sensors(scenario: Scenario) -> SimulatedMotionSensors:
-    return SimulatedMotionSensors(scenario.motion, scenario.plant_device, scenario.timing, scenario.seed)
-
-
 def build_guard(scenario: Scenario) -> Guard:
     return Guard(scenario.guard, scenario.plant_device, scenario.timing)
 
@@ -110,7 +61,8 @@ def build_estimator(scenario: Scenario) -> Estimator:
 class Predictor:
     """A scenario's forecaster, with its result as a signal."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, true_excitation: Callable[[Scenario], Callable[[int, int], Array]]) -> None:
+        """`true_excitation` is called for the `perfect` forecast alone, which is the one method that may see it."""
         setup = build_setup(scenario)
         kind = find_method("forecast", scenario.forecast.type)
         self._forecaster: Forecaster = kind(scenario.forecast.filled(setup), setup)
@@ -119,6 +71,7 @@ class Predictor:
         self._interval, self._nothing = setup.timing.period, np.zeros((0, len(setup.model.dofs)))
 
     def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Forecast:
+        """The forecast for this tick. It has no leads while the forecaster has nothing to say."""
         mean, variance = self._forecaster.update(estimate, waves) or (self._nothing, self._nothing)
         return Forecast(estimate.tick, self._interval, mean, np.sqrt(variance), had_waves=waves is not None)
 

@@ -5,7 +5,7 @@ import numpy as np
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.device.device import Device
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.scenario.wiring import surfaces
+from wec_nodes.scenario.true_sea import surfaces
 
 IGNORES = "the limits of stroke, speed and force, drag, dry friction, electrical losses, and a PTO that can only damp"
 _PIECE = 20_000  # ticks

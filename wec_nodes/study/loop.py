@@ -6,16 +6,18 @@ from wec_nodes.control.base import Controller
 from wec_nodes.core.signals import TickRecord
 from wec_nodes.scenario import wiring
 from wec_nodes.scenario.schema import Scenario
+from wec_nodes.scenario.simulated_sensors import build_gauge, build_motion_sensors, build_radar
+from wec_nodes.scenario.true_sea import build_waves, true_excitation
 from wec_nodes.simulator.plant import Plant
 
 
 def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Iterator[TickRecord]:
     """A `substitute` takes the place of the scenario's controller, under the same supervision."""
-    plant = Plant(scenario.plant_device, wiring.build_waves(scenario), scenario.timing)
-    gauge, sensors = wiring.build_gauge(scenario), wiring.build_motion_sensors(scenario)
-    estimator, predictor = wiring.build_estimator(scenario), wiring.Predictor(scenario)
+    plant = Plant(scenario.plant_device, build_waves(scenario), scenario.timing)
+    gauge, sensors = build_gauge(scenario), build_motion_sensors(scenario)
+    estimator, predictor = wiring.build_estimator(scenario), wiring.Predictor(scenario, true_excitation)
     controller, guard = wiring.TimedController(scenario, substitute), wiring.build_guard(scenario)
-    radar = wiring.build_radar(scenario) if scenario.wave_topic == "snapshot" else None
+    radar = build_radar(scenario) if scenario.wave_topic == "snapshot" else None
     for _ in range(scenario.ticks):
         truth = plant.step()
         waves, motion = gauge.measure(truth), sensors.measure(truth)

@@ -9,7 +9,7 @@ from wec_nodes.results.folder import TIMESERIES
 from wec_nodes.results.reader import read_pieces, stack
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RegularSea
-from wec_nodes.scenario.wiring import surfaces
+from wec_nodes.scenario.true_sea import surfaces
 from wec_nodes.waves.dispersion import GRAVITY, group_velocity
 from wec_nodes.waves.sea import ComponentSea, RecordedSea
 
