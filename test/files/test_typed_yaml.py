@@ -110,3 +110,41 @@ def test_devices_and_rigs(tmp_path):
     typed.write_text(text.replace("instruments", "Instruments").replace("gain", "Gain"), encoding="utf-16")
     wedge = load_device("Berkeley_Wedge")
     assert read_rig(typed, wedge, "mine") == read_rig(rig, wedge, "mine")
+
+
+def nested(first, each):
+    return f"a0: &a0 {first}\n" + "".join(f"a{n + 1}: &a{n + 1} {each(f'*a{n}')}\n" for n in range(12))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        nested("[1, 1]", lambda alias: f"[{', '.join([alias] * 9)}]"),
+        nested("{x: 1}", lambda alias: f"{{<<: [{', '.join([alias] * 9)}]}}"),
+        f"a: &a {'x' * 100_000}\nb: [{', '.join(['*a'] * 1000)}]\n",
+        "sea: &sea {systems: [*sea]}\n",
+    ],
+    ids=["lists", "merges", "long text", "itself"],
+)
+def test_aliases_that_stand_for_too_much_are_refused(load, text):
+    with pytest.raises(InputError, match=r"mine\.yaml: its aliases"):
+        load(text)
+
+
+def test_ordinary_aliases_work(load):
+    scenario = load(CLEAN + "gauge: &late {latency: 0.01}\nmotion: {<<: *late, position_noise: 0}\n")
+    assert scenario.gauge.latency == scenario.motion.latency == 0.01
+
+
+@pytest.mark.parametrize("written", ['"1"', "'1'", "1.0"])
+def test_a_format_may_be_quoted(load, written):
+    assert load(f"format: {written}\n{CLEAN}") == load(CLEAN)
+    with pytest.raises(InputError, match="format: 7 is newer"):
+        load(f"format: {written.replace('1', '7')}\n{CLEAN}")
+
+
+def test_a_wrong_name_is_explained_in_words():
+    values = read_yaml(ROOT / "config/devices/sphere.yaml", newest_format=1)
+    values["ptos"][0]["name"] = "main pto"
+    with pytest.raises(InputError, match=r"ptos\.0\.name: must start with a letter, and hold only the letters a to z"):
+        validate(DeviceSettings, values)

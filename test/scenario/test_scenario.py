@@ -1,3 +1,4 @@
+import math
 import shutil
 
 import pytest
@@ -48,7 +49,7 @@ def refused(capsys, tmp_path, monkeypatch):
         ("controller={type: passive, damping: much}", "controller.damping: must be a valid number"),
         ("controller.horizon=1e4", "controller.horizon: is 200000 ticks"),
         ("device=berkeley_wege", "did you mean 'berkeley_wedge'?"),
-        ("duration=20", "settle: 30 s leaves nothing"),
+        ("settle=300", "settle: 300 s leaves nothing"),
         ("gauge.column=2", "gauge.column: needs a sea of type `record`"),
         ("gauge=3", "gauge: must hold keys and values"),
         ("timing={sample_rate: 200, control_rate: 30}", "must be a multiple of control_rate"),
@@ -145,3 +146,39 @@ def test_the_stored_scenario_runs_again_to_the_same_commands(tmp_path):
     for name in ("commands.csv", "scenario.yaml", "timeseries.csv"):
         assert (tmp_path / "first" / name).read_text() == (tmp_path / "second" / name).read_text()
     assert len(table(tmp_path / "second/commands.csv")) == summary(tmp_path / "second")["steps"] == 800
+
+
+def test_a_files_keys_give_way_to_what_the_user_typed(refused, caplog):
+    assert load_scenario("berkeley", ["duration=20"]).settle == 10
+    assert "settle of 30 s does not fit" in caplog.text
+    assert load_scenario("berkeley", ["duration=40"]).settle == 30
+    assert "settle: 25 s leaves nothing" in refused("sim", "berkeley", *sets("duration=20", "settle=25"))
+    sea = load_scenario("berkeley", ["sea.te=2"]).sea
+    assert (sea.te, sea.tp) == (2, None)
+    assert "give one of tp" in refused("sim", "berkeley", *sets("sea.te=2", "sea.tp=2"))
+
+
+# In deep water a wave of 8 s is 99.9 m long, and so breaks at 14.2 m. One of 20 s in 1.5 m breaks at 0.78 of the depth.
+@pytest.mark.parametrize(
+    ("name", "sea", "breaks"),
+    [
+        ("berkeley", "sea.hs=7.62", True),
+        ("berkeley", "sea.hs=0.3", False),
+        ("sphere", "sea={type: regular, amplitude: 7.2, period: 8}", True),
+        ("sphere", "sea={type: regular, amplitude: 7.0, period: 8}", False),
+        ("berkeley", "sea={type: regular, amplitude: 0.6, period: 20}", True),
+        ("berkeley", "sea={type: regular, amplitude: 0.57, period: 20}", False),
+        ("berkeley", "sea={type: still}", False),
+    ],
+)
+def test_waves_that_would_break_get_a_warning(caplog, name, sea, breaks):
+    load_scenario(name, [sea])
+    assert ("would break" in caplog.text) == breaks
+
+
+@pytest.mark.parametrize(("amplitude", "breaks"), [(0.3, True), (0.03, False)])
+def test_so_does_a_record_of_them(caplog, tmp_path, amplitude, breaks):
+    rows = (f"{n / 20},{amplitude * math.sin(2 * math.pi * n / 20)}" for n in range(400))
+    (tmp_path / "steep.csv").write_text("\n".join(["time,eta", *rows]))
+    load_scenario("berkeley", [("sea", {"type": "record", "file": str(tmp_path / "steep.csv")}), "duration=10"])
+    assert ("would break" in caplog.text) == breaks

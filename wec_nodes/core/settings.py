@@ -4,9 +4,17 @@ import difflib
 import re
 import typing
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from wec_nodes.core.errors import InputError
@@ -42,6 +50,18 @@ class Settings(BaseModel):
 
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", name.lower()):
+        raise ValueError("must start with a letter, and hold only the letters a to z, digits and underscores")
+    if name != name.lower():
+        raise ValueError("must be in lower case")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+"""A name of the user's choice that is fit for a CSV header, a channel and a URDF."""
 
 
 class SettingError(InputError):
@@ -82,6 +102,7 @@ def _members(annotation: Any) -> list[Any]:
 
 
 def validate(kind: type[SettingsT], values: Any, section: str = "") -> SettingsT:
+    """The values as settings, or a SettingError for the first that is wrong, whose key starts with `section`."""
     try:
         return kind.model_validate(values)
     except ValidationError as failure:
@@ -92,6 +113,7 @@ def validate(kind: type[SettingsT], values: Any, section: str = "") -> SettingsT
 
 
 def groups_in(annotation: Any) -> list[type[Settings]]:
+    """The groups of settings that a field's type allows, also within a list or a union."""
     if isinstance(annotation, type) and issubclass(annotation, Settings):
         return [annotation]
     return [group for argument in typing.get_args(annotation) for group in groups_in(argument)]
@@ -126,8 +148,6 @@ def _explain(error: ErrorDetails, holder: type[Settings]) -> str:
         return f"must hold keys and values, not {error['input']!r:.60}"
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
     message, typed = message.partition(", unable to parse")[0], str(error["input"])
-    if error["type"] == "string_pattern_mismatch" and re.search(error["ctx"]["pattern"], typed.lower()):
-        message = "must be in lower case"
     if isinstance(error["input"], str) and re.fullmatch(r"[-+]?\d[\d.]*(,\d+)+[\d.eE+-]*", typed):
         return f"{message}, not {typed!r:.60}; write a decimal point, and no decimal comma or thousands mark"
     return message if isinstance(error["input"], dict) else f"{message}, not {error['input']!r:.60}"

@@ -3,14 +3,14 @@
 from dataclasses import fields, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
-from wec_nodes.core.settings import SettingError, Settings, suggest, validate
+from wec_nodes.core.settings import Name, SettingError, Settings, suggest, validate
 from wec_nodes.device.device import Device
 from wec_nodes.device.ptos import Ptos
 from wec_nodes.device.scaling import shrink
@@ -19,8 +19,6 @@ from wec_nodes.files.yaml import read_yaml
 from wec_nodes.hydro.coefficients import MOTIONS, body_of, motion_of
 from wec_nodes.hydro.table import read_coefficients
 
-# Names go into CSV headers, channel names and the URDF.
-Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")]
 Matrix = float | list[float] | list[list[float]]
 
 
@@ -142,6 +140,7 @@ _EXACT = ModelError()
 
 
 def load_device(name_or_path: str, froude_scale: float = 1.0, error: ModelError = _EXACT) -> Device:
+    """A shipped device or a device file, with these errors put in, and then shrunk to 1:`froude_scale`."""
     path = locate("device", name_or_path)
     device = _load(path, path.stat().st_mtime_ns)
     return device if froude_scale == 1 and error == _EXACT else _varied(device, froude_scale, error)

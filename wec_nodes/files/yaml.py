@@ -1,14 +1,16 @@
 """YAML as people type it, read with one-line errors, and written."""
 
 import io
+import math
 import re
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 from ruamel.yaml.tokens import FlowEntryToken, ScalarToken, ValueToken
 
 from wec_nodes.core.errors import InputError
@@ -16,6 +18,8 @@ from wec_nodes.core.settings import SettingError, respell_keys
 from wec_nodes.files.text import plain_punctuation, read_text
 
 _TAB_INDENT = re.compile(r"^ *\t[ \t]*(?:- *\t[ \t]*)?|^ *- *\t[ \t]*", re.MULTILINE)
+_MOST_REPEATED_VALUES = 100_000
+_LETTERS_PER_VALUE = 100  # so that a long text counts as many
 _TAB_WIDTHS = (2, 4, 8)
 _DECIMAL_COMMA = re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+),\d+([eE][-+]?\d+)?|[-+]?[1-9]\d{0,2}(,0\d\d)+(\.\d*)?")
 
@@ -46,12 +50,35 @@ def _load(text: str, source: object) -> Any:
     try:
         if re.search(r"\d,\d", text):
             _refuse_decimal_commas(list(YAML(typ="safe", pure=True).scan(text)), source)
-        return YAML(typ="safe", pure=True).load(text)
+        reader = YAML(typ="safe", pure=True)
+        document = reader.compose(text)
+        if document is None:
+            return None
+        _refuse_endless_aliases(document, source)
+        return reader.constructor.construct_document(document)
     except MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{source}: {line}not valid YAML: {' '.join(str(error.problem).split())}") from None
     except (YAMLError, ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{source}: not valid YAML: {' '.join(str(error).split())}") from None
+
+
+def _refuse_endless_aliases(document: Node, source: object) -> None:
+    """Aliases of aliases let a few lines stand for billions of values, and one within its own anchor has no end."""
+    sizes: dict[int, float] = {}
+
+    def size_of(node: Node) -> float:
+        if id(node) not in sizes:
+            sizes[id(node)] = math.inf  # what an alias within this node finds
+            members = chain.from_iterable(node.value) if isinstance(node, MappingNode) else node.value
+            own = 1 + len(node.value) / _LETTERS_PER_VALUE if isinstance(node, ScalarNode) else None
+            sizes[id(node)] = own or 1 + sum(map(size_of, members))
+        return sizes[id(node)]
+
+    if size_of(document) > len(sizes) + _MOST_REPEATED_VALUES:
+        raise InputError(
+            f"{source}: its aliases (*name) repeat more than {_MOST_REPEATED_VALUES:,} values; write out what is needed"
+        )
 
 
 def _refuse_decimal_commas(tokens: list[Any], source: object) -> None:
@@ -85,13 +112,15 @@ def read_yaml(path: Path, newest_format: int) -> dict[str, Any]:
         values = respell_keys(values)
     except SettingError as error:
         raise InputError(f"{path}: {error}") from None
-    stated = values.get("format", 1)
-    if isinstance(stated, int) and stated > newest_format:
-        raise InputError(f"{path}: format: {stated} is newer than this version reads; upgrade wec_nodes")
+    if stated := re.fullmatch(r"\s*([0-9]{1,9})(\.0*)?\s*", str(values.get("format"))):  # also "1" and 1.0
+        values["format"] = int(stated[1])
+        if values["format"] > newest_format:
+            raise InputError(f"{path}: format: {stated[1]} is newer than this version reads; upgrade wec_nodes")
     return values
 
 
 def to_yaml(values: Mapping[str, Any]) -> str:
+    """In block style, with the keys in their given order."""
     writer = YAML(typ="safe", pure=True)
     writer.default_flow_style = False
     writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]

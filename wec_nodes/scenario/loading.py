@@ -1,5 +1,6 @@
 """From a scenario's file and the user's overrides to a checked scenario with every default filled in."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,22 @@ from wec_nodes.scenario.defaults import with_device_defaults
 from wec_nodes.scenario.resolving import check_devices, resolve
 from wec_nodes.scenario.schema import TYPED_SECTIONS, Scenario, parse_scenario, section_type
 
+_log = logging.getLogger(__name__)
+_OTHER_PERIOD = {"tp": "te", "te": "tp"}
 
-def load_scenario(name_or_path: str, overrides: Sequence[str] = ()) -> Scenario:
-    """`overrides` are KEY=VALUE, with dots in the key and YAML in the value."""
+Override = str | tuple[str, Any]
+"""KEY=VALUE, with dots in the key and YAML in the value; or such a key and its value."""
+
+
+def load_scenario(name_or_path: str, overrides: Sequence[Override] = ()) -> Scenario:
+    """A shipped scenario or a scenario file. Raises InputError."""
     path = locate("scenario", name_or_path)
     values = read_yaml(path, newest_format=1)
     anchor_paths(values, path.parent)
     return scenario_from(values, overrides, name_or_path)
 
 
-def scenario_from(values: dict[str, Any], overrides: Sequence[str], source: object) -> Scenario:
+def scenario_from(values: dict[str, Any], overrides: Sequence[Override], source: object) -> Scenario:
     """`source` names where the values came from, for errors."""
     try:
         apply_overrides(values, overrides)
@@ -34,22 +41,51 @@ def scenario_from(values: dict[str, Any], overrides: Sequence[str], source: obje
         raise InputError(f"{source}: {error}") from None
 
 
-def apply_overrides(values: dict[str, Any], overrides: Sequence[str]) -> None:
-    changes = []
-    for override in overrides:
+def apply_overrides(values: dict[str, Any], overrides: Sequence[Override]) -> None:
+    """Change a file's values in place. A key of the file that an override contradicts gives way to it."""
+    changes = [_key_and_value(override) for override in overrides]
+    for key, value in changes:
+        _drop_contradicted(values, key.lower(), value)
+    for key, value in changes:
+        assign(values, key, value)
+    if {key for key, _ in changes} & {"duration", "settle"} == {"duration"}:
+        _fit_settle(values)
+
+
+def _key_and_value(override: Override) -> tuple[str, Any]:
+    if isinstance(override, str):
         key, equals, text = override.partition("=")
         if not equals or not all(key.strip().split(".")):
             raise InputError(f"--set {override}: write KEY=VALUE, such as sea.hs=0.05")
-        outermost, dot, rest = key.strip().partition(".")
-        changes.append((outermost.lower() + dot + rest, parse_yaml(text, f"--set {override}")))
-    for key, value in changes:
-        section = key.lower().removesuffix(".type")
-        if key.lower() != section and section in TYPED_SECTIONS and isinstance(values.get(section), dict):
-            # The file's keys for its own type would be unknown to the new one.
-            known = section_type(section, value).model_fields
-            values[section] = {name: old for name, old in values[section].items() if respell(name, known) in known}
-    for key, value in changes:
-        assign(values, key, value)
+        value = parse_yaml(text, f"--set {override}")
+    else:
+        key, value = override
+    outermost, dot, rest = key.strip().partition(".")
+    return outermost.lower() + dot + rest, value
+
+
+def _drop_contradicted(values: dict[str, Any], key: str, value: Any) -> None:
+    section, _, name = key.partition(".")
+    given = values.get(section)
+    if not isinstance(given, dict):
+        return
+    if name == "type" and section in TYPED_SECTIONS:
+        # The file's keys for its own type would be unknown to the new one.
+        known = section_type(section, value).model_fields
+        values[section] = {name: old for name, old in given.items() if respell(name, known) in known}
+    elif section == "sea" and name in _OTHER_PERIOD and value is not None:
+        given.pop(respell(_OTHER_PERIOD[name], given), None)
+
+
+def _fit_settle(values: dict[str, Any]) -> None:
+    """Leave `settle` to its default where the file's would leave nothing of the run."""
+    try:
+        settle, duration = float(values["settle"]), float(values["duration"])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return  # absent, or for the schema to refuse
+    if 0 < duration <= settle:
+        del values["settle"]
+        _log.warning("the scenario's settle of %g s does not fit a run of %g s, so it is shortened", settle, duration)
 
 
 def assign(values: dict[str, Any], key: str, value: Any) -> None:

@@ -18,6 +18,8 @@ from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
 from wec_nodes.scenario.true_sea import true_excitation
 from wec_nodes.scenario.wiring import build_setup
+from wec_nodes.waves.breaking import breaking_warning
+from wec_nodes.waves.sea import ComponentSea
 
 _log = logging.getLogger(__name__)
 _MethodT = TypeVar("_MethodT", bound=MethodSettings)
@@ -26,6 +28,7 @@ _LONGEST_TUNING = 200_000
 
 
 def resolve(scenario: Scenario) -> Scenario:
+    """The scenario with no key left to a default. Raises SettingError, and logs what is only doubtful."""
     depth = _depth(scenario)
     _check_sensors(scenario)
     _check_rates(scenario)
@@ -65,6 +68,7 @@ def _filled(section: str, settings: _MethodT, setup: Setup) -> _MethodT:
 
 
 def check_devices(scenario: Scenario) -> None:
+    """Refuse a device or a model that does not load, or a model of another kind of device."""
     for key, name in (("device", scenario.device), ("model", scenario.model)):
         try:
             load_device(name or scenario.device)
@@ -114,6 +118,12 @@ def _check_sea(scenario: Scenario) -> None:
             scenario.plant_device.coefficients.excitation_at(sea.omega, sea.heading)
         except InputError as error:
             raise SettingError("sea", str(error)) from None
+        _warn_of_breaking(sea, scenario)
+
+
+def _warn_of_breaking(sea: ComponentSea, scenario: Scenario) -> None:
+    if warning := breaking_warning(sea, scenario.sea.depth or scenario.plant_device.depth):
+        _log.warning("%s", warning)
 
 
 def _check_rig(scenario: Scenario) -> None:
@@ -159,6 +169,7 @@ def _duration(scenario: Scenario) -> float | None:
     if height > depth:
         problem = f"has a significant height of {height:.3g} m in {depth:g} m of water"
         raise SettingError("sea.file", f"{sea.file} {problem}; check sea.column, sea.unit and sea.froude_scale")
+    _warn_of_breaking(surfaces[0].components(highest=math.inf), scenario)
     length = math.floor(surfaces[0].duration * scenario.timing.control_rate + 1e-6) / scenario.timing.control_rate
     if wanted is None or wanted <= length:
         return wanted or length
