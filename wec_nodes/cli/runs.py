@@ -9,11 +9,9 @@ from wec_nodes.core.errors import InputError
 from wec_nodes.core.stopping import StopRequest
 from wec_nodes.results.folder import REPORT, SCENARIO, prepare
 from wec_nodes.results.from_bag import write_results
-from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.simulation import simulate
-
-IN_ONE_PROCESS = ["rig.type=sim", "simulation={}", "record=false", "network=null", "live={}"]
 
 
 def print_results(folder: Path, scenario: Scenario) -> None:

@@ -4,9 +4,9 @@ import sys
 from argparse import Namespace
 from contextlib import ExitStack, closing
 
-from wec_nodes.cli.runs import IN_ONE_PROCESS
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.stopping import StopRequest
+from wec_nodes.scenario.loading import IN_ONE_PROCESS
 from wec_nodes.study.sweep.climate import ndbc_climate
 from wec_nodes.study.sweep.cluster import ClusterWorkers
 from wec_nodes.study.sweep.energy import matrix_axes
