@@ -21,11 +21,12 @@ from wec_nodes.launching.network import Link, check_own_address, dds_environment
 from wec_nodes.live.server import HOST
 from wec_nodes.results.folder import PARAMETERS, RIG, UNPACKED, prepare, write_scenario
 from wec_nodes.results.from_bag import SENSOR_TOPICS
-from wec_nodes.rig.rig_file import RigFile, emulated_rig, read_rig
+from wec_nodes.rig.rig_file import RigFile, read_rig
 from wec_nodes.scenario.graph import CONTROL_NODES, TICK_TOPICS, nodes_of
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.parameters import parameter_file
 from wec_nodes.scenario.schema import Scenario
+from wec_nodes.simulator.emulated_rig import emulated_rig
 
 _log = logging.getLogger(__name__)
 _MOST_RESTARTS = 10

@@ -14,13 +14,17 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 from typing import Any
 
+from wec_nodes.rig.interlock import REQUESTS
+
 HOST = "127.0.0.1"
-COMMANDS = ("arm", "disarm", "emergency_stop", "release", "switch")
+COMMANDS = (*REQUESTS, "switch")
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; frame-ancestors 'none'"
 _LONGEST_BODY = 200
 
 
 class LiveServer(ThreadingHTTPServer):
+    """Serves from threads of its own, from when it is built until `close`."""
+
     def __init__(self, port: int, state: Callable[[], Any], command: Callable[[str, str], tuple[bool, str]]) -> None:
         """Both callables are called from the server's threads. `command` gets a name and its argument."""
         super().__init__((HOST, port), _Handler)

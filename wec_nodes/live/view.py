@@ -39,6 +39,7 @@ class LiveView:
         self._lock = threading.Lock()
 
     def add(self, topic: str, signal: Any) -> None:
+        """Take a signal of `waves`, `motion`, `estimate` or `forecast`. Each tick's samples are averaged to one row."""
         if topic == "forecast":
             self._forecast = signal
             return
@@ -57,10 +58,12 @@ class LiveView:
             self._events.append({"time": when, "source": event.source, "name": event.name, "active": event.active})
 
     def add_health(self, node: str, level: int, message: str, values: dict[str, str]) -> None:
+        """Take a node's report on /diagnostics, with its diagnostic `level`."""
         with self._lock:
             self._health[node] = time.monotonic(), {"level": level, "message": message, "values": values}
 
     def state(self) -> dict[str, Any]:
+        """All that the page draws, ready for JSON."""
         with self._lock:
             rows, events, health = list(self._rows), list(self._events), dict(self._health)
         device, names, forecast = self._device, self._columns.names, self._forecast

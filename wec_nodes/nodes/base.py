@@ -33,16 +33,24 @@ _LONGEST_REJOIN = 4.0  # s
 
 
 def message_type(topic: str) -> Any:
+    """The ROS message class of one of the graph's topics."""
     package, kind, name = TOPICS[topic].type.split("/")
     return resolve_name(f"{package}.{kind}:{name}")
 
 
 def topic_qos(topic: str) -> QoSProfile:
+    """Reliable, and for a latched topic also delivered to those who subscribe later."""
     durability = DurabilityPolicy.TRANSIENT_LOCAL if TOPICS[topic].latched else DurabilityPolicy.VOLATILE
     return QoSProfile(depth=QUEUE_DEPTH, durability=durability)
 
 
 class GraphNode(Node):
+    """A node of `scenario.graph.NODES`, which gives its topics by its name.
+
+    It rebuilds the scenario from its parameters, tells the graph once it has found its peers, and reports its health
+    once a second. Setting `finished` ends its process.
+    """
+
     own_parameters: ClassVar[dict[str, tuple[Any, str]]] = {}
     """The default and the description of each parameter that is no scenario key."""
     writable: ClassVar[tuple[str, ...]] = ()
@@ -77,6 +85,7 @@ class GraphNode(Node):
         self.wall_timer(1.0, self._report_health)
 
     def _declare(self) -> None:
+        """Build the scenario from the given parameters, then declare each again with its default and description."""
         given = {name: parameter.value for name, parameter in self.get_parameters_by_prefix("").items()}
         given = {name: value for name, value in given.items() if name not in _RCLPY_PARAMETERS}
         for name in given:
@@ -92,10 +101,11 @@ class GraphNode(Node):
             self.declare_parameter(name, value, descriptor, ignore_override=True)
 
     def setting(self, name: str) -> Any:
+        """The value of one of the node's parameters."""
         return self.get_parameter(name).value
 
     def now(self) -> int:
-        """The stamp of this moment."""
+        """The stamp of this moment: ns of ROS time."""
         return self.get_clock().now().nanoseconds
 
     def wall_timer(self, period: float, callback: Callable[[], None]) -> Timer:
@@ -124,6 +134,7 @@ class GraphNode(Node):
         self._inputs[topic] = self.create_subscription(kind, topic, receive, qos, raw=tap is not None)
 
     def send(self, topic: str, signal: Any) -> None:
+        """Publish a signal of `core.signals` as the message of the same name."""
         self._traffic[topic] += 1
         self.outputs[topic].publish(to_message(signal))
 
@@ -157,6 +168,7 @@ class GraphNode(Node):
             self.get_logger().warning(f"still waiting for {self._awaited}")
 
     def when_all_are_ready(self, callback: Callable[[], None]) -> None:
+        """Call back once every node of the graph has found its peers. A first start that takes too long is an error."""
         missing = set(self.peers)
 
         began = time.monotonic()

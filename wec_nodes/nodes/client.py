@@ -41,10 +41,12 @@ def _call(namespace: str, wait: float, kind: Any, service: str, request: Any) ->
 
 
 def call_interlock(namespace: str, wait: float, service: str) -> tuple[bool, str]:
+    """Make one of the interlock's requests, waiting `wait` s at most. Returns its success and its message."""
     return _call(namespace, wait, Trigger, f"ssr_driver/{service}", Trigger.Request())
 
 
 def switch_controller(namespace: str, wait: float, name: str) -> tuple[bool, str]:
+    """Ask for the controller `name`, waiting `wait` s at most. Returns the success and the message."""
     return _call(namespace, wait, SwitchController, "controller/switch", SwitchController.Request(type=name))
 
 

@@ -17,6 +17,8 @@ from wec_nodes.srv import SwitchController
 
 
 def _connect(node: GraphNode, inputs: tuple[str, ...], output: str, step: Callable[..., None]) -> None:
+    """Call `step` once a tick with a signal of each input, or in a replay as the recorded run's cues say."""
+
     def once_connected(*signals: Any) -> None:
         if not node.rejoining:
             step(*signals)
@@ -30,10 +32,13 @@ def _connect(node: GraphNode, inputs: tuple[str, ...], output: str, step: Callab
 
 
 def _restarts(cue: ReplayCue | None, topic: str) -> bool:
+    """Whether the recorded node that published `topic` began afresh at this tick."""
     return cue is not None and topic in cue.fresh
 
 
 class EstimatorNode(GraphNode):
+    """From each block of motion to an estimate of the state and the excitation."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._estimator = PerEpoch(wiring.build_estimator, self.scenario)
@@ -46,6 +51,8 @@ class EstimatorNode(GraphNode):
 
 
 class PredictorNode(GraphNode):
+    """From each estimate, and the same tick's waves, to a forecast of the excitation."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._predictor = PerEpoch(partial(wiring.Predictor, true_excitation=true_excitation), self.scenario)
@@ -59,6 +66,8 @@ class PredictorNode(GraphNode):
 
 
 class ControllerNode(GraphNode):
+    """From each estimate and its forecast to a command. The service `~/switch` changes the controller."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._controller = PerEpoch(partial(wiring.TimedController, switchable=True), self.scenario)

@@ -13,6 +13,7 @@ from wec_nodes.core.signals import SECOND, Tick
 
 
 def to_time(stamp: int) -> Any:
+    """The ROS message of a stamp in ns."""
     seconds, nanoseconds = divmod(int(stamp), SECOND)
     return Time(sec=seconds, nanosec=nanoseconds)
 
@@ -22,6 +23,7 @@ def _doubles(values: Array) -> "array[float]":
 
 
 def stamped(kind: Any, tick: Tick, **fields: Any) -> Any:
+    """A message of the class `kind`, with the tick's epoch, number and stamp besides these fields."""
     message = kind(epoch=int(tick.epoch), tick=int(tick.number), **fields)
     message.header.stamp.sec, message.header.stamp.nanosec = divmod(int(tick.stamp), SECOND)
     return message

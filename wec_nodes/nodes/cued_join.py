@@ -10,6 +10,8 @@ from wec_nodes.nodes.base import GraphNode
 
 
 class CuedJoin:
+    """Holds each input back until its tick's cue, which says what the recorded node had and whether it answered."""
+
     def __init__(self, node: GraphNode, inputs: tuple[str, ...], output: str, callback: Callable[..., None]) -> None:
         """The callback gets a signal of each input, or None for the second where that came too late, and the cue."""
         self._inputs, self._output, self._callback = inputs, output, callback
@@ -24,6 +26,7 @@ class CuedJoin:
             cues.popleft()
 
     def _play(self, cue: ReplayCue) -> bool:
+        """Act on a cue. False if an input that it lists has yet to come."""
         coming = [topic for topic in self._inputs if topic in cue.topics]
         if not all(self._queues[topic] for topic in coming):
             return False

@@ -22,6 +22,8 @@ from wec_nodes.srv import InjectFault
 
 
 class Emulator(RigNode):
+    """Turns simulated readings into volts on the board, and its duty into damping. `~/inject` makes faults."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         # The plant and its sensors go a sample at a time, and the only latency is the real one.
@@ -44,6 +46,7 @@ class Emulator(RigNode):
         publish_description(self)
 
     def _catch_up(self) -> None:
+        """Run the board and the plant through each sample that is due."""
         # A real board's samples fall anywhere between the ticks' grid; these fall half-way.
         while (moment := (self._sample + 0.5) / SAMPLE_RATE) <= time.monotonic():
             if self.origin is not None and moment > self.origin + 1 / SAMPLE_RATE:
@@ -58,6 +61,7 @@ class Emulator(RigNode):
         self.announce(self.this_tick(), ["relay_safe" if self._board.safe else "", *sorted(self._injected)])
 
     def _move(self, origin: float) -> None:
+        """Step the plant by one sample, and publish the truth once a tick. `origin` is time zero of the run."""
         truth, timing = self._plant.step(), self.scenario.timing
         for sensor in self._sensors:
             block = sensor.measure(truth)
@@ -76,7 +80,10 @@ class Emulator(RigNode):
     def _on_inject(self, request: Any, response: Any) -> Any:
         try:
             self._board.set_fault(request.name, request.active)
-            (self._injected.add if request.active else self._injected.discard)(f"injected_{request.name}")
+            if request.active:
+                self._injected.add(f"injected_{request.name}")
+            else:
+                self._injected.discard(f"injected_{request.name}")
             self._tell()
             response.success = True
         except ValueError as error:

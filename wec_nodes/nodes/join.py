@@ -42,6 +42,7 @@ class TickJoin:
         self._release(waited=False)
 
     def _release(self, *, waited: bool) -> None:
+        """Call back for each leading message whose partner has come or will not. `waited` gives up on them all."""
         while self._leading:
             tick = self._leading[0].tick[:2]
             while self._following and self._following[0].tick[:2] < tick:

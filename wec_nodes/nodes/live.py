@@ -19,6 +19,8 @@ _ANSWER_WITHIN = 3.0  # s
 
 
 class Live(GraphNode):
+    """Feeds the page's view from the topics, and turns its buttons into calls of services."""
+
     best_effort = ("waves", "motion", "estimate", "forecast")
 
     def __init__(self, name: str) -> None:

@@ -12,10 +12,12 @@ class Memory:
         self._folder = Path(folder) if folder else None
 
     def recall(self, key: str) -> str:
+        """The text last stored under this key, or an empty one."""
         path = self._folder and self._folder / key
         return path.read_text().strip() if path and path.exists() else ""
 
     def store(self, key: str, text: str) -> None:
+        """Keep a text of at most 64 bytes."""
         if self._folder:
             path = self._folder / key
             # In place and of one size, so that it is a single write which a full disk cannot refuse.

@@ -16,6 +16,8 @@ its count for good. The nodes' names come by yet another route than discovery. N
 
 
 class PeerSearch:
+    """Compares the ends that DDS has found on a node's topics with those that the graph's `peers` should have."""
+
     def __init__(self, node: Node, peers: tuple[str, ...]) -> None:
         self._node, self._peers = node, peers
         self._discovered_at: float | None = None

@@ -22,6 +22,8 @@ _STALL_WARNING = 10.0  # s
 
 
 class PlantNode(GraphNode):
+    """Steps the plant a tick at a time: by a timer or, in lock-step, once the last tick's actuation has come."""
+
     writable = (_FACTOR,)
 
     def __init__(self, name: str) -> None:
@@ -51,6 +53,7 @@ class PlantNode(GraphNode):
         self._answered, self._recorded = True, 0
 
     def _pace(self, factor: float | None) -> None:
+        """Run at `factor` times real time. None is as fast as possible in lock-step, and otherwise real time."""
         self._factor = factor or (None if self._lock_step else 1.0)
         self._due = True
         if self._factor:
@@ -106,6 +109,7 @@ class PlantNode(GraphNode):
             self.get_logger().warning(f"no command for {idle:.0f} s: is a node stopped?", throttle_duration_sec=30)
 
     def _allow(self, ticks: float, response: Any) -> Any:
+        """Let it run for so many more ticks: 0 pauses it, and infinity lets it run on."""
         self._allowed = ticks
         response.success, response.message = True, f"at {self._plant.tick.time:g} s"
         if self._lock_step:

@@ -12,11 +12,17 @@ _TIMEOUT = 15.0  # s
 
 
 def main(topic: str, own: str, other: str) -> int:
+    """Speak on `topic` as `own`. Returns the exit status: 0 if `other` was heard there."""
     heard: list[float] = []
+
+    def take(event: Event) -> None:
+        if event.source == other:
+            heard.append(time.monotonic())
+
     with on_loopback():
         rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
         node = rclpy.create_node(f"_wec_doctor_{own}")
-    node.create_subscription(Event, topic, lambda event: heard.extend([time.monotonic()] * (event.source == other)), 10)
+    node.create_subscription(Event, topic, take, 10)
     publisher = node.create_publisher(Event, topic, 10)
     node.create_timer(0.05, lambda: publisher.publish(Event(source=own)))
     deadline = time.monotonic() + _TIMEOUT

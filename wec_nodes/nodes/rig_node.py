@@ -11,6 +11,8 @@ from wec_nodes.rig.rig_file import RigFile, read_rig
 
 
 class RigNode(GraphNode):
+    """A node beside the hardware. All of them count ticks from one `origin`, which they share through `memory`."""
+
     own_parameters: ClassVar = {"rig_file": ("", "The rig file, with its ports filled in.")}
 
     def __init__(self, name: str) -> None:
@@ -18,6 +20,7 @@ class RigNode(GraphNode):
         self._origin: float | None = None
 
     def read_rig(self) -> RigFile:
+        """The rig file, checked against the device."""
         return read_rig(Path(self.setting("rig_file")), self.device)
 
     def start_ticks(self) -> None:
@@ -47,5 +50,6 @@ class RigNode(GraphNode):
         return stamp - (before + after) // 2
 
     def this_tick(self) -> Tick:
+        """The last tick that has passed, with the stamp of this moment. It is tick 0 until the run begins."""
         elapsed = 0.0 if self.origin is None else time.monotonic() - self.origin
         return Tick(0, max(math.floor(elapsed * self.scenario.timing.control_rate), 0), self.now())

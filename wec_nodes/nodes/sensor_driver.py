@@ -2,11 +2,11 @@
 
 import time
 
-from wec_nodes.core.errors import InputError
 from wec_nodes.core.registry import find_method
 from wec_nodes.core.signals import Tick
 from wec_nodes.nodes.rig_node import RigNode
 from wec_nodes.rig.drivers.base import Instrument
+from wec_nodes.rig.listening import no_readings
 from wec_nodes.rig.sampler import Sampler
 
 _POLL = 0.002  # s
@@ -18,6 +18,8 @@ _MOST_CAUGHT_UP = 20  # ticks
 
 
 class SensorDriver(RigNode):
+    """Keeps the time of a serial rig: it fixes time zero, and its blocks set off each tick of the control nodes."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         rig, scenario = self.read_rig(), self.scenario
@@ -25,8 +27,7 @@ class SensorDriver(RigNode):
             name: find_method("instrument", settings.driver)(settings) for name, settings in rig.instruments.items()
         }
         ages = scenario.gauge.latency, scenario.motion.latency
-        self._sampler = Sampler(rig, self._instruments, self.device, scenario.timing, ages)
-        self._sampler.gauges = scenario.gauge.channels
+        self._sampler = Sampler(rig, self._instruments, self.device, scenario.timing, ages, scenario.gauge.channels)
         self._next = self.this_tick().number + 1
         self._incomplete = 0
         self._started_at = time.monotonic()
@@ -37,11 +38,11 @@ class SensorDriver(RigNode):
     def awaited(self) -> str:
         now, unheard = time.monotonic(), self._sampler.unheard()
         if unheard and self.origin is None and now - self._started_at > _FIRST_WORD and "emulator" not in self.peers:
-            wrong = ", ".join(self._instruments[unheard[0]].conditions(now)) or "silent"
-            raise InputError(f"no readings from '{unheard[0]}' ({wrong}); check its port, baud rate and firmware")
+            raise no_readings(self._instruments[unheard[0]], f"'{unheard[0]}'", now)
         return f"readings from {', '.join(unheard)}" if unheard else ""
 
     def _poll(self) -> None:
+        """Read the instruments, and publish each tick that has ended and whose samples are in or overdue."""
         now, period = time.monotonic(), self.scenario.timing.period
         self._sampler.poll(now)
         if self.origin is None or self.rejoining:

@@ -6,6 +6,8 @@ from wec_nodes.scenario.simulated_sensors import build_gauge, build_motion_senso
 
 
 class GaugeDriver(GraphNode):
+    """Publishes what the wave gauges would read of each tick of the truth."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         gauge = PerEpoch(build_gauge, self.scenario)
@@ -13,6 +15,8 @@ class GaugeDriver(GraphNode):
 
 
 class MotionDriver(GraphNode):
+    """Publishes what the sensors of motion and the PTOs' would read of each tick of the truth."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         sensors = PerEpoch(build_motion_sensors, self.scenario)
@@ -20,6 +24,8 @@ class MotionDriver(GraphNode):
 
 
 class RadarDriver(GraphNode):
+    """Publishes a snapshot for every tick, which is empty between sweeps."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         radar = PerEpoch(build_radar, self.scenario)

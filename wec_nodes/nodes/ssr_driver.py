@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -15,20 +15,26 @@ from wec_nodes.nodes.join import TickJoin
 from wec_nodes.nodes.per_epoch import PerEpoch
 from wec_nodes.nodes.rig_node import RigNode
 from wec_nodes.rig.drivers.base import Actuator, Output
-from wec_nodes.rig.guard import Guard, Interlock
+from wec_nodes.rig.guard import Guard
+from wec_nodes.rig.interlock import REQUESTS, Interlock, Request
 from wec_nodes.scenario import wiring
 
 _CLOCK_JUMP = 10_000_000  # ns
 
 
 class SsrDriver(RigNode):
+    """Passes each command through the guard to the actuators, and offers the interlock's requests as services.
+
+    SSR stands for solid-state relay. On a simulated rig there are no actuators, and the plant follows `actuation`.
+    """
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         rig, period = self.scenario.rig, self.scenario.timing.period
         self._guard = PerEpoch(wiring.build_guard, self.scenario)
         at_start = "armed" if rig.armed and rig.type != "serial" else "disarmed"
-        self._interlock = cast(Interlock, self.memory.recall("interlock") or at_start)
-        self.memory.store("interlock", self._interlock)
+        self._interlock = Interlock(self.memory.recall("interlock") or at_start)
+        self.memory.store("interlock", self._interlock.state)
         self._actuators: list[Actuator] = []
         self._faults: tuple[str, ...] | None = None
         self._answered: Tick | None = None
@@ -46,7 +52,7 @@ class SsrDriver(RigNode):
         else:
             self.listen("motion", self._take_motion)
             self.listen("command", self._take_command)
-        for service in ("arm", "disarm", "emergency_stop", "release"):
+        for service in REQUESTS:
             self.create_service(Trigger, f"~/{service}", partial(self._on_interlock, service))
 
     def _take_both(self, command: PtoCommand, motion: SampleBlock | None) -> None:
@@ -63,8 +69,9 @@ class SsrDriver(RigNode):
         self._answer(self._guard.at(command.tick), command, self.now())
 
     def _answer(self, guard: Guard, command: PtoCommand, now: int) -> None:
+        """Act on a command at the stamp `now`, and count the ticks that were answered late or never."""
         guard.take_command(command, now)
-        self._publish(self._decide(now))
+        self._publish(self._drive_relays(now))
         latency, before = (now - command.tick.stamp) / SECOND, self._answered
         self._latencies.append(latency)
         self._missed += latency >= self.scenario.timing.period
@@ -80,14 +87,17 @@ class SsrDriver(RigNode):
                 self._guard.current.note_clock_jump()
         elif self.scenario.lock_step and self._answered is None:
             return  # the plant waits in the safe state, and what the guard saw meanwhile would depend on chance
-        actuation = self._decide(self.now())
-        if actuation.faults != self._faults and not (self.scenario.lock_step and not actuation.faults):
+        actuation = self._drive_relays(self.now())
+        changed = actuation.faults != self._faults
+        # In lock-step only a command may end the safe state, since the plant takes that as the tick's answer.
+        if changed and (actuation.faults or not self.scenario.lock_step):
             self._publish(actuation)
         elif self._actuators:
-            self._tell(actuation)
+            self._announce_faults(actuation)
 
-    def _decide(self, now: int) -> Actuation:
-        self._guard.current.interlock = self._interlock
+    def _drive_relays(self, now: int) -> Actuation:
+        """Write to the actuators what the guard decides at the stamp `now`."""
+        self._guard.current.interlock = self._interlock.state
         actuation = self._guard.current.decide(now)
         for index, actuator in enumerate(self._actuators):
             wanted = (float(values[index]) for values in (actuation.duty, actuation.damping, actuation.force))
@@ -98,25 +108,18 @@ class SsrDriver(RigNode):
     def _publish(self, actuation: Actuation) -> None:
         self._faults = actuation.faults
         self.send("actuation", actuation)
-        self._tell(actuation)
+        self._announce_faults(actuation)
 
-    def _tell(self, actuation: Actuation) -> None:
+    def _announce_faults(self, actuation: Actuation) -> None:
         links = [name for actuator in self._actuators for name in actuator.conditions(time.monotonic())]
         self.announce(
             self.this_tick() if self._actuators else actuation.tick, [*actuation.faults, *dict.fromkeys(links)]
         )
 
-    def _on_interlock(self, service: str, request: Any, response: Any) -> Any:
-        stopped = self._interlock == "emergency_stop"
-        if service == "emergency_stop":
-            self._interlock = "emergency_stop"
-        elif stopped == (service == "release"):
-            self._interlock = "armed" if service == "arm" else "disarmed"
-        self._check()
-        self.memory.store("interlock", self._interlock)
-        response.success = not (stopped and service == "arm")
-        latched = "the emergency stop is latched; `wec release` and then `wec arm` undo it"
-        response.message = latched if self._interlock == "emergency_stop" else self._interlock
+    def _on_interlock(self, service: Request, request: Any, response: Any) -> Any:
+        response.success, response.message = self._interlock.take(service)
+        self._check()  # the relays come before the disk
+        self.memory.store("interlock", self._interlock.state)
         return response
 
     def severity(self) -> Any:
@@ -126,7 +129,7 @@ class SsrDriver(RigNode):
     def health(self) -> dict[str, float | str]:
         median, tail = np.percentile(self._latencies or [np.nan], [50, 99])
         latency = {"latency p50 (s)": float(median), "latency p99 (s)": float(tail)}
-        return {"state": self._interlock, **latency, "missed ticks": self._missed}
+        return {"state": self._interlock.state, **latency, "missed ticks": self._missed}
 
     def close(self) -> None:
         for actuator in self._actuators:

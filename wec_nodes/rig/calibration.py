@@ -11,6 +11,8 @@ _CLEAR_OF_NOISE = 5.0
 
 
 class Point(NamedTuple):
+    """What a sensor read while it was held at a known value."""
+
     value: float
     """SI."""
     reading: float
@@ -20,6 +22,8 @@ class Point(NamedTuple):
 
 
 class Line(NamedTuple):
+    """A calibration: the value in SI is gain x reading + offset."""
+
     gain: float
     offset: float
     residuals: Array

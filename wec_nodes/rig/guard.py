@@ -1,7 +1,5 @@
 """The last check before the relays. It holds them in the safe state, full damping, unless all is well."""
 
-from typing import Literal
-
 import numpy as np
 from pydantic import Field
 
@@ -10,12 +8,13 @@ from wec_nodes.core.settings import Settings
 from wec_nodes.core.signals import Actuation, PtoCommand, SampleBlock, Tick
 from wec_nodes.core.timing import Timing
 from wec_nodes.device.device import Device
+from wec_nodes.rig.interlock import State
 from wec_nodes.rig.relay import damping_of, duty_for
-
-Interlock = Literal["armed", "disarmed", "emergency_stop"]
 
 
 class GuardSettings(Settings):
+    """When the guard takes the motion for a danger."""
+
     stroke_fraction: float = Field(0.95, gt=0, le=1)
     """The share of the stroke at which a PTO is braked, judged two ticks ahead."""
     stuck_samples: int = Field(12, ge=2)
@@ -32,7 +31,9 @@ class _MotionWatch:
         self._lookahead = np.arange(3) * timing.period
         self._track = np.full((max(3 * timing.block, 6), len(device.ptos.names)), np.nan)
         self._powers = np.vander(np.arange(1 - len(self._track), 1) * timing.interval, 3)
-        self._whole_fit, self._tick = np.linalg.pinv(self._powers), -1
+        # The least-squares parabola is pinv(powers) @ track. With no sample missing, that matrix never changes.
+        self._whole_fit = np.linalg.pinv(self._powers)
+        self._tick = -1
         # Only what moves a PTO matters here; the other degrees of freedom may rightly be still.
         self._watched = np.flatnonzero(device.ptos.mapping.any(axis=0))
         self._recent = np.full((settings.stuck_samples, len(device.dofs)), np.nan)
@@ -69,8 +70,13 @@ class _MotionWatch:
 
 
 class Guard:
+    """Takes commands and motion as they come, and decides whenever it is asked. Stamps are in ns.
+
+    The names of its faults are the events of docs/safety.md.
+    """
+
     def __init__(self, settings: GuardSettings, device: Device, timing: Timing) -> None:
-        self.interlock: Interlock = "armed"
+        self.interlock: State = "armed"
         self._ptos, self._lifetime = device.ptos, timing.lifetime
         self._most_force = np.where(device.ptos.reactive, device.ptos.max_force, 0.0)
         self._watch = _MotionWatch(settings, device, timing)
@@ -80,24 +86,29 @@ class Guard:
         self._motion_stamp: int | None = None
 
     def take_command(self, command: PtoCommand, now: int) -> None:
-        self._command, self._command_fault, self._command_came = command, "", now
+        """Judge a command that came at the stamp `now`. It replaces the one before, even if it is refused."""
+        self._command, self._command_came = command, now
+        self._command_fault = self._fault_of(command, now)
+
+    def _fault_of(self, command: PtoCommand, now: int) -> str:
+        """Why the command is refused, or nothing."""
         damping, force, ptos = command.damping, command.force, self._ptos
         if command.replayed:
-            self._command_fault = "command_replayed"
-        elif not damping.shape == force.shape == ptos.stroke.shape or not np.isfinite(damping + force).all():
-            self._command_fault = "command_invalid"
-        elif (np.abs(force) > self._most_force).any() or not (
-            (damping >= ptos.min_damping) & (damping <= ptos.max_damping) | (damping == ptos.latch_damping)
-        ).all():
-            self._command_fault = "command_out_of_range"
-        elif not self._is_current(command, now):
-            self._command_fault = "command_late"
+            return "command_replayed"
+        if not damping.shape == force.shape == ptos.stroke.shape or not np.isfinite(damping + force).all():
+            return "command_invalid"
+        within_range = (damping >= ptos.min_damping) & (damping <= ptos.max_damping)
+        latching = damping == ptos.latch_damping
+        if (np.abs(force) > self._most_force).any() or not (within_range | latching).all():
+            return "command_out_of_range"
+        return "" if self._is_current(command, now) else "command_late"
 
     def _is_current(self, command: PtoCommand, now: int) -> bool:
         """No command outlives the guard's own limit, whatever it says, and none is from the future."""
         return now < command.expires and abs(now - command.tick.stamp) < self._lifetime
 
     def take_motion(self, block: SampleBlock) -> None:
+        """Judge the newest block of motion. Its faults stand until the next block."""
         self._motion_stamp, self._motion_faults = block.tick.stamp, self._watch.faults(block)
 
     def note_clock_jump(self) -> None:
@@ -118,10 +129,12 @@ class Guard:
         if self.interlock != "armed":
             faults += (self.interlock,)
         ptos = self._ptos
-        wanted, force = (
-            (command.damping, command.force) if command and not faults else (ptos.max_damping, 0 * ptos.stroke)
-        )
+        if command and not faults:
+            wanted, force = command.damping, command.force
+        else:
+            wanted, force = ptos.max_damping, np.zeros(len(ptos.names))
         duty = duty_for(ptos, wanted)
+        # Above its range the damping is the brake's, which the relay has no part in.
         damping = np.where(wanted > ptos.max_damping, wanted, damping_of(ptos, duty))
         epoch, number, _ = command.tick if command else (0, 0, 0)
         return Actuation(Tick(epoch, number, now), duty, damping, force, faults)

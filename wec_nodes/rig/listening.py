@@ -9,6 +9,12 @@ _FIRST_WORD = 5.0
 """s. An Arduino spends one or two in its bootloader when its port is opened."""
 
 
+def no_readings(instrument: Instrument, name: str, now: float) -> InputError:
+    """The error for an instrument that has had its time to speak, with what its driver says is wrong."""
+    wrong = ", ".join(instrument.conditions(now)) or "silent"
+    return InputError(f"no readings from {name} ({wrong}); check its port, baud rate and firmware")
+
+
 def listen(instrument: Instrument, name: str, seconds: float) -> list[Reading]:
     """So many seconds of readings, all sampled after this call."""
     began = time.monotonic()
@@ -21,7 +27,6 @@ def listen(instrument: Instrument, name: str, seconds: float) -> list[Reading]:
         now = time.monotonic()
         readings += instrument.read(now)
         if now - (readings[-1].time if readings else began) > _FIRST_WORD:
-            wrong = ", ".join(instrument.conditions(now)) or "silent"
-            raise InputError(f"no readings from {name} ({wrong}); check its port, baud rate and firmware")
+            raise no_readings(instrument, name, now)
         time.sleep(0.002)
     return readings

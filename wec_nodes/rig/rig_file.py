@@ -15,10 +15,11 @@ from wec_nodes.device.device import Device
 from wec_nodes.device.sensors import measurable_channels
 from wec_nodes.files.yaml import read_yaml
 from wec_nodes.rig.drivers.base import DriverSettings
-from wec_nodes.rig.protocol import REFERENCE
 
 
 class Calibration(Settings):
+    """The record of one calibration of a channel."""
+
     date: str
     """When `wec calibrate` made it."""
     values: list[float]
@@ -49,6 +50,7 @@ class Channel(Settings):
 
     @staticmethod
     def saturated(name: str, readings: Array, full_scale: tuple[float, float] | None) -> NDArray[np.bool_]:
+        """Which readings of the channel `name` are at an end of the instrument's range, or beyond it."""
         low, high = full_scale or (-np.inf, np.inf)
         # A load at rest rightly reads zero volts.
         return (readings >= high) | ((readings <= low) & (not name.startswith("load_voltage")))
@@ -62,6 +64,8 @@ class Channel(Settings):
 
 
 class RigFile(Settings):
+    """A lab's hardware, as its rig file describes it."""
+
     format: Literal[1] = 1
     """The version of this file's format."""
     instruments: dict[str, SerializeAsAny[DriverSettings]]
@@ -72,6 +76,7 @@ class RigFile(Settings):
     """The calibration of `position_DOF`, and of what else is measured, such as `gauge` or `load_voltage_PTO`."""
 
     def ports(self) -> set[str]:
+        """The serial ports of all its drivers."""
         drivers = [*self.instruments.values(), *self.actuators.values()]
         return {driver.port for driver in drivers if hasattr(driver, "port")}
 
@@ -85,6 +90,7 @@ def read_rig(path: Path, device: Device | None = None, port: str | None = None) 
 
 
 def _parse(values: dict[str, Any], device: Device | None, port: str | None) -> RigFile:
+    """Each driver's keys are validated by that driver's own settings, and then the file as a whole."""
     boards = set()
     for kind in ("instrument", "actuator"):
         drivers = values.get(f"{kind}s")
@@ -135,20 +141,3 @@ def _check_names(section: str, given: dict[str, Any], required: tuple[str, ...],
     for name in required:
         if name not in given:
             raise SettingError(f"{section}.{name}", "missing; add it")
-
-
-def emulated_rig(device: Device, port: str) -> RigFile:
-    """One board whose ranges suit a device with one PTO."""
-    ptos, (position, _, _, force, voltage, _) = device.ptos, measurable_channels(device)
-    stroke, most = float(ptos.stroke[0]), float(ptos.max_damping[0])
-    speed = 2 * stroke * 2 * np.pi / device.period
-    travel, volts = 2 * stroke / abs(float(ptos.mapping[0, 0])), speed * float(np.sqrt(most * ptos.load_resistance[0]))
-    ranges = {"gauge": 4 * stroke, position: travel, force: most * speed, voltage: volts}
-    channels = {
-        name: {"instrument": "board", "input": index, "gain": 2 * size / REFERENCE, "offset": -size}
-        for index, (name, size) in enumerate(ranges.items())
-    }
-    board = {"driver": "board", "port": port}
-    return _parse(
-        {"instruments": {"board": board}, "actuators": {ptos.names[0]: board}, "channels": channels}, device, None
-    )

@@ -21,7 +21,7 @@ _LONGEST_BRIDGE = 4.5
 
 
 class Sampler:
-    """Times are in s on the monotonic clock."""
+    """Gathers readings as they come, and cuts them into blocks. Times are in s on the monotonic clock."""
 
     def __init__(
         self,
@@ -30,11 +30,15 @@ class Sampler:
         device: Device,
         timing: Timing,
         ages: tuple[float, float],
+        gauges: tuple[str, ...] = ("gauge",),
     ) -> None:
-        """`ages` are how long before a tick the blocks of the gauge and of the motion end."""
+        """`ages` are the s before a tick at which the blocks of the gauges and of the motion end.
+
+        `gauges` names the channels of the first block.
+        """
         self._rig, self._instruments, self._ptos, self._timing = rig, instruments, device.ptos, timing
         self._gauge_age, self._motion_age = ages
-        self.gauges: tuple[str, ...] = ("gauge",)
+        self._gauges = gauges
         self._readings: dict[str, deque[Reading]] = {name: deque(maxlen=50_000) for name in instruments}
         self._motion = tuple(name for name in rig.channels if not name.startswith("gauge"))
         self._damping = tuple(f"pto_damping_{name}" for name in device.ptos.names)
@@ -45,13 +49,16 @@ class Sampler:
         self._reporters = [by_port.get(getattr(rig.actuators[name], "port", None)) for name in device.ptos.names]
 
     def poll(self, now: float) -> None:
+        """Take what each instrument has read since the last call."""
         for name, instrument in self._instruments.items():
             self._readings[name].extend(instrument.read(now))
 
     def unheard(self) -> list[str]:
+        """The instruments that have not given a reading yet."""
         return [name for name, readings in self._readings.items() if not readings]
 
     def note_actuation(self, now: float, duty: Array) -> None:
+        """The duty of each PTO from `now` on, for actuators that do not report their own."""
         self._actuations.append((now, duty))
 
     def reaches(self, end: float) -> bool:
@@ -62,8 +69,8 @@ class Sampler:
     def blocks(self, tick: Tick, end: float) -> tuple[SampleBlock, SampleBlock]:
         """Of the gauge and of the motion, for the tick at `end`. What was not read is NaN."""
         near = {name: self._around(name, end) for name in self._instruments}
-        gauge, saturated = self._channels(self.gauges, near, end - self._gauge_age + self._offsets)
-        waves = SampleBlock(tick, self._timing.interval, self._gauge_age, self.gauges, gauge, saturated)
+        gauge, saturated = self._channels(self._gauges, near, end - self._gauge_age + self._offsets)
+        waves = SampleBlock(tick, self._timing.interval, self._gauge_age, self._gauges, gauge, saturated)
         times = end - self._motion_age + self._offsets
         values, saturated = self._channels(self._motion, near, times)
         duty = np.column_stack([self._duty(index, near, times) for index in range(len(self._damping))])
@@ -72,6 +79,7 @@ class Sampler:
         return waves, SampleBlock(tick, self._timing.interval, self._motion_age, names, values, saturated)
 
     def _around(self, name: str, end: float) -> list[Reading]:
+        """An instrument's readings that bear on the tick at `end`. Older ones are dropped for good."""
         readings, bridge = self._readings[name], _LONGEST_BRIDGE * self._instruments[name].interval
         oldest = end - max(self._gauge_age, self._motion_age) - self._timing.period - bridge
         while len(readings) > 1 and readings[0].time < oldest:
@@ -81,6 +89,7 @@ class Sampler:
     def _channels(
         self, names: tuple[str, ...], near: Mapping[str, list[Reading]], times: Array
     ) -> tuple[Array, tuple[str, ...]]:
+        """The calibrated values, times x names, and the names of the channels that were saturated."""
         values, saturated = np.full((len(times), len(names)), np.nan), []
         for index, name in enumerate(names):
             channel = self._rig.channels.get(name)
@@ -88,12 +97,12 @@ class Sampler:
                 continue
             instrument = self._instruments[channel.instrument]
             at = np.array([reading.time for reading in readings])
-            raw = np.array([(reading.values[channel.input :] or (math.nan,))[0] for reading in readings])
+            raw = np.array([_input_of(reading, channel.input) for reading in readings])
             clipped = channel.saturated(name, raw, instrument.full_scale)
             if clipped[at >= times[0]].any():
                 saturated.append(name)
             raw[clipped] = np.nan
-            values[:, index] = channel.gain * _resample(at, raw, times, instrument.interval) + channel.offset
+            values[:, index] = channel.gain * resample(at, raw, times, instrument.interval) + channel.offset
         return values, tuple(saturated)
 
     def _duty(self, index: int, near: Mapping[str, list[Reading]], times: Array) -> Array:
@@ -108,8 +117,17 @@ class Sampler:
         return np.where(times - at[last] < WATCHDOG, duty[last], 1.0)
 
 
-def _resample(at: Array, values: Array, times: Array, interval: float) -> Array:
-    """Linear between readings. Across a longer gap, and beyond the ends, it is NaN."""
+def _input_of(reading: Reading, index: int) -> float:
+    """NaN where the reading has too few values, as a short line of text has."""
+    return reading.values[index] if index < len(reading.values) else math.nan
+
+
+def resample(at: Array, values: Array, times: Array, interval: float) -> Array:
+    """The `values` read at the rising times `at`, usually `interval` s apart, as they were at each of `times`.
+
+    Between readings, t0 < t <= t1, it is v0 + (v1 - v0) (t - t0) / (t1 - t0). It is NaN beyond the ends, and where
+    t1 - t0 is more than `_LONGEST_BRIDGE` intervals.
+    """
     after = np.clip(np.searchsorted(at, times), 0, len(at) - 1)
     bridged = at[after] - at[np.maximum(after - 1, 0)] <= _LONGEST_BRIDGE * interval
     return np.where(bridged, np.interp(times, at, values, left=np.nan, right=np.nan), np.nan)

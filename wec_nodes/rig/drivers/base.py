@@ -11,12 +11,16 @@ from wec_nodes.core.settings import Settings
 
 
 class DriverSettings(Settings):
+    """A driver's keys in the rig file. A driver with more keys subclasses it, and names that in `settings_type`."""
+
     driver: str
     """Which driver."""
 
 
 @dataclass(frozen=True, slots=True)
 class Reading:
+    """One sample of all of an instrument's inputs."""
+
     time: float
     """s on the monotonic clock at which it was sampled. It rises from reading to reading."""
     values: tuple[float, ...]
@@ -40,6 +44,8 @@ class Output:
 
 
 class Driver(ABC):
+    """What instruments and actuators share. It is built from its validated settings."""
+
     settings_type: ClassVar[type[DriverSettings]] = DriverSettings
 
     @abstractmethod
@@ -59,6 +65,8 @@ class Driver(ABC):
 
 
 class Instrument(Driver):
+    """A source of readings, which the rig file maps to calibrated channels."""
+
     interval: float
     """s between readings."""
     full_scale: tuple[float, float] | None = None
@@ -70,6 +78,8 @@ class Instrument(Driver):
 
 
 class Actuator(Driver):
+    """Sets one PTO as the guard decides."""
+
     @abstractmethod
     def write(self, output: Output, now: float) -> None:
         """Called on every change, and at least four times a tick as a heartbeat."""

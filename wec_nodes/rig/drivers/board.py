@@ -153,6 +153,7 @@ class BoardRelay(Actuator):
         return {name: float(count) for name, count in counts.items()}
 
     def close(self) -> None:
+        """Ask for the safe state several times over, in case a frame is lost."""
         for _ in range(PARTING_COMMANDS):
             self._send(None)
         self._link.close()

@@ -32,6 +32,8 @@ PATIENCE_READS = 10
 
 
 class Stamp(NamedTuple):
+    """When a sample was taken."""
+
     time: float
     """s on the host's clock."""
     jumped: bool
@@ -56,6 +58,8 @@ def rising(times: Sequence[float], after: float, until: float) -> list[float]:
 
 
 class BoardClock:
+    """Learns the offset and the drift of one board's clock from the times at which its samples arrive."""
+
     def __init__(self) -> None:
         self._arrivals: deque[_Arrival] = deque(maxlen=round(WINDOW / BUCKET))
         self._origin = _Arrival(0.0, 0.0)

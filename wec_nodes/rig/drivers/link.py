@@ -73,6 +73,7 @@ class Link:
 
     @property
     def reconnections(self) -> int:
+        """How often the port has been opened again after the first time."""
         return max(self.connections - 1, 0)
 
     def read(self, now: float) -> bytes:
@@ -107,6 +108,7 @@ class Link:
         return False
 
     def close(self) -> None:
+        """For good: the port is not opened again."""
         self._release()
         self._next_attempt = math.inf
 
