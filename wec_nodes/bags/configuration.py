@@ -17,7 +17,7 @@ from wec_nodes.scenario.schema import Scenario
 _DEVICES = ("device", "model")
 
 
-def pack(scenario: Scenario, rig_file: Path) -> dict[str, str]:
+def pack(scenario: Scenario, rig_file: Path | None) -> dict[str, str]:
     """Texts by name. Shipped devices go in too, since a later release may correct them."""
     files = {"scenario.yaml": to_yaml(scenario.model_dump())}
     for key in _DEVICES:
@@ -26,7 +26,7 @@ def pack(scenario: Scenario, rig_file: Path) -> dict[str, str]:
             values = read_yaml(path, newest_format=1)
             files[f"{key}.csv"] = read_text(path.parent / values["coefficients"], limit=200_000_000)
             files[f"{key}.yaml"] = to_yaml(values | {"coefficients": f"{key}.csv"})
-    if rig_file.exists():
+    if rig_file and rig_file.exists():
         files["rig.yaml"] = rig_file.read_text(encoding="utf-8")
     return files
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.core.settings import suggest
 from wec_nodes.core.stopping import StopRequest
-from wec_nodes.results.folder import REPORT, prepare
+from wec_nodes.results.folder import prepare
+from wec_nodes.results.names import REPORT
 from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario
 from wec_nodes.study.bound import power_bound
 from wec_nodes.study.comparison import Entry, controller_names, enter, run

@@ -39,7 +39,7 @@ def copy(arguments: Namespace) -> int:
 def export(arguments: Namespace) -> int:
     from wec_nodes.results.export import write_mat, write_mcap
     from wec_nodes.results.finished import read_summary
-    from wec_nodes.results.folder import EXPORT
+    from wec_nodes.results.names import EXPORT
 
     read_summary(arguments.folder)
     path = arguments.out or arguments.folder / f"{EXPORT}.{arguments.format}"

@@ -7,8 +7,9 @@ from pathlib import Path
 from wec_nodes.bags.reader import is_bag
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.stopping import StopRequest
-from wec_nodes.results.folder import REPORT, SCENARIO, prepare
+from wec_nodes.results.folder import prepare
 from wec_nodes.results.from_bag import write_results
+from wec_nodes.results.names import REPORT, SCENARIO
 from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.simulation import simulate

@@ -128,3 +128,9 @@ def to_yaml(values: Mapping[str, Any]) -> str:
     stream = io.StringIO()
     writer.dump(dict(values), stream)
     return stream.getvalue()
+
+
+def is_as_written(path: Path) -> bool:
+    """Whether a file is laid out exactly as `to_yaml` would: with no comment, and nothing typed another way."""
+    text = read_text(path, limit=1_000_000)
+    return to_yaml(parse_yaml(text, path)) == text

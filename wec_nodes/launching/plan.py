@@ -14,15 +14,18 @@ from typing import Any
 
 from wec_nodes.bags.configuration import Recording, unpack
 from wec_nodes.core.errors import InputError
+from wec_nodes.files.outputs import record, write_text
 from wec_nodes.files.shipped import locate
 from wec_nodes.files.yaml import to_yaml
 from wec_nodes.launching.claims import claim_in_domain, claim_namespace, claim_port
 from wec_nodes.launching.network import Link, check_own_address, dds_environment
 from wec_nodes.live.server import HOST
-from wec_nodes.results.folder import PARAMETERS, RIG, UNPACKED, prepare, write_scenario
+from wec_nodes.results.folder import EVERY_RUN, prepare, write_scenario
 from wec_nodes.results.from_bag import SENSOR_TOPICS
+from wec_nodes.results.names import BAG, PARAMETERS, RIG, UNPACKED
 from wec_nodes.rig.rig_file import RigFile, read_rig
 from wec_nodes.scenario.graph import CONTROL_NODES, TICK_TOPICS, nodes_of
+from wec_nodes.scenario.inputs import input_files
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.parameters import parameter_file
 from wec_nodes.scenario.schema import Scenario
@@ -89,18 +92,28 @@ def plan_graph(request: Request) -> Iterator[Plan]:
         if scenario.live.enabled and role != "compute":
             scenario, nodes = _with_live_port(scenario), (*nodes, "live")
         name = request.bag.resolve().stem + "-replay" if request.bag else str(request.scenario)
-        folder = prepare(scenario, name, request.out, overwrite=request.overwrite)
-        if recording and (runtime / UNPACKED).exists():
+        unpacked = (runtime / UNPACKED).exists()
+        # A replay counts the bag's place as its own, so that it never replaces the run that it replays.
+        replays_here = bool(request.out and recording and _lies_in(Path(str(scenario.rig.bag)), request.out / BAG))
+        extras = {RIG: rig, f"{BAG}/": scenario.record or replays_here, f"{UNPACKED}/": unpacked}
+        writes = [*EVERY_RUN, PARAMETERS, *(extra for extra, written in extras.items() if written)]
+        inputs = input_files(scenario, request.scenario)
+        folder = prepare(scenario, name, request.out, overwrite=request.overwrite, writes=writes, inputs=inputs)
+        if unpacked:
             scenario = _keep_devices(scenario, runtime / UNPACKED, folder)
         if rig:
-            (folder / RIG).write_text(to_yaml(rig.model_dump()), encoding="utf-8")
+            write_text(folder / RIG, to_yaml(rig.model_dump()))
         own = _own_parameters(request, scenario, recording, folder)
         own = {node: {"memory": str(runtime), **own.get(node, {})} for node in nodes}
-        (folder / PARAMETERS).write_text(parameter_file(scenario, own), encoding="utf-8")
+        write_text(folder / PARAMETERS, parameter_file(scenario, own))
         threads = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
         # Another simulation may own /clock.
         remappings = [("/clock", "run_clock")] if "plant" in nodes and not claim_in_domain(held, "clock") else []
         yield Plan(scenario, folder, nodes, namespace, remappings, dds_environment(runtime, link) | threads)
+
+
+def _lies_in(path: Path, folder: Path) -> bool:
+    return path.resolve().is_relative_to(folder.resolve())
 
 
 def _load(request: Request, runtime: Path) -> tuple[Scenario, Recording | None]:
@@ -115,8 +128,9 @@ def _load(request: Request, runtime: Path) -> tuple[Scenario, Recording | None]:
 
 
 def _keep_devices(scenario: Scenario, unpacked: Path, folder: Path) -> Scenario:
-    """Move the devices from a bag into the results, so that its scenario.yaml runs again."""
-    shutil.move(unpacked, folder / UNPACKED)
+    """Copy the devices from a bag into the results, so that its scenario.yaml runs again."""
+    shutil.copytree(unpacked, folder / UNPACKED, dirs_exist_ok=True)
+    record(folder / UNPACKED)
     paths = {key: Path(name) for key in ("device", "model") if (name := getattr(scenario, key))}
     moved = {
         k: str(folder / UNPACKED / p.relative_to(unpacked)) for k, p in paths.items() if p.is_relative_to(unpacked)

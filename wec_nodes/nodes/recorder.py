@@ -19,7 +19,8 @@ from wec_nodes.msg import Configuration, Progress
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.nodes.convert import stamped
 from wec_nodes.results.collector import TickCollector
-from wec_nodes.results.folder import BAG, RIG, set_aside
+from wec_nodes.results.folder import set_aside
+from wec_nodes.results.names import BAG, RIG
 from wec_nodes.results.writer import ResultWriter, progress_bar
 from wec_nodes.scenario.decoding import tick_of
 from wec_nodes.scenario.graph import PROGRESS_EVERY, QUEUE_DEPTH, TICK_TOPICS, TOPICS, UNRECORDED, publishers_of
@@ -46,7 +47,7 @@ class Recorder(GraphNode):
         expected = tuple(topic for topic in (*TICK_TOPICS, "cue") if topic in present)
         self._collector = TickCollector(expected, patience=QUEUE_DEPTH)
         self._recorded = [topic for topic in present if topic not in UNRECORDED] if scenario.record else []
-        files = pack(scenario, self._folder / RIG)
+        files = pack(scenario, self._folder / RIG if "sensor_driver" in self.peers else None)
         self._configuration = Configuration(names=list(files), texts=list(files.values()))
         self.outputs["configuration"].publish(self._configuration)
         self._tick, self._count = Tick(0, 0, 0), 0

@@ -12,7 +12,8 @@ from jinja2 import Environment, FileSystemLoader
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wec_nodes.core.errors import InputError
+from wec_nodes.files.outputs import write_text
+from wec_nodes.files.pages import signed
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,7 @@ class Page:
         self._sections.append(_Section(title, image=base64.b64encode(stream.getvalue()).decode()))
 
     def write(self, path: Path) -> None:
+        """To a path that has been checked by the rule for outputs."""
         templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
         text = templates.get_template("page.html.jinja").render(title=self._title, sections=self._sections)
-        try:
-            path.write_text(text, encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        write_text(path, signed(text.replace("\r\n", "\n")), listed=False)

@@ -10,7 +10,8 @@ from wec_nodes.reports.page import Page
 from wec_nodes.reports.plots import panels
 from wec_nodes.reports.traces import Traces, read_traces
 from wec_nodes.results.finished import headline, with_prefix, write_summary
-from wec_nodes.results.folder import REPORT
+from wec_nodes.results.folder import seal
+from wec_nodes.results.names import REPORT
 from wec_nodes.scenario.schema import Scenario
 
 _MOST_EVENTS = 100
@@ -94,6 +95,7 @@ def _list_events(page: Page, run: Traces) -> None:
 
 def finish(folder: Path, scenario: Scenario) -> str:
     """Add the summary and the report to a run's tables. Returns what to tell the user."""
+    seal(folder)
     summary = write_summary(folder, scenario)
     if summary is None:
         return "The run ended before its first tick."

@@ -8,7 +8,7 @@ import numpy as np
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.results.finished import read_summary
-from wec_nodes.results.folder import EVENTS, TICKS, TIMESERIES
+from wec_nodes.results.names import EVENTS, TICKS, TIMESERIES
 from wec_nodes.results.reader import Columns, read_pieces, read_whole
 
 _DETAIL = 12  # natural periods

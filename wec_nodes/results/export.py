@@ -11,7 +11,7 @@ from scipy.io import savemat
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.signals import SECOND
 from wec_nodes.results.finished import read_summary
-from wec_nodes.results.folder import TABLES, TICKS, TIMESERIES, UNITS
+from wec_nodes.results.names import TABLES, TICKS, TIMESERIES, UNITS
 from wec_nodes.results.reader import read_pieces, read_whole
 
 

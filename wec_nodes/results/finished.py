@@ -6,8 +6,10 @@ from typing import Any
 
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.settings import SettingError
+from wec_nodes.files.outputs import write_text
 from wec_nodes.files.yaml import read_yaml
-from wec_nodes.results.folder import FORMAT, SCENARIO, SUMMARY
+from wec_nodes.results.folder import FORMAT
+from wec_nodes.results.names import SCENARIO, SUMMARY
 from wec_nodes.results.summary import summarise
 from wec_nodes.scenario.schema import Scenario, parse_scenario
 
@@ -16,7 +18,7 @@ def write_summary(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
     """None if the run wrote nothing."""
     summary = summarise(folder, scenario)
     if summary:
-        (folder / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        write_text(folder / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
     return summary
 
 

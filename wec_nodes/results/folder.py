@@ -1,53 +1,87 @@
-"""The folder of a run's results."""
+"""The folder of a run's results, under the rule of `files.outputs`.
 
-import shutil
+To give a run another file or subfolder, name it in `EVERY_RUN` (or in `writes`, if only some runs have it, and then
+in `_SOME_RUNS` too), and write it with `outputs.write_text` or call `outputs.record` on it afterwards.
+"""
+
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 from wec_nodes.core.errors import InputError
+from wec_nodes.files import outputs
 from wec_nodes.files.yaml import to_yaml
+from wec_nodes.results.names import (
+    BAG,
+    BEFORE_RESET,
+    EXPORT,
+    PARAMETERS,
+    REPORT,
+    RIG,
+    SCENARIO,
+    SUMMARY,
+    TABLES,
+    UNITS,
+    UNPACKED,
+)
+from wec_nodes.results.recognising import is_run_file
+from wec_nodes.scenario.inputs import input_files
 from wec_nodes.scenario.schema import Scenario
 
 FORMAT = 1
-SCENARIO, SUMMARY, REPORT, PARAMETERS = "scenario.yaml", "summary.json", "report.html", "parameters.yaml"
-TIMESERIES, COMMANDS, TICKS, EVENTS = "timeseries.csv", "commands.csv", "ticks.csv", "events.csv"
-TABLES = (TIMESERIES, COMMANDS, TICKS, EVENTS)
-UNITS, RIG, BAG, UNPACKED = "units.json", "rig.yaml", "bag", "from_bag"
-EXPORT = "results"
-_BEFORE_RESET = "before_reset_"
+EVERY_RUN = (SCENARIO, SUMMARY, REPORT, UNITS, *TABLES)
+"""What every run writes: `a.json`, `sub/a.csv`, or `sub/` for the whole of a subfolder."""
+_SOME_RUNS = (PARAMETERS, RIG, BAG, UNPACKED, f"{EXPORT}.mat", f"{EXPORT}.mcap", f"{BEFORE_RESET}*")
+_ANY_RUN = (*(name.rstrip("/") for name in EVERY_RUN), *_SOME_RUNS)
 
 
-def prepare(scenario: Scenario, name: str, wanted: Path | None, *, overwrite: bool = False) -> Path:
-    """Make the folder and put the scenario in it. Without `wanted`, it is a new one under `results`."""
+def prepare(
+    scenario: Scenario,
+    name: str,
+    wanted: Path | None,
+    *,
+    overwrite: bool = False,
+    writes: Iterable[str] = EVERY_RUN,
+    inputs: Iterable[Path] = (),
+) -> Path:
+    """Check the folder, clear it of an earlier run, and put the scenario in it. Returns its absolute path.
+
+    `name` is the scenario's name or path. Without `wanted`, the folder is a new one under `results`, named after it.
+    `writes` is all that the run may write. `inputs` are what it reads besides the scenario and the files that it names.
+    """
     folder = wanted or _unused(Path("results", f"{Path(name).stem}-{time.strftime('%Y%m%d-%H%M%S')}"))
+    clearance = check(folder, overwrite=overwrite, writes=writes, inputs=[*input_files(scenario, name), *inputs])
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        present = [
-            folder / file for file in (SCENARIO, SUMMARY, REPORT, PARAMETERS, UNITS, RIG, BAG, UNPACKED, *TABLES)
-        ]
-        present += [folder / f"{EXPORT}.{kind}" for kind in ("mat", "mcap")]
-        present = [path for path in present if path.exists()] + list(folder.glob(f"{_BEFORE_RESET}*"))
-        if present and not overwrite:
-            raise InputError(f"{folder}: already holds {present[0].name}; choose another folder, or add --overwrite")
-        inputs = [scenario.rig.bag, scenario.rig.file, scenario.device, scenario.model]
-        for path in present:
-            if any(used and Path(used).is_relative_to(path.resolve()) for used in inputs):
-                raise InputError(f"{path}: this run needs it, and --overwrite would delete it; choose another folder")
-        for path in present:
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-        write_scenario(folder, scenario)
+        clearance.clear()
     except OSError as error:
         raise InputError(f"{folder}: cannot write results there: {error.strerror}; choose another folder") from None
-    return folder.resolve()
+    write_scenario(clearance.folder, scenario)
+    return clearance.folder
+
+
+def check(
+    folder: Path, *, overwrite: bool, inputs: Iterable[Path], writes: Iterable[str] = EVERY_RUN
+) -> outputs.Clearance:
+    """Raise InputError unless a run may write there. It changes nothing."""
+    return outputs.check_folder(
+        folder, writes, outdates=_ANY_RUN, overwrite=overwrite, inputs=inputs, recognise=is_run_file
+    )
 
 
 def write_scenario(folder: Path, scenario: Scenario) -> None:
-    (folder / SCENARIO).write_text(to_yaml(scenario.model_dump()), encoding="utf-8")
+    outputs.write_text(folder / SCENARIO, to_yaml(scenario.model_dump()))
+
+
+def seal(folder: Path) -> None:
+    """Once a run has ended, record the files that grew as it went, so that a later change to them shows."""
+    grown = (UNITS, *TABLES, BAG)
+    patterns = (*grown, *(f"{BEFORE_RESET}*/{name}" for name in grown))
+    outputs.record(*outputs.own_files(folder, patterns, is_run_file))
 
 
 def _unused(folder: Path) -> Path:
     candidate, count = folder, 1
-    while candidate.exists():
+    while candidate.exists() or candidate.is_symlink():
         count += 1
         candidate = folder.with_name(f"{folder.name}-{count}")
     return candidate
@@ -55,9 +89,10 @@ def _unused(folder: Path) -> Path:
 
 def set_aside(folder: Path) -> None:
     """Keep what a run wrote before the plant was reset, as a results folder of its own."""
-    aside = folder / f"{_BEFORE_RESET}{len(list(folder.glob(f'{_BEFORE_RESET}*'))) + 1}"
+    taken = [path.name.removeprefix(BEFORE_RESET) for path in folder.glob(f"{BEFORE_RESET}*")]
+    aside = folder / f"{BEFORE_RESET}{max((int(number) for number in taken if number.isdecimal()), default=0) + 1}"
     aside.mkdir()
-    shutil.copy(folder / SCENARIO, aside)
+    outputs.write_text(aside / SCENARIO, (folder / SCENARIO).read_text(encoding="utf-8"))
     for name in (*TABLES, UNITS, BAG):
-        if (folder / name).exists():
+        if (folder / name).exists() and (name != BAG or outputs.own_files(folder, [BAG], is_run_file)):
             (folder / name).rename(aside / name)

@@ -10,7 +10,8 @@ import numpy as np
 from wec_nodes.control.tuning import best_damping
 from wec_nodes.core.arrays import Array
 from wec_nodes.device.device import Device
-from wec_nodes.results.folder import FORMAT, TICKS, TIMESERIES
+from wec_nodes.results.folder import FORMAT
+from wec_nodes.results.names import TICKS, TIMESERIES
 from wec_nodes.results.reader import Columns, read_pieces, read_whole, stack
 from wec_nodes.results.writer import forecast_lead
 from wec_nodes.scenario.schema import Scenario

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from wec_nodes.core.signals import SECOND, Event, PtoCommand, Tick, TickRecord
 from wec_nodes.files.spool import Spool
 from wec_nodes.results.columns import SampleColumns, each
-from wec_nodes.results.folder import COMMANDS, EVENTS, TICKS, TIMESERIES, UNITS
+from wec_nodes.results.names import COMMANDS, EVENTS, TICKS, TIMESERIES, UNITS
 from wec_nodes.results.units import unit_of
 from wec_nodes.scenario.schema import Scenario
 

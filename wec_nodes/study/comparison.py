@@ -14,7 +14,8 @@ from wec_nodes.core.errors import InputError, one_line
 from wec_nodes.core.registry import BUILT_IN
 from wec_nodes.reports.run import write_report
 from wec_nodes.results.finished import write_summary
-from wec_nodes.results.folder import REPORT, TICKS, TIMESERIES, prepare
+from wec_nodes.results.folder import prepare, seal
+from wec_nodes.results.names import REPORT, TICKS, TIMESERIES
 from wec_nodes.results.reader import read_pieces, read_whole, stack
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
@@ -80,6 +81,7 @@ def run(entry: Entry, parent: Path, *, progress: bool, should_stop: Callable[[],
     try:
         folder = prepare(scenario, entry.controller, parent / entry.folder_name, overwrite=True)
         simulate(scenario, folder, progress=progress, should_stop=should_stop)
+        seal(folder)
         summary = write_summary(folder, scenario)
         assert summary
         write_report([folder], folder / REPORT)

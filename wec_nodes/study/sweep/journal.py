@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from wec_nodes.core.errors import InputError, RunError
-from wec_nodes.results.folder import REPORT, SUMMARY
+from wec_nodes.results.names import REPORT, SUMMARY
 from wec_nodes.study.sweep.case import FORMAT, Outcome
 
 MANIFEST, OUTCOMES, SCRATCH = "sweep.json", "cases.sqlite", "cases_in_progress"

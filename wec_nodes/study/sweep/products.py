@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from wec_nodes.results.finished import with_prefix
-from wec_nodes.results.folder import REPORT
+from wec_nodes.results.names import REPORT
 from wec_nodes.study.sweep.climate import Climate
 from wec_nodes.study.sweep.energy import annual_energies, matrix_axes
 from wec_nodes.study.sweep.journal import ENERGY, FULL_SCALE, RESULTS, UNITS, Journal

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wec_nodes.results.folder import TIMESERIES
+from wec_nodes.results.names import TIMESERIES
 from wec_nodes.results.reader import read_pieces, stack
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RegularSea
