@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 from wec_nodes.core.errors import InputError
-from wec_nodes.tables import table as tables
+from wec_nodes.tables import limits
 from wec_nodes.waves.records import read_record
 from wec_nodes.waves.spectrum_files import read_spectrum
 
@@ -236,7 +236,7 @@ ZEROS = {
 @pytest.mark.parametrize("kind", ZEROS)
 def test_too_large_once_unpacked_or_cut_short(path, monkeypatch, kind):
     ZEROS[kind](path)
-    monkeypatch.setattr(tables, "MAX_BYTES", 50_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 50_000)
     assert path.stat().st_size < 50_000
     assert_refused(path, [None], "limit of 50000 bytes once unpacked", rate=20)
     monkeypatch.undo()

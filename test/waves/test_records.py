@@ -6,7 +6,7 @@ import pytest
 
 from wec_nodes.core.errors import InputError
 from wec_nodes.files.text import read_text
-from wec_nodes.tables import table as tables
+from wec_nodes.tables import limits
 from wec_nodes.waves.records import read_record
 
 TIMES = np.arange(200) / 20
@@ -266,7 +266,7 @@ def test_refusals_name_the_file_and_the_cause(read, lines, options, message):
 
 
 def test_too_many_rows(read, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_ROWS", 100)
+    monkeypatch.setattr(limits, "MAX_ROWS", 100)
     with pytest.raises(InputError, match="more than 100 rows"):
         read(PLAIN)
 

@@ -6,12 +6,16 @@ import numpy as np
 
 from wec_nodes.device.device import Device
 from wec_nodes.hydro.coefficients import is_rotation
+from wec_nodes.tables.units import froude_exponent
 
 
 def shrink(device: Device, scale: float) -> Device:
-    """Lengths divided by `scale`, and times by its root."""
-    length, time = 1 / scale, scale**-0.5
-    energy, power = length**4, length**4 / time
+    """The device with its lengths divided by `scale`, and all else as the dimensions of its unit demand.
+
+    Each factor below takes a quantity to the new size. A force is an energy over the motion that it acts along, which
+    makes it a torque where that is an angle.
+    """
+    length, time, energy, power = (scale ** -froude_exponent(unit) for unit in ("m", "s", "N m", "W"))
     turns = np.array([is_rotation(dof) for dof in device.dofs])
     motion = np.where(turns, 1.0, length)
     stiffness = energy / np.outer(motion, motion)

@@ -18,11 +18,18 @@ from wec_nodes.core.signals import SECOND
 from wec_nodes.hydro.coefficients import is_rotation
 from wec_nodes.scenario.decoding import stamp_of
 from wec_nodes.tables.headings import Heading
-from wec_nodes.tables.table import MAX_ROWS, Kind, Table
+from wec_nodes.tables.limits import MAX_ROWS
+from wec_nodes.tables.table import Kind, Table
+from wec_nodes.tables.units import SLIDING, TURNING, motion_units
 from wec_nodes.waves.records import Record, read_record, record_from_table
 
 _CHANNELS = {"position": "position", "force": "pto_force", "voltage": "load_voltage", "duty": "duty"}
-_SI_UNITS = {"position": ("m", "rad"), "force": ("N", "N m"), "voltage": ("V",), "duty": ("1",)}
+_SI_UNITS = {
+    "position": (SLIDING.position, TURNING.position),
+    "force": (SLIDING.force, TURNING.force),
+    "voltage": ("V",),
+    "duty": ("1",),
+}
 _log = logging.getLogger(__name__)
 
 
@@ -38,7 +45,10 @@ class Reading:
 
 
 def read_test(path: Path, columns: Sequence[str], reading: Reading) -> Record:
-    """In a bag, `position`, `force`, `voltage` and `duty` stand for the only channel of that kind."""
+    """Read columns of a record or a bag, in SI, and log what was mended.
+
+    In a bag, `position`, `force`, `voltage` and `duty` stand for the only channel of that kind.
+    """
     if not reading.end > reading.start:
         raise InputError(f"{path}: --end is {reading.end:g} s; give a time after --start")
     options: dict[str, Any] = {"rate": reading.rate, "unit": reading.unit, "start": reading.start, "any_quantity": True}
@@ -53,7 +63,7 @@ def read_test(path: Path, columns: Sequence[str], reading: Reading) -> Record:
 
 
 def check_units(path: Path, record: Record, columns: Sequence[str], kinds: Sequence[str]) -> None:
-    """A column that states no unit is taken to be in SI."""
+    """Refuse a column whose unit is not of its kind, such as `force`. One that states none is taken to be in SI."""
     for column, unit, kind in zip(columns, record.units, kinds, strict=False):
         if unit and unit not in _SI_UNITS[kind]:
             raise InputError(
@@ -133,5 +143,5 @@ def _channel(path: Path, column: str, names: list[str]) -> str:
 
 def _unit(channel: str) -> str:
     if channel.startswith(("position_", "gauge")):
-        return "rad" if is_rotation(channel) else "m"
+        return motion_units(is_rotation(channel)).position
     return "V" if channel.startswith("load_voltage_") else ""

@@ -42,10 +42,12 @@ class CellError(ValueError):
 
 
 def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds a stand-in such as NaN, #N/A or a dash."""
     return cell.lower() in _MISSING
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with either decimal mark and any grouping of thousands."""
     return _NUMBER.fullmatch(cell) is not None
 
 
@@ -59,6 +61,7 @@ def is_timestamp(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time."""
     return is_number(cell) or is_timestamp(cell) or is_date(cell)
 
 

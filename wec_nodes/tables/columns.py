@@ -6,11 +6,12 @@ import numpy as np
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
-from wec_nodes.tables.headings import METRES, SECONDS, fold, is_unit, parse_heading, squeeze
+from wec_nodes.tables.headings import fold, is_unit, parse_heading, squeeze
 from wec_nodes.tables.table import Table
-from wec_nodes.tables.units import Unit, find_unit, unit_suffix
+from wec_nodes.tables.units import METRES, SECONDS, Unit, find_unit, unit_suffix
 
 Column = str | int | None
+"""A name, an index from 0 among all columns, or None for the only column of data."""
 
 # Hz. Outside these, times with no stated unit are likelier milliseconds or days than seconds.
 _PLAUSIBLE_RATES = (0.6, 50_000.0)
@@ -152,6 +153,7 @@ def columns_named(table: Table, wanted: str) -> list[int]:
 
 
 def counts_rows(table: Table, index: int) -> bool:
+    """Whether a column only numbers the rows, by its name and its values."""
     if not table.headings[index].is_index or table.kinds[index] != "number":
         return False
     with np.errstate(invalid="ignore"):
@@ -160,6 +162,7 @@ def counts_rows(table: Table, index: int) -> bool:
 
 
 def list_choices(table: Table) -> str:
+    """Return the end of a message that tells the user how to name a column of this table."""
     if not any(heading.text for heading in table.headings):
         return f"the file has no header, so give `column` as an index from 0 to {len(table.headings) - 1}"
     names = [f"{index} '{heading.text}'" for index, heading in enumerate(table.headings[:_LISTED])]

@@ -1,5 +1,6 @@
 """The arrays of an HDF5 file, which a NetCDF-4 file and a MATLAB file of version 7.3 are too."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,11 +12,13 @@ import numpy as np
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
 from wec_nodes.files.text import check_size, refusing_damage
-from wec_nodes.tables import table as tables
+from wec_nodes.tables import limits
 from wec_nodes.tables.variables import MAX_DEPTH, MAX_SERIES, Variable, unit_in_struct
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 _LONGEST_UNIT = 40
+_FEW_VALUES = 1 << 20  # so many cost little to load, whether or not the file holds them
+_BEST_COMPRESSION = 2000  # deflate reaches 1032 to 1
 
 
 @contextmanager
@@ -102,7 +105,14 @@ class _Walk:
             raise InputError(f"{self._path}: holds more than {MAX_SERIES:,} variables; save those that you need")
 
     def _load(self, dataset: Any, field: str | None = None) -> Array:
-        check_size(self._path, dataset.size * max(dataset.dtype.itemsize, 8), tables.MAX_BYTES)
+        # A chunk is unpacked whole, and may be larger than its dataset.
+        count = max(dataset.size, math.prod(dataset.chunks or ()))
+        check_size(self._path, count * max(dataset.dtype.itemsize, 8), limits.MAX_BYTES)
+        if dataset.size > _FEW_VALUES and dataset.nbytes > _BEST_COMPRESSION * dataset.id.get_storage_size():
+            raise InputError(
+                f"{self._path}: '{dataset.name}' claims {dataset.size:,} values, but next to none were written; "
+                "save the stretch that was measured"
+            )
         stored, attributes = dataset[field] if field else dataset[()], dataset.attrs
         values = stored.astype(float)
         # The CF conventions, by which NetCDF marks lost samples and packs numbers into integers.

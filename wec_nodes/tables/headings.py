@@ -4,33 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from wec_nodes.tables.units import find_unit
+from wec_nodes.tables.units import METRES, SECONDS, find_unit
 
-
-def _spellings(sizes: dict[str, float]) -> dict[str, float]:
-    return {name: size for names, size in sizes.items() for name in names.split()}
-
-
-METRES = _spellings(
-    {
-        "m metre metres meter meters": 1.0,
-        "cm centimetre centimetres centimeter centimeters": 0.01,
-        "mm millimetre millimetres millimeter millimeters": 0.001,
-        "in inch inches": 0.0254,
-        "ft foot feet": 0.3048,
-    }
-)
-SECONDS = _spellings(
-    {
-        "s sec secs second seconds": 1.0,
-        "ms msec millis millisecond milliseconds": 1e-3,
-        "us \u03bcs usec micros microsecond microseconds": 1e-6,
-        "ns nanosecond nanoseconds": 1e-9,
-        "min minute minutes": 60.0,
-        "h hr hour hours": 3600.0,
-        "day days": 86400.0,
-    }
-)
 _UNCONVERTED = frozenset({"nm", "hz", "degc", "\u00b0c", "counts"})
 _TIME_NAME = re.compile(
     r"(elapsed|relative|rel|sample|test|run|unix|epoch|posix|utc|gps|local|iso|date)?"
@@ -53,6 +28,7 @@ def squeeze(text: str) -> str:
 
 
 def is_unit(text: str) -> bool:
+    """Whether a text is a unit, and not likelier a name."""
     unit = fold(text)
     # These name a probe or an amplitude more often than a unit.
     if unit in ("a", "w", "amp"):
@@ -62,6 +38,8 @@ def is_unit(text: str) -> bool:
 
 @dataclass(frozen=True)
 class Heading:
+    """The heading of a column, taken apart."""
+
     text: str = ""  # as written
     name: str = ""  # without the unit
     unit: str = ""  # as written; it may be no known unit
@@ -76,6 +54,7 @@ class Heading:
 
     @property
     def is_index(self) -> bool:
+        """Whether the name is one for a row's number."""
         return bool(_INDEX_NAME.fullmatch(squeeze(self.name))) and fold(self.unit) not in METRES
 
 

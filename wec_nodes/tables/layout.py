@@ -8,10 +8,13 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 
 from wec_nodes.tables.cells import has_fraction, is_date, is_missing, is_number, is_timestamp, is_value
-from wec_nodes.tables.headings import METRES, Heading, fold, is_unit, parse_heading
+from wec_nodes.tables.headings import Heading, fold, is_unit, parse_heading
+from wec_nodes.tables.units import METRES
 
 WHITESPACE = " "
 NO_SEPARATOR = "\n"  # of a single column
+SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
+BLANK = ' \t\u00a0\f,;|"'  # all that an empty row may hold
 COMMENT_MARKS = ("#", "%", "//", "!")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
@@ -35,7 +38,14 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def cells_of(line: str, separator: str) -> list[str]:
+    """Return the cells of a line, unquoted and trimmed."""
     return [cell.strip() for cell in split(line, separator)]
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line starts with a comment mark. A spreadsheet's #N/A in the first column is a missing value."""
+    line = line.lstrip()
+    return line.startswith(COMMENT_MARKS) and not is_missing(re.split(r'[\s,;|"]', line)[0])
 
 
 def filled_width(cells: Sequence[str]) -> int:
@@ -96,6 +106,7 @@ class Shape:
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[str]]) -> "Shape":
+        """Judge by a sample of rows, which may include titles."""
         # On a tie the later rows win, since titles come first.
         rows = [row for row in reversed(rows) if any(map(is_value, row))]
         if not rows:

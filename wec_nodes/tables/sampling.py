@@ -20,6 +20,8 @@ _ABSURD = 1e20  # above the moments on any device, and below NetCDF's 9.97e36
 
 @dataclass(frozen=True)
 class Grid:
+    """The uniform times that fit a record, and where its samples lie among them."""
+
     rate: float  # Hz
     tolerance: float  # the relative error of the rate that the times leave open
     positions: Array  # of each sample, in steps from the first; whole numbers unless `uneven`

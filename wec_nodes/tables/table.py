@@ -1,6 +1,5 @@
-"""A file as a table of named columns. Another file format needs only to give a `Table`."""
+"""A table of numbers in named columns, and how one is found among the titles and remarks of a sheet."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,19 +10,13 @@ from numpy.typing import NDArray
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
-from wec_nodes.files.text import read_text
-from wec_nodes.tables import cells, layout
+from wec_nodes.tables import cells, layout, limits
 from wec_nodes.tables.headings import Heading
+from wec_nodes.tables.sheets import Sheet, source_of
 
-MAX_BYTES = 512 << 20
-MAX_ROWS = 10_000_000
-MAX_COLUMNS = 2000
-_MAX_TITLE_ROWS = 1000
 _MAX_FOOTER_ROWS = 20
-_MAX_WRAPPED_LINES = 50
 _SAMPLE_ROWS = 200
 _JOINT = "\0"  # between the cells of a stored row, since no text holds it
-_BLANK = ' \t\u00a0\f,;|"'
 
 Kind = Literal["number", "timestamp", "other"]
 
@@ -34,6 +27,8 @@ class NoDataError(InputError):
 
 @dataclass(frozen=True)
 class Table:
+    """Columns of numbers or times from any format. `headings` and `kinds` have an entry for each column."""
+
     path: Path
     headings: tuple[Heading, ...]
     kinds: tuple[Kind, ...]
@@ -47,29 +42,24 @@ class Table:
     @property
     def source(self) -> str:
         """The words by which a message names the table."""
-        return _source(self.path, self.sheet)
+        return source_of(self.path, self.sheet)
 
     def label(self, index: int) -> str:
         """Return the words by which a message names a column."""
         return _label(self.headings, index)
 
 
-def read_table(path: Path) -> Table:
-    """Read a text file of columns, whatever its separator, titles and comments."""
-    return table_of_lines(path, _read_lines(path))
-
-
-def table_of_lines(path: Path, lines: Sequence[str], sheet: str = "") -> Table:
-    """Find the table in some lines. Those of a `sheet` are separated by tabs, and no cell is out of its column."""
-    source = _source(path, sheet)
-    content = [n for n, line in enumerate(lines) if line.strip(_BLANK) and not _is_comment(line)]
+def table_of_sheet(sheet: Sheet) -> Table:
+    """Find the table in a sheet, whatever its separator, titles and comments."""
+    path, lines, source = sheet.path, sheet.lines, sheet.source
+    content = [n for n, line in enumerate(lines) if line.strip(layout.BLANK) and not layout.is_comment(line)]
     if not content:
         raise NoDataError(f"{source}: holds no data; check the path")
     spread = content[:: 1 + len(content) // _SAMPLE_ROWS]
-    separator = "\t" if sheet else _separator(path, lines, content, spread)
+    separator = "\t" if sheet.name else _separator(path, lines, content, spread)
     sample = [layout.cells_of(lines[n], separator) for n in spread]
     shape = layout.Shape.of(sample)
-    head = [layout.cells_of(lines[n], separator) for n in content[:_MAX_TITLE_ROWS]]
+    head = [layout.cells_of(lines[n], separator) for n in content[: limits.MAX_TITLE_ROWS]]
     start = shape.first_data_row(head)
     if start == len(head):
         raise NoDataError(
@@ -77,7 +67,7 @@ def table_of_lines(path: Path, lines: Sequence[str], sheet: str = "") -> Table:
             "between commas, semicolons, tabs or spaces"
         )
 
-    above = [n for n in range(content[start]) if lines[n].strip(_BLANK + "#%-=")]
+    above = [n for n in range(content[start]) if lines[n].strip(layout.BLANK + "#%-=")]
     notes = []
     try:
         headings = layout.find_headings([lines[n] for n in above], head[start:], separator, shape.width)
@@ -97,7 +87,7 @@ def table_of_lines(path: Path, lines: Sequence[str], sheet: str = "") -> Table:
         del body[-footer:]
     rows = np.array(body, dtype=np.int64) + 1
     stored = [_JOINT.join(layout.split(lines[n], separator)) for n in body]
-    if not sheet:
+    if not sheet.name:
         _check_widths(path, stored, rows, shape, len(headings))
 
     sample = [row for row in sample if shape.is_data(row)]
@@ -115,56 +105,24 @@ def table_of_lines(path: Path, lines: Sequence[str], sheet: str = "") -> Table:
             where = f"row {rows[error.position]}, {_label(headings, index)}"
             raise InputError(f"{source}: {where}: {column[error.position][:40]!r} {error}") from None
 
-    blank = tuple(n + 1 for n in range(body[0], body[-1]) if not lines[n].strip(_BLANK))
-    return Table(path, tuple(headings), kinds, rows, read, blank, tuple(notes), sheet)
-
-
-def _source(path: Path, sheet: str) -> str:
-    return f"{path}: sheet '{sheet}'" if sheet else str(path)
+    blank = tuple(n + 1 for n in range(body[0], body[-1]) if not lines[n].strip(layout.BLANK))
+    return Table(path, tuple(headings), kinds, rows, read, blank, tuple(notes), sheet.name)
 
 
 def _label(headings: Sequence[Heading], index: int) -> str:
     return f"column '{headings[index].text}'" if headings[index].text else f"column {index}"
 
 
-def _read_lines(path: Path) -> list[str]:
-    text = read_text(path, limit=MAX_BYTES)
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"{path}: more than {MAX_ROWS:,} rows; keep the stretch that you need")
-    lines = text.split("\n")
-    if '"' in text:
-        _join_wrapped_cells(lines)
-    return lines
-
-
-def _join_wrapped_cells(lines: list[str]) -> None:
-    """Move the rest of a quoted cell with line breaks up to its first line. Rows keep their numbers."""
-    for first, line in enumerate(lines):
-        if line.count('"') % 2 and re.search(r'(?:^|[,;\t])"(?:[^"]|"")*+$', line) and not _is_comment(line):
-            for last in range(first + 1, min(first + _MAX_WRAPPED_LINES, len(lines))):
-                if '"' in lines[last] and not re.match(r'(?:[^"]|"")*+"(?:$|[,;\t])', lines[last]):
-                    break
-                if lines[last].count('"') % 2:
-                    lines[first : last + 1] = [" ".join(lines[first : last + 1])] + ["#"] * (last - first)
-                    break
-
-
-def _is_comment(line: str) -> bool:
-    line = line.lstrip()
-    # A spreadsheet's #N/A in the first column is a missing sample.
-    return line.startswith(layout.COMMENT_MARKS) and not cells.is_missing(re.split(r"[\s,;|]", line)[0])
-
-
 def _separator(path: Path, lines: Sequence[str], content: Sequence[int], spread: Sequence[int]) -> str:
     """Return the separator, judged by the lines `spread` over the file."""
     for n in spread:
-        if len(lines[n]) > 50 * MAX_COLUMNS or max(map(lines[n].count, ",;\t")) > MAX_COLUMNS:
-            raise InputError(f"{path}: row {n + 1} is over {MAX_COLUMNS} columns wide; write a sample to a row")
+        if len(lines[n]) > 50 * limits.MAX_COLUMNS or max(map(lines[n].count, ",;\t")) > limits.MAX_COLUMNS:
+            raise InputError(f"{path}: row {n + 1} is over {limits.MAX_COLUMNS} columns wide; write a sample to a row")
     sample = [lines[n] for n in spread]
     # Titles may outnumber the rows of a short table, but they do not follow them.
     separator = layout.find_separator(sample[len(sample) // 2 :])
     try:
-        head = [line for line in lines[:_MAX_TITLE_ROWS] if line.strip(_BLANK)]
+        head = [line for line in lines[: limits.MAX_TITLE_ROWS] if line.strip(layout.BLANK)]
         if separator == "," and layout.has_decimal_commas_only(head, sample):
             separator = layout.NO_SEPARATOR
     except layout.LayoutError as error:

@@ -12,11 +12,11 @@ import numpy as np
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
-from wec_nodes.tables import table as tables
+from wec_nodes.tables import limits
 from wec_nodes.tables.columns import Column
 from wec_nodes.tables.headings import Heading, fold, parse_heading
 from wec_nodes.tables.sampling import JITTER
-from wec_nodes.tables.table import Table
+from wec_nodes.tables.table import Kind, Table
 
 MAX_SERIES = 20_000
 MAX_DEPTH = 32
@@ -36,6 +36,7 @@ class Variable:
 
     @property
     def sizes(self) -> list[int]:
+        """The shape, without the axes of length 1."""
         return [size for size in self.shape if size != 1]
 
 
@@ -67,8 +68,8 @@ def table_of_variables(
         raise InputError(f"{path}: holds no vector or matrix of data; {_unread(is_matlab)}")
     chosen = [_find(path, series, data, column, is_matlab) for column in columns]
     first, clocks = chosen[0], _clocks(series, chosen[0])
-    if first.length > tables.MAX_ROWS:
-        raise InputError(f"{path}: '{first.heading.text}' has more than {tables.MAX_ROWS:,} rows; keep a stretch")
+    if first.length > limits.MAX_ROWS:
+        raise InputError(f"{path}: '{first.heading.text}' has more than {limits.MAX_ROWS:,} rows; keep a stretch")
     for other in chosen[1:]:
         if other.length != first.length or not _agree(clocks, _clocks(series, other)):
             raise InputError(
@@ -78,7 +79,7 @@ def table_of_variables(
     held = [*chosen, *clocks]
     values = [one.read() for one in held]
     headings, rows = tuple(one.heading for one in held), np.arange(1, first.length + 1)
-    kinds: list[tables.Kind] = ["number" for _ in held]
+    kinds: list[Kind] = ["number" for _ in held]
     return Table(path, headings, tuple(kinds), rows, values.__getitem__), list(range(len(chosen)))
 
 
@@ -103,7 +104,7 @@ def _series_of(variable: Variable, time_lengths: set[tuple[Any, ...]], is_matlab
     # Samples run along the axis that is as long as the time beside it, else along the longer one.
     axis = max(range(len(sizes)), key=lambda axis: ((variable.group, sizes[axis]) in time_lengths, sizes[axis]))
     count = 1 if len(sizes) == 1 else sizes[1 - axis]
-    if count > tables.MAX_COLUMNS:
+    if count > limits.MAX_COLUMNS:
         return
     base = joint.join([*variable.group, variable.name])
     labels = variable.labels if len(variable.labels) == count > 1 else ()

@@ -1,106 +1,141 @@
-"""A sheet of an Excel workbook as a table, under the same rules of layout as text."""
+"""The sheets of an Excel workbook as lines of text, at a cost that the file cannot inflate."""
 
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple, NoReturn
 
 from wec_nodes.core.errors import InputError
 from wec_nodes.files.text import check_size, refusing_damage
-from wec_nodes.tables import table as tables
-from wec_nodes.tables.columns import Column, columns_named
-from wec_nodes.tables.headings import fold
-from wec_nodes.tables.table import Table
+from wec_nodes.tables import limits
+from wec_nodes.tables.sheets import Sheet
+
+Workbook = Mapping[str, Callable[[], Sheet]]
+"""By the name of each sheet, the function that reads it while the file is open."""
+
+_EXCEL_ROWS, _EXCEL_COLUMNS = 1 << 20, 1 << 14  # the size of a sheet in Excel
+_BLOCK = 1 << 17
+_SPARE_TEXT = 64 << 20  # characters that the cells may come to, beyond twice the unpacked file
+_MEND = "write a sample to a row, keep the stretch that you need, and save it again"
 
 
-def read_sheet(path: Path, columns: Sequence[Column]) -> tuple[Table, list[Column]]:
-    """Return the sheet that the columns name as `Sheet/column`, or else the only one that can hold them."""
-    with _sheets(path) as sheets:
-        parts = [_split(column, list(sheets)) for column in columns]
-        named = list(dict.fromkeys(sheet for sheet, _ in parts if sheet))
-        if len(named) > 1:
-            raise InputError(f"{path}: the columns are on sheets '{named[0]}' and '{named[1]}'; put them on one")
-        lines = {name: _lines(path, sheets[name]) for name in named or sheets}
-    within = [column for _, column in parts]
-    found: dict[str, Table | InputError] = {}
-    for name in lines:
-        try:
-            found[name] = tables.table_of_lines(path, lines[name], sheet=name)
-        except tables.NoDataError:
-            continue
-        except InputError as error:
-            # It may be the sheet that is meant, so no other is taken in its place.
-            found[name] = error
-    if not found:
-        raise InputError(
-            f"{path}: no rows of numbers on {_listed(list(lines))}; if they are formulas, save it in Excel"
-        )
-    fitting = [name for name, table in found.items() if isinstance(table, InputError) or _holds(table, within)]
-    if len(found) > 1 and len(fitting) != 1:
-        example = f"{(fitting or list(found))[0]}/{'' if not within or within[0] is None else within[0]}"
-        problem = (
-            f"{_listed(fitting)} may each be meant" if fitting else f"none of {_listed(list(found))} has the columns"
-        )
-        raise InputError(f"{path}: {problem}; give `column` with its sheet, as in '{example}'")
-    table = found[(fitting or list(found))[0]]
-    if isinstance(table, InputError):
-        raise table
-    if len(found) > 1:
-        table = replace(table, notes=(f"read sheet '{table.sheet}'", *table.notes))
-    return table, within
+class _Part(NamedTuple):
+    """What one kind of XML file within a workbook may hold. openpyxl builds each item whole in memory."""
+
+    items: str  # as a message calls them
+    tag: bytes  # of an item
+    most_items: int
+    most_bytes: int
+    most_tags_in_item: int
+
+
+_WORKSHEET = _Part("rows", b"row", _EXCEL_ROWS, limits.MAX_BYTES, 9 * _EXCEL_COLUMNS)
+_STRINGS = _Part("texts", b"si", 2 * _EXCEL_ROWS, 96 << 20, 9 * _EXCEL_COLUMNS)
+_SETTINGS = _Part("styles and names", b"", 0, 32 << 20, 600_000)
+# By the tag at the root. openpyxl opens no others, such as pictures and the caches of pivot tables.
+_PARTS = {b"worksheet": _WORKSHEET, b"sst": _STRINGS} | dict.fromkeys(
+    (b"styleSheet", b"workbook", b"theme", b"Types", b"Relationships", b"Properties", b"coreProperties"), _SETTINGS
+)
+
+
+def refuse_old_workbook(path: Path) -> NoReturn:
+    raise InputError(f"{path}: this is an old or a protected Excel workbook; save it as .xlsx with no password")
 
 
 @contextmanager
-def _sheets(path: Path) -> Iterator[dict[str, Any]]:
-    import openpyxl
-
+def open_workbook(path: Path) -> Iterator[Workbook]:
+    """Give the sheets of an .xlsx file. A formula stands for the value that was last saved."""
     with refusing_damage(path, "Excel workbook"), warnings.catch_warnings(), path.open("rb") as file:
+        reader = _SheetReader(path, most_text=min(limits.MAX_BYTES, 2 * _checked_size(path, file) + _SPARE_TEXT))
+        import openpyxl
+
         # openpyxl warns of styles and extensions that it would lose on saving.
         warnings.simplefilter("ignore", UserWarning)
-        with zipfile.ZipFile(file) as archive:
-            check_size(path, sum(member.file_size for member in archive.infolist()), tables.MAX_BYTES)
-            if not any(name.endswith("workbook.xml") for name in archive.namelist()):
-                raise InputError(f"{path}: this is a zip archive but no .xlsx workbook; unpack it, or save it as .xlsx")
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as workbook:
-            yield {sheet.title: sheet for sheet in workbook.worksheets}
+            yield {sheet.title: partial(reader.read, sheet) for sheet in workbook.worksheets}
 
 
-def _split(column: Column, sheets: Sequence[str]) -> tuple[str, Column]:
-    """Return the sheet that a column names, if any, and the rest. A heading such as `eta/mm` has a slash too."""
-    prefix, slash, rest = str(column).partition("/")
-    for sheet in sorted(sheets, key=lambda sheet: sheet != prefix):
-        if slash and fold(sheet) == fold(prefix):
-            return sheet, rest.strip() or None
-    return "", column
+def _checked_size(path: Path, file: IO[bytes]) -> int:
+    """Return the bytes of a workbook once unpacked. One that holds too much is refused before any of it is parsed."""
+    with zipfile.ZipFile(file) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        check_size(path, size, limits.MAX_BYTES)
+        if not any(name.endswith("workbook.xml") for name in archive.namelist()):
+            raise InputError(f"{path}: this is a zip archive but no .xlsx workbook; unpack it, or save it as .xlsx")
+        rows = 0
+        for member in archive.infolist():
+            with archive.open(member) as stream:
+                root = re.search(rb"<(\w+:)?(\w+)", stream.read(_BLOCK))
+                if root and (part := _PARTS.get(root[2])):
+                    check_size(path, member.file_size, part.most_bytes)
+                    stream.seek(0)
+                    items = _count_items(path, stream, part, prefix=root[1] or b"")
+                    rows += items if part is _WORKSHEET else 0
+            _check_total_rows(path, rows)
+    return size
 
 
-def _holds(table: Table, columns: Sequence[Column]) -> bool:
-    names = [column for column in columns if isinstance(column, str) and not column.strip().isdigit()]
-    return all(columns_named(table, name) for name in names)
+def _count_items(path: Path, stream: IO[bytes], part: _Part, prefix: bytes) -> int:
+    """Count opening tags as plain bytes, which is far faster than parsing. One that a block's end cuts is missed."""
+    items = tags_in_item = 0
+    while block := stream.read(_BLOCK):
+        found = block.count(b"<" + prefix + part.tag) if part.tag else 0
+        items += found
+        tags_in_item = 0 if found else tags_in_item + block.count(b"<")
+        # Allow for the few other tags that begin alike, such as <rowBreaks>.
+        if items > part.most_items + 2:
+            raise InputError(f"{path}: holds over {part.most_items:,} {part.items} in one place; {_MEND}")
+        if tags_in_item > part.most_tags_in_item:
+            raise InputError(f"{path}: its {part.items} are far larger than Excel writes them; {_MEND}")
+    return items
 
 
-def _listed(sheets: Sequence[str]) -> str:
-    return f"sheet{'s' * (len(sheets) > 1)} " + ", ".join(f"'{name}'" for name in sheets[:20])
+def _check_total_rows(path: Path, rows: int) -> None:
+    if rows >= limits.MAX_ROWS:
+        raise InputError(f"{path}: its sheets have {limits.MAX_ROWS:,} rows or more; {_MEND}")
 
 
-def _lines(path: Path, sheet: Any) -> list[str]:
-    """Return the rows of a sheet as tab-separated lines of one width."""
-    sheet.reset_dimensions()  # some writers state too small a size
-    lines: list[str] = []
-    for row in sheet.iter_rows():
-        lines.append("\t".join(map(_cell_text, row)).rstrip("\t"))
-        if len(lines) > tables.MAX_ROWS or lines[-1].count("\t") >= tables.MAX_COLUMNS:
-            raise InputError(
-                f"{path}: sheet '{sheet.title}' has over {tables.MAX_ROWS:,} rows or {tables.MAX_COLUMNS:,} columns; "
-                "write a sample to a row, and keep the stretch that you need"
-            )
-    tabs = max((line.count("\t") for line in lines), default=0)
-    check_size(path, tabs * len(lines), tables.MAX_BYTES)
-    return [line + "\t" * (tabs - line.count("\t")) for line in lines]
+class _SheetReader:
+    """Counts rows and text over all sheets, since a far index or a shared text costs a small file next to nothing."""
+
+    def __init__(self, path: Path, most_text: int) -> None:
+        self._path, self._most_text = path, most_text
+        self._rows = self._text = 0
+
+    def read(self, sheet: Any) -> Sheet:
+        """Return the rows of an openpyxl sheet as tab-separated lines, all of one width unless they are empty."""
+        too_large = InputError(
+            f"{self._path}: sheet '{sheet.title}' has or claims over {_EXCEL_ROWS:,} rows or "
+            f"{limits.MAX_COLUMNS:,} columns; {_MEND}"
+        )
+        if (sheet.max_row or 0) > _EXCEL_ROWS or (sheet.max_column or 0) > _EXCEL_COLUMNS:
+            raise too_large
+        sheet.reset_dimensions()  # some writers state too small a size, and some all that Excel has
+        lines: list[str] = []
+        tabs = 0
+        for row in sheet.iter_rows():
+            line = ""
+            if row:
+                self._spend(len(row) + sum(len(cell.value) for cell in row if isinstance(cell.value, str)))
+                line = "\t".join(map(_cell_text, row)).rstrip("\t")
+                tabs = max(tabs, line.count("\t"))
+            lines.append(line)
+            if len(lines) > _EXCEL_ROWS or tabs >= limits.MAX_COLUMNS:
+                raise too_large
+        self._rows += len(lines)
+        _check_total_rows(self._path, self._rows)
+        self._spend(tabs * (len(lines) - lines.count("")))
+        return Sheet(self._path, [line and line + "\t" * (tabs - line.count("\t")) for line in lines], sheet.title)
+
+    def _spend(self, characters: int) -> None:
+        self._text += characters
+        if self._text > self._most_text:
+            raise InputError(f"{self._path}: its cells come to over {self._most_text >> 20} MiB of text; {_MEND}")
 
 
 def _cell_text(cell: Any) -> str:

@@ -25,6 +25,8 @@ Clocks = dict[int, Array]  # the seconds in each time column, by its index; the 
 
 @dataclass(frozen=True)
 class Record:
+    """Measured columns, uniformly sampled and in SI."""
+
     rate: float  # Hz, uniform
     values: Array  # samples x columns, SI, finite, with any offset left in
     notes: tuple[str, ...]  # what was mended, a line each, for the user

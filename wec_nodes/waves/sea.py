@@ -17,13 +17,18 @@ Signal = Callable[[int, int], Array]
 
 
 class Sea(Protocol):
+    """Waves, known by what any linear system does in them."""
+
     def response(self, transfer: Transfer, rate: float) -> Signal:
         """The response to this sea, sampled at `rate` Hz."""
 
 
 @dataclass(frozen=True)
 class ComponentSea:
-    """A sum of sinusoids: the real part of phasor x exp(i omega t)."""
+    """A sum of sinusoids: the real part of phasor x exp(i omega t).
+
+    `omega` (rad/s) and `phasors` (m, at the origin) have an entry for each; `heading` (rad from x) may be one for all.
+    """
 
     omega: Array
     phasors: ComplexArray
@@ -66,6 +71,7 @@ class RecordedSea:
 
     @property
     def duration(self) -> float:
+        """s, from the first sample to the last."""
         return (len(self.elevation) - 1) / self.rate
 
     def response(self, transfer: Transfer, rate: float) -> Signal:

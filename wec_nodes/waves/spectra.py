@@ -63,5 +63,6 @@ def draw_cos2_headings(count: int, seed: int) -> Array:
 
 
 def cos2_quantiles(share: Array) -> Array:
+    """The headings (rad) below which these shares, from 0 to 1, of the density 2 cos^2 / pi lie."""
     heading = np.linspace(-np.pi / 2, np.pi / 2, 2001)
     return np.interp(share, 0.5 + (heading + np.sin(2 * heading) / 2) / np.pi, heading)

@@ -11,12 +11,13 @@ import numpy as np
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
-from wec_nodes.files.text import read_text
 from wec_nodes.tables import cells, layout
 from wec_nodes.tables.columns import counts_rows, find_column, list_choices
 from wec_nodes.tables.formats import open_table
-from wec_nodes.tables.headings import METRES, Heading, fold
+from wec_nodes.tables.headings import Heading, fold
+from wec_nodes.tables.sheets import read_text_sheet
 from wec_nodes.tables.table import Table
+from wec_nodes.tables.units import METRES
 
 FrequencyUnit = Literal["Hz", "rad/s", "s"]
 
@@ -37,12 +38,16 @@ _NDBC_LIMIT = 64 << 20
 
 @dataclass(frozen=True)
 class Spectrum:
+    """The variance density of the elevation at each frequency."""
+
     omega: Array  # rad/s, rising
     density: Array  # m^2 s/rad, one-sided
 
 
 @dataclass(frozen=True)
 class NdbcSpectra:
+    """The spectra that a buoy measured, one for each time."""
+
     path: Path
     omega: Array  # rad/s, rising
     times: list[datetime]  # UTC, without a zone
@@ -180,7 +185,8 @@ def _density_scale(table: Table, index: int, axis_unit: FrequencyUnit, *, is_giv
 
 def read_ndbc(path: Path) -> NdbcSpectra:
     """Read a historical spectral wave density file (`swden`), with a header of any year."""
-    lines = [(row, line) for row, line in enumerate(read_text(path, limit=_NDBC_LIMIT).split("\n"), 1) if line.strip()]
+    sheet = read_text_sheet(path, _NDBC_LIMIT)
+    lines = [(row, line) for row, line in enumerate(sheet.lines, 1) if line.strip()]
     separator = layout.find_separator([line for _, line in lines[-20:]]) if lines else layout.WHITESPACE
     frequencies: list[float] = []
     times, densities, skipped, date_cells = [], [], 0, 0

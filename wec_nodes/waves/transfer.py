@@ -26,4 +26,5 @@ def elevation_at(places: Array, depth: float) -> Transfer:
 
 
 def elevation_here(omega: Array, heading: Array) -> ComplexArray:
+    """The transfer to the elevation at the origin: ones, frequencies x 1."""
     return np.ones((len(omega), 1), dtype=complex)

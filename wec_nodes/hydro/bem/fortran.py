@@ -16,6 +16,7 @@ def read_lines(path: Path) -> list[str]:
 
 
 def number(word: str) -> float | None:
+    """The value of a word such as 1.5D+03 or 0.1-100, or None if it is no number."""
     try:
         return float(word)
     except ValueError:
@@ -34,6 +35,7 @@ def leading_numbers(line: str) -> list[float]:
 
 
 def row_of_numbers(path: Path, line_number: int, line: str) -> list[float]:
+    """The numbers of a line that may hold nothing else. `path` and `line_number` are for the refusal."""
     numbers = leading_numbers(line)
     if len(numbers) < len(words := line.split()):
         word = words[len(numbers)][:30]
@@ -61,4 +63,5 @@ def find(folder: Path, *parts: str) -> Path | None:
 
 
 def stem_of(written_path: str) -> str:
+    """A file's name without folder, suffix or quotes, from a path of Windows or Unix."""
     return PureWindowsPath(written_path.strip("'\"")).stem

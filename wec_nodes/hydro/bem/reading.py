@@ -94,6 +94,8 @@ def _read(path: Path, density: float | None, names: Sequence[str] | None) -> Hyd
         raise InputError(f"{path}: is NetCDF with 64-bit data (CDF-5); save it as NETCDF4 or NETCDF3_64BIT")
     if start in (b"CDF\x01", b"CDF\x02", b"\x89HDF"):
         return _read_binary(path)
+    if start == b"PK\x03\x04":
+        return read_plain(path, names)
     if path.suffix.lower() == ".cal":
         return read_nemoh(path)
     text = read_text(path, limit=MAX_BYTES)
@@ -104,7 +106,7 @@ def _read(path: Path, density: float | None, names: Sequence[str] | None) -> Hyd
             f"{path}: is not WAMIT's .out or .1, Nemoh.cal, Capytaine's NetCDF, BEMIO's .h5, or a table with a column "
             "'omega'; name one of those"
         )
-    return read_plain(path, text, names)
+    return read_plain(path, names)
 
 
 def _read_binary(path: Path) -> Hydrodynamics:

@@ -11,6 +11,8 @@ from wec_nodes.waves.spectrum_files import read_ndbc
 
 @dataclass(frozen=True)
 class Climate:
+    """The arrays have an entry for each sea state that occurs."""
+
     heights: Array
     """m, significant."""
     periods: Array

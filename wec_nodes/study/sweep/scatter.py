@@ -1,20 +1,21 @@
 """A scatter table as people save it: a matrix of heights against periods, or a row for each sea state."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
-from wec_nodes.files.text import check_size, read_text, refusing_damage
 from wec_nodes.study.sweep.climate import Climate
 from wec_nodes.tables import cells, layout
-from wec_nodes.tables.headings import METRES, fold
+from wec_nodes.tables.formats import read_sheets
+from wec_nodes.tables.headings import fold
+from wec_nodes.tables.sheets import Sheet
+from wec_nodes.tables.units import METRES
 from wec_nodes.waves.dispersion import GRAVITY
 
 _LIMIT = 4 << 20
@@ -34,6 +35,7 @@ _OPEN = re.compile(rf"(?P<side>[<>\u2264\u2265])=? ?{_NUMBER}|{_NUMBER} ?\+")
 _STEEPEST = 1 / 7
 
 _Row = tuple[int, list[str]]
+"""Its number, counted from 1, and its cells."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,10 @@ class _States:
 
 
 def read_scatter(path: Path, period_kind: str | None = None) -> Climate:
-    """`period_kind` supplies what the table does not say. Counts, hours, percentages and fractions are all alike."""
+    """Read a site's sea states from a text file or a workbook. Counts, hours, percentages and fractions are all alike.
+
+    `period_kind` (`tp`, `te` or `tz`) supplies what the table does not say.
+    """
     states, problem = None, None
     for rows in _readings(path):
         try:
@@ -77,40 +82,34 @@ def read_scatter(path: Path, period_kind: str | None = None) -> Climate:
 
 
 def _readings(path: Path) -> Iterator[list[_Row]]:
-    """The rows under each separator, or those of each sheet."""
-    if path.suffix.lower() in (".xlsx", ".xlsm") and path.is_file():
-        yield from map(_tidy, _sheets(path))
-        return
-    lines = read_text(path, limit=_LIMIT).split("\n")
-    for separator in "\t;|,":
-        yield _tidy([layout.cells_of(line, separator) for line in lines])
-    # Below the periods a dash between numbers is an empty cell, unless it is in the row's height.
-    lines = [
-        re.sub(r"^(\s*[\d.,]+) [-\u2013] (?=\d)", r"\1-", line) if " - " not in line[12:] else line for line in lines
-    ]
-    yield _tidy([layout.cells_of(line, layout.WHITESPACE) for line in lines], spaced=True)
-
-
-def _sheets(path: Path) -> list[list[list[str]]]:
-    import openpyxl
-
-    check_size(path, path.stat().st_size, _LIMIT)
-    with refusing_damage(path, "Excel workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of styles that it would lose on saving
-        with closing(openpyxl.load_workbook(path, data_only=True, keep_links=False)) as workbook:
-            sheets = [
-                [["" if cell is None else str(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
-                for sheet in workbook.worksheets
-            ]
-    holding = [sheet for sheet in sheets if any(_is_header(row) for _, row in _tidy(sheet)[:_MOST_TITLE_ROWS])]
+    """The rows of the one sheet that has a header, under each separator that gives it one."""
+    by_sheet = [[rows for rows in _splits(sheet) if _has_header(rows)] for sheet in read_sheets(path, limit=_LIMIT)]
+    holding = [readings for readings in by_sheet if readings]
     if len(holding) > 1:
         raise InputError(f"{path}: {len(holding)} sheets may be the scatter table; save the one that is meant alone")
-    return holding
+    return chain.from_iterable(holding)
 
 
-def _tidy(rows: Sequence[Sequence[str]], *, spaced: bool = False) -> list[_Row]:
-    """Numbered from 1, without blank rows, rules, remarks and margins."""
-    folded = [(number, [fold(cell).strip("'\u200b") for cell in row]) for number, row in enumerate(rows, 1)]
+def _splits(sheet: Sheet) -> Iterator[list[_Row]]:
+    for separator in sheet.separators:
+        spaced = separator == layout.WHITESPACE
+        lines = map(_close_range, sheet.lines) if spaced else sheet.lines
+        rows = [(number, layout.cells_of(line, separator)) for number, line in enumerate(lines, 1) if line]
+        yield _tidy(rows, spaced=spaced)
+
+
+def _close_range(line: str) -> str:
+    """Make one word of the height `1 - 2` that starts a row. Further on, a dash between numbers is an empty cell."""
+    return line if " - " in line[12:] else re.sub(r"^(\s*[\d.,]+) [-\u2013] (?=\d)", r"\1-", line)
+
+
+def _has_header(rows: Sequence[_Row]) -> bool:
+    return any(_is_header(row) for _, row in rows[:_MOST_TITLE_ROWS])
+
+
+def _tidy(rows: Sequence[_Row], *, spaced: bool) -> list[_Row]:
+    """In lower case, without blank rows, rules, remarks and margins."""
+    folded = [(number, [fold(cell).strip("'\u200b") for cell in row]) for number, row in rows]
     kept = [(number, row) for number, row in folded if "".join(row).strip("-=:+ ")]
     margin = min((next(at for at, cell in enumerate(row) if cell) for _, row in kept if _bins_in(row) > 1), default=0)
     kept = [(number, row if any(row[:margin]) else row[margin:]) for number, row in kept]
@@ -152,16 +151,13 @@ def _is_header(row: Sequence[str]) -> bool:
 
 def _find_states(path: Path, rows: list[_Row]) -> _States | None:
     starts = [at for at, (_, row) in enumerate(rows[:_MOST_TITLE_ROWS]) if _is_header(row)]
-    if not starts:
-        return None
     (number, header), titles = rows[starts[0]], " ".join(" ".join(row) for _, row in rows[: starts[0]])
     width = layout.filled_width(header)
     columns = _list_columns(header)
     body, ended = list[_Row](), 0
     for line, row in rows[starts[0] + 1 :]:
         first = row[columns[0]] if columns and len(row) > columns[0] else row[0]
-        # A spreadsheet's #DIV/0! is a damaged row, not a remark.
-        if (row[0].startswith(layout.COMMENT_MARKS) and not cells.is_missing(row[0])) or row == header:
+        if layout.is_comment(row[0]) or row == header:
             continue
         is_text = not _is_bin(first) and _bins_in(row) < (1 if len(row) >= width else 2)
         if any(_TOTAL.fullmatch(cell) for cell in (row[0], first)) or is_text:
