@@ -44,6 +44,8 @@ def _spin(names: list[str], parent: int | None, stop: StopRequest) -> int:
         gc.freeze()  # or a full collection would go through every imported module in the middle of a tick
         while not any(node.finished for node in nodes):
             if stop.requested or (parent and os.getppid() != parent):
+                for node in nodes:
+                    node.announce_held_back()
                 until = time.monotonic() + max(node.lingers for node in nodes)
                 while time.monotonic() < until:
                     executor.spin_once(0.01)

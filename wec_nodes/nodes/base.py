@@ -70,7 +70,7 @@ class GraphNode(Node):
         self.restarted = bool(self.memory.recall(name))
         self.memory.store(name, "started")
         self._restart_untold, self._rejoin_by = self.restarted, time.monotonic() + _LONGEST_REJOIN
-        self.conditions = Conditions(name)
+        self.conditions = Conditions(name, self.scenario.ticks)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._inputs: dict[str, Any] = {}
         self._traffic: Counter[str] = Counter()
@@ -139,10 +139,15 @@ class GraphNode(Node):
         self.outputs[topic].publish(to_message(signal))
 
     def announce(self, tick: Tick, conditions: Iterable[str]) -> None:
-        """Publish an event for each condition that has begun or ended."""
+        """Publish an event for each condition that has begun or ended, or a count for one that flickers."""
         if self._restart_untold:
             conditions, self._restart_untold = [*conditions, "restarted"], False
         for event in self.conditions.update(tick, conditions):
+            self.send("events", event)
+
+    def announce_held_back(self) -> None:
+        """Publish the count and the end of whatever flickers, since the run is ending early."""
+        for event in self.conditions.flush():
             self.send("events", event)
 
     @property

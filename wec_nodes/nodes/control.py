@@ -85,6 +85,8 @@ class ControllerNode(GraphNode):
         self.send("command", replace(command, fresh=self._controller.fresh))
         switched = command.controller != self.scenario.controller.type
         self.announce(command.tick, [command.fallback, f"switched_to_{command.controller}" if switched else ""])
+        if cue and cue.last:
+            self.announce_held_back()
         self._last, self._slowest = command, max(self._slowest, command.solve_time)
         self._fallbacks[command.fallback] += 1
 

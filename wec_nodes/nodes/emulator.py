@@ -26,6 +26,8 @@ class Emulator(RigNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
+        # Every fault ends in `relay_safe`, and reaction times are measured from its onsets.
+        self.conditions.exact_onsets *= 3
         # The plant and its sensors go a sample at a time, and the only latency is the real one.
         by_sample = Timing(sample_rate=SAMPLE_RATE, control_rate=SAMPLE_RATE, latency=0)
         undelayed = {
@@ -53,7 +55,8 @@ class Emulator(RigNode):
                 self._move(self.origin)
             duty = self._board.step(moment, self._volts)
             self._plant.actuate(damping_of(self.device.ptos, np.array([duty])))
-            if self._board.safe != ("relay_safe" in self.conditions.active):
+            changed = self._board.safe != ("relay_safe" in self.conditions.active)
+            if changed or self._sample % self.scenario.timing.block == 0:
                 self._tell()
             self._sample += 1
 

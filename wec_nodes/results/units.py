@@ -25,7 +25,7 @@ def unit_of(column: str, turning_ptos: Collection[str]) -> str:
     """The SI symbol: `1` for a pure number, and empty for text. `turning_ptos` are those whose stroke is an angle."""
     if column in _PLAIN:
         return _PLAIN[column]
-    if column in ("iterations", "forecast_skill", "active") or column.startswith("duty_"):
+    if column in ("iterations", "forecast_skill", "active", "count") or column.startswith("duty_"):
         return "1"
     for prefix, quantity in (_OF_DOF | _OF_PTO).items():
         if column.startswith(prefix):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from wec_nodes.core.events import split_count
 from wec_nodes.core.signals import SECOND, Event, PtoCommand, Tick, TickRecord
 from wec_nodes.files.spool import Spool
 from wec_nodes.results.columns import SampleColumns, each
@@ -27,6 +28,7 @@ def forecast_lead(scenario: Scenario) -> int:
 
 
 def progress_bar(scenario: Scenario, *, shown: bool) -> "tqdm[None]":
+    """A bar on stderr that counts ticks and shows seconds of the run."""
     return tqdm(  # type: ignore[return-value]
         total=scenario.ticks,
         unit_scale=scenario.timing.period,
@@ -62,7 +64,7 @@ class _Table:
 
 
 class ResultWriter:
-    """On a folder that has tables, it goes on where they end."""
+    """Writes the four tables and their units. On a folder that has tables, it goes on where they end."""
 
     def __init__(self, folder: Path, scenario: Scenario, *, has_truth: bool) -> None:
         self._device = device = scenario.plant_device
@@ -78,7 +80,7 @@ class ResultWriter:
             TIMESERIES: self._columns.names,
             COMMANDS: ["time", *each(ptos, "pto_damping"), *each(ptos, "pto_force") * self._reactive],
             TICKS: [*ticks, *each(dofs, "forecast"), *each(ptos, "duty"), "fallback", "guard"],
-            EVENTS: ["time", "stamp", "source", "name", "active"],
+            EVENTS: ["time", "stamp", "source", "name", "active", "count"],
         }
         turning = device.ptos.turning(dofs)
         units = {column: unit_of(column, turning) for header in headers.values() for column in header}
@@ -88,7 +90,8 @@ class ResultWriter:
         self._forecasts: deque[tuple[int, list[float]]] = deque()
         self._began: float | None = None
         # Events are latched, so a recorder that starts again is told the old ones once more.
-        self._known_events = float(self._tables[EVENTS].last_row[1]) if self._tables[EVENTS].last_row else -math.inf
+        with (folder / EVENTS).open(encoding="utf-8", newline="") as file:
+            self._earlier_events = {tuple(row) for row in csv.reader(file)}
         self.flush()
 
     @property
@@ -116,9 +119,11 @@ class ResultWriter:
         self._tables[COMMANDS].add([self._time(command.tick), *command.damping.tolist(), *force])
 
     def add_event(self, event: Event) -> None:
-        stamp = f"{event.tick.time:.6f}"
-        if float(stamp) > self._known_events:
-            row = [self._time(event.tick), stamp, as_text(event.source), as_text(event.name), int(event.active)]
+        """The count of a merged event, which its message carries in the name, gets a column of its own."""
+        name, count = split_count(event.name)
+        when = (self._time(event.tick), f"{event.tick.time:.6f}")
+        row = (*when, as_text(event.source), as_text(name), str(int(event.active)), str(count))
+        if row not in self._earlier_events:
             self._tables[EVENTS].add(row)
 
     def _add_tick(self, record: TickRecord, wall_time: float) -> None:
@@ -137,6 +142,7 @@ class ResultWriter:
         self._tables[TICKS].add([self._time(record.tick), f"{wall_time:.4f}", *numbers, *map(as_text, texts)])
 
     def flush(self) -> None:
+        """Hand what is written to the operating system. A refusal raises nothing; see `error`."""
         self._flushed = time.monotonic()
         for table in self._tables.values():
             table.spool.flush()

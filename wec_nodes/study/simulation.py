@@ -13,23 +13,26 @@ from wec_nodes.study.loop import closed_loop
 
 
 def simulate(scenario: Scenario, folder: Path, *, progress: bool, should_stop: Callable[[], bool]) -> None:
-    fallbacks, faults = Conditions("controller"), Conditions("ssr_driver")
+    """Write the tables of a run to `folder`. `should_stop` is asked after each tick, and ends the run early."""
+    fallbacks, faults = Conditions("controller", scenario.ticks), Conditions("ssr_driver", scenario.ticks)
     with (
         closing(ResultWriter(folder, scenario, has_truth=True)) as writer,
         progress_bar(scenario, shown=progress) as bar,
     ):
-        for record in closed_loop(scenario):
-            assert record.command
-            assert record.actuation
-            writer.add(record, time.monotonic())
-            writer.add_command(record.command)
-            tick = record.tick
-            for event in fallbacks.update(tick, [record.command.fallback]) + faults.update(
-                tick, record.actuation.faults
-            ):
+        try:
+            for record in closed_loop(scenario):
+                assert record.command
+                assert record.actuation
+                writer.add(record, time.monotonic())
+                writer.add_command(record.command)
+                events = fallbacks.update(record.tick, [record.command.fallback])
+                for event in events + faults.update(record.tick, record.actuation.faults):
+                    writer.add_event(event)
+                bar.update()
+                if writer.error:
+                    raise RunError(f"{folder}: {writer.error.strerror}; the results so far are kept")
+                if should_stop():
+                    return
+        finally:
+            for event in fallbacks.flush() + faults.flush():
                 writer.add_event(event)
-            bar.update()
-            if writer.error:
-                raise RunError(f"{folder}: {writer.error.strerror}; the results so far are kept")
-            if should_stop():
-                return
