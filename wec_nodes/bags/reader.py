@@ -16,6 +16,8 @@ from wec_nodes.bags.storage import McapFile, Note, SqliteFile, StoredTopic, whol
 from wec_nodes.bags.types import deserialize, known_types, types_in
 from wec_nodes.core.errors import InputError
 
+_NO_METADATA = f"{METADATA} is missing or damaged; the files were read without it"
+
 
 def is_bag(path: Path) -> bool:
     """Whether it looks like one. Only opening it shows whether it can be read."""
@@ -55,7 +57,13 @@ class BagReader:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @property
+    def losses(self) -> list[str]:
+        """The notes which mean that messages are missing, or may be."""
+        return [note for note in self.notes if note != _NO_METADATA and not note.startswith("the bag's definition")]
+
     def close(self) -> None:
+        """Delete the temporary copies of files that were compressed or cut short."""
         if self._scratch:
             self._scratch.cleanup()
 
@@ -97,7 +105,7 @@ class BagReader:
         if self.path.is_dir():
             listing = read_listing(self.path)
             if listing is None:
-                self._note(f"{METADATA} is missing or damaged; the files were read without it")
+                self._note(_NO_METADATA)
             paths = storage_files(self.path, listing, self.notes)
             if not paths:
                 raise InputError(f"{self.path}: the bag has no .mcap or .db3 file; copy the whole folder")

@@ -41,9 +41,9 @@ def export(arguments: Namespace) -> int:
     from wec_nodes.results.finished import read_summary
     from wec_nodes.results.names import EXPORT
 
-    read_summary(arguments.folder)
+    summary = read_summary(arguments.folder)
     path = arguments.out or arguments.folder / f"{EXPORT}.{arguments.format}"
     _check_free(path, arguments.overwrite)
-    {"mat": write_mat, "mcap": write_mcap}[arguments.format](arguments.folder, path)
+    {"mat": write_mat, "mcap": write_mcap}[arguments.format](arguments.folder, summary, path)
     print(path)
     return 0

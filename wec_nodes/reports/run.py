@@ -2,19 +2,33 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from wec_nodes.core.errors import InputError
 from wec_nodes.reports.page import Page
 from wec_nodes.reports.plots import panels
 from wec_nodes.reports.traces import Traces, read_traces
-from wec_nodes.results.finished import headline, with_prefix, write_summary
+from wec_nodes.results.finished import headline, read_summary, with_prefix, write_summary
 from wec_nodes.results.folder import seal
 from wec_nodes.results.names import REPORT
 from wec_nodes.scenario.schema import Scenario
 
-_MOST_EVENTS = 100
+_LISTED_EVENTS = 10
+
+
+@dataclass
+class _Total:
+    """The events of one condition. Times are in s."""
+
+    first: float
+    last: float = 0.0
+    events: int = 0
+    onsets: int = 0
+    active: bool = False
 
 
 def _in(unit: str) -> Callable[[float], str]:
@@ -42,8 +56,10 @@ _FIGURES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Ticks in the safe state", "guard_steps", str),
     ("Means from", "averaged_from", "{:g} s".format),
     ("Ran until", "simulated_time", "{:g} s".format),
-    ("Ran to its end", "complete", lambda done: "yes" if done else "no"),
+    ("Ran to its end, and is whole", "complete", lambda done: "yes" if done else "no"),
     ("Times real time", "real_time_factor", "{:.3g}".format),
+    ("Date", "date", str),
+    ("Version of wec_nodes", "version", str),
 ]
 
 
@@ -60,44 +76,65 @@ def short_names(folders: Sequence[Path]) -> list[str]:
     return [str(path.relative_to(shared)) for path in paths]
 
 
-def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | None = None) -> None:
+def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | None = None) -> list[dict[str, Any]]:
+    """Write the page of one results folder, or of several side by side under `names`. Returns their summaries."""
     runs = [_read(folder, name) for folder, name in zip(folders, names or short_names(folders), strict=True)]
     page = Page(f"wec_nodes: {', '.join(run.name for run in runs)}")
+    if incomplete := [[run.name, run.summary["incomplete_reason"]] for run in runs if not run.summary["complete"]]:
+        page.table("Incomplete results", [["Run", "Why"], *incomplete])
     figures = [figure for figure in _FIGURES if any(figure[1] in run.summary for run in runs)]
     rows = [[title, *(_cell(run.summary.get(key), show) for run in runs)] for title, key, show in figures]
     page.table("Summary", [["", *(run.name for run in runs)], *rows])
-    for title, draw in panels(runs):
-        with page.plots(title, len(runs)) as row:
-            for axes, run in zip(row, runs, strict=True):
+    drawn = [run for run in runs if run.detail and run.ticks]
+    for title, draw in panels(drawn) if drawn else ():
+        with page.plots(title, len(drawn)) as row:
+            for axes, run in zip(row, drawn, strict=True):
                 draw(axes, run)
                 if len(runs) > 1:
                     axes.set_title(run.name, pad=18)
     for run in runs:
         _list_events(page, run)
     page.write(path)
+    return [run.summary for run in runs]
 
 
 def _read(folder: Path, name: str) -> Traces:
     try:
-        return read_traces(folder, name)
+        return read_traces(folder, name, read_summary(folder, name))
     except (KeyError, IndexError) as error:
         raise InputError(f"{folder}: its files are damaged or not of one run ({error} is missing)") from None
 
 
 def _list_events(page: Page, run: Traces) -> None:
+    """A row for each condition, and then its first few events, so that a frequent one cannot hide a rare one."""
     if not run.events:
         return
-    events = list(zip(*(run.events[column] for column in ("time", "source", "name", "active")), strict=True))
-    rows = [[f"{time:g}", source, name, "began" if active else "ended"] for time, source, name, active in events]
-    more = f", the first {_MOST_EVENTS} of {len(rows)}" if len(rows) > _MOST_EVENTS else ""
-    page.table(f"Events: {run.name}{more}", [["Time (s)", "Source", "Event", ""], *rows[:_MOST_EVENTS]])
+    counts = run.events.get("count", np.ones(len(run.events["time"])))
+    events = zip(*(run.events[column] for column in ("time", "source", "name", "active")), counts, strict=True)
+    totals: dict[tuple[str, str], _Total] = {}
+    listed = []
+    for time, source, name, active, count in events:
+        total = totals.setdefault((source, name), _Total(first=time))
+        total.events += 1
+        total.onsets += int(count) if active else 0
+        total.last, total.active = time, bool(active)
+        if total.events <= _LISTED_EVENTS:
+            change = "ended" if not active else "began" if count == 1 else f"began {count:.0f} more times"
+            listed.append([f"{time:g}", source, name, change])
+    rows = [
+        [*condition, str(total.onsets), f"{total.first:g}", f"{total.last:g}", "holds" if total.active else "ended"]
+        for condition, total in totals.items()
+    ]
+    heading = ["Source", "Event", "Onsets", "First (s)", "Last change (s)", "At the end"]
+    page.table(f"Faults and fallbacks: {run.name}", [heading, *rows])
+    more = f", the first {_LISTED_EVENTS} of each kind" if len(listed) < len(counts) else ""
+    page.table(f"Events: {run.name}{more}", [["Time (s)", "Source", "Event", ""], *listed])
 
 
 def finish(folder: Path, scenario: Scenario) -> str:
     """Add the summary and the report to a run's tables. Returns what to tell the user."""
     seal(folder)
-    summary = write_summary(folder, scenario)
-    if summary is None:
+    if write_summary(folder, scenario) is None:
         return "The run ended before its first tick."
-    write_report([folder], folder / REPORT)
+    [summary] = write_report([folder], folder / REPORT)
     return f"{headline(summary)}\nReport: {folder / REPORT}"

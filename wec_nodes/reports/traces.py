@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from wec_nodes.core.arrays import Array
-from wec_nodes.results.finished import read_summary
 from wec_nodes.results.names import EVENTS, TICKS, TIMESERIES
-from wec_nodes.results.reader import Columns, read_pieces, read_whole
+from wec_nodes.results.reader import Columns, extent_of, read_pieces, read_whole
 
 _DETAIL = 12  # natural periods
 _OUTLINE = 600  # points
@@ -17,6 +16,8 @@ _OUTLINE = 600  # points
 
 @dataclass(frozen=True)
 class Traces:
+    """One run, reduced to what is drawn. Columns of a table that has no rows are absent."""
+
     name: str
     summary: dict[str, Any]
     detail: Columns
@@ -24,16 +25,19 @@ class Traces:
     ticks: Columns
     events: Columns
     outline_time: Array
+    """s, at most 600 times that span the run; `energy` and `reach` have a value for each."""
     energy: Array
     """J of electrical energy since the start."""
     reach: dict[str, Array]
     """The largest excursion of each degree of freedom around each time of the outline."""
 
 
-def read_traces(folder: Path, name: str) -> Traces:
-    summary = read_summary(folder)
+def read_traces(folder: Path, name: str, summary: dict[str, Any]) -> Traces:
+    """Read the tables once, in bounded memory. `name` is what the report calls the run."""
     end, span = summary["simulated_time"], _DETAIL * summary["natural_period"]
-    start = max(min(summary["averaged_from"], end - span), 0.0)
+    samples = extent_of(folder / TIMESERIES)
+    last_sample = min(end, samples.end) if samples else 0.0
+    start = max(min(summary["averaged_from"], last_sample - span), 0.0)
     detail: list[Columns] = []
     power, count = np.zeros(_OUTLINE), np.zeros(_OUTLINE)
     reach: dict[str, Array] = {dof: np.full(_OUTLINE, np.nan) for dof in summary["dofs"]}
@@ -51,7 +55,7 @@ def read_traces(folder: Path, name: str) -> Traces:
     return Traces(
         name=name,
         summary=summary,
-        detail={column: np.concatenate([piece[column] for piece in detail]) for column in detail[0]},
+        detail={column: np.concatenate([piece[column] for piece in detail]) for column in next(iter(detail), ())},
         ticks=read_whole(folder / TICKS),
         events=read_whole(folder / EVENTS),
         outline_time=times,

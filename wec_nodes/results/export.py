@@ -10,7 +10,6 @@ from scipy.io import savemat
 
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.signals import SECOND
-from wec_nodes.results.finished import read_summary
 from wec_nodes.results.names import TABLES, TICKS, TIMESERIES, UNITS
 from wec_nodes.results.reader import read_pieces, read_whole
 
@@ -28,19 +27,24 @@ def _for_matlab(value: Any) -> Any:
     return np.nan if value is None else np.array(value, dtype=object) if isinstance(value, list) else value
 
 
-def write_mat(folder: Path, path: Path) -> None:
-    """A struct of columns for each table, one of their units, and the summary."""
-    content = {"summary": read_summary(folder), "units": _units(folder)}
+def write_mat(folder: Path, summary: dict[str, Any], path: Path) -> None:
+    """A struct of columns for each table, one of their units, and the `summary` that `read_summary` gave."""
+    content = {"summary": summary, "units": _units(folder)}
     content |= {Path(name).stem: read_whole(folder / name) for name in TABLES}
     savemat(path, _for_matlab(content), long_field_names=True, oned_as="column", do_compression=True)
 
 
-def write_mcap(folder: Path, path: Path) -> None:
-    """A topic for the samples and one for the ticks, with a named number for each column, which a bag's blocks lack."""
+def write_mcap(folder: Path, summary: dict[str, Any], path: Path) -> None:
+    """A topic for the samples and one for the ticks, with a named number for each column, which a bag's blocks lack.
+
+    The summary goes into a metadata record.
+    """
     units = _units(folder)
     with path.open("wb") as file:
         writer = Writer(file)
         writer.start()
+        texts = {key: value if isinstance(value, str) else json.dumps(value) for key, value in summary.items()}
+        writer.add_metadata("summary", texts)
         for table in (TIMESERIES, TICKS):
             channel = None
             for piece in read_pieces(folder / table):

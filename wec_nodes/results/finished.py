@@ -1,47 +1,130 @@
 """A finished run: its summary, and how it is told to the user."""
 
 import json
+import logging
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from wec_nodes.bags.reader import BagReader
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.settings import SettingError
 from wec_nodes.files.outputs import write_text
 from wec_nodes.files.yaml import read_yaml
 from wec_nodes.results.folder import FORMAT
-from wec_nodes.results.names import SCENARIO, SUMMARY
-from wec_nodes.results.summary import summarise
+from wec_nodes.results.names import BAG, COMMANDS, SCENARIO, SUMMARY, TABLES, TICKS, TIMESERIES
+from wec_nodes.results.reader import Extent, extent_of
+from wec_nodes.results.summary import slack, summarise
 from wec_nodes.scenario.schema import Scenario, parse_scenario
+
+_log = logging.getLogger(__name__)
 
 
 def write_summary(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
-    """None if the run wrote nothing."""
-    summary = summarise(folder, scenario)
+    """Work out the summary of a run that has ended, and store it. None if the run wrote nothing."""
+    summary = _work_out(folder, scenario)
     if summary:
-        write_text(folder / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+        _store(folder, summary)
     return summary
 
 
-def read_summary(folder: Path) -> dict[str, Any]:
-    """Worked out from the tables if the run was killed before it could write one."""
-    if (folder / SUMMARY).is_file():
-        try:
-            stored = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
-            newer = stored["format"] > FORMAT
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{folder / SUMMARY}: is damaged; delete it, and it will be worked out again") from None
-        if newer:
-            raise InputError(f"{folder / SUMMARY}: its format is newer than this version reads; upgrade wec_nodes")
-        return dict(stored)
+def read_summary(folder: Path, name: object = None) -> dict[str, Any]:
+    """The summary of a results folder, checked against its files. Every reader of results starts here.
+
+    If the run was cut short, or a file has been since, `complete` is false, `incomplete_reason` says why, and a note
+    is logged, under `name` if that is given. Without a summary.json, the figures are worked out from the tables.
+    """
+    extents = {table: extent_of(folder / table) for table in TABLES} if folder.is_dir() else {}
+    summary = _stored(folder)
+    # One that was worked out while the run was still going says too little.
+    if summary is None or ((ticks := extents[TICKS]) and ticks.rows > summary["steps"] and not summary["complete"]):
+        summary = _recover(folder)
+    reasons = []
+    if not summary["complete"]:
+        reasons.append(summary.get("incomplete_reason") or f"the run was cut short at {summary['simulated_time']:g} s")
+    reasons += [f"{table} {loss}" for table in TABLES if (loss := _loss(table, extents[table], summary))]
+    reasons += _bag_losses(folder / BAG)
+    if reasons:
+        _log.warning("%s: incomplete: %s", name or folder, "; ".join(reasons))
+    return summary | {"complete": not reasons, "incomplete_reason": "; ".join(reasons) or None}
+
+
+def _work_out(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
+    summary = summarise(folder, scenario)
+    if summary is None:
+        return None
+    rows = {table: extent.rows for table in TABLES if (extent := extent_of(folder / table))}
+    return summary | {"rows": rows}
+
+
+def _store(folder: Path, summary: dict[str, Any]) -> None:
+    write_text(folder / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
+
+
+def _stored(folder: Path) -> dict[str, Any] | None:
+    path = folder / SUMMARY
+    if not path.is_file():
+        return None
+    try:
+        stored = dict(json.loads(path.read_text(encoding="utf-8-sig")))
+        if stored["format"] > FORMAT:
+            raise InputError(f"{path}: its format is newer than this version reads; upgrade wec_nodes")
+        counts = [stored["steps"], stored["simulated_time"], stored["complete"], *stored.get("rows", {}).values()]
+        if min(counts) >= 0 and stored["rig"]:
+            return stored
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError, AttributeError):
+        pass
+    raise InputError(f"{path}: is damaged; delete it, and it will be worked out again")
+
+
+def _recover(folder: Path) -> dict[str, Any]:
+    """The summary of a run that was killed before it could write one, or that has lost it."""
     if not (folder / SCENARIO).is_file():
         raise InputError(f"{folder}: holds no results; give the folder that a run wrote")
     try:
-        summary = write_summary(folder, parse_scenario(read_yaml(folder / SCENARIO, newest_format=1)))
+        summary = _work_out(folder, parse_scenario(read_yaml(folder / SCENARIO, newest_format=1)))
     except SettingError as error:
         raise InputError(f"{folder / SCENARIO}: {error}") from None
+    except KeyError as error:
+        raise InputError(f"{folder}: its files are damaged or not of one run ({error} is missing)") from None
     if summary is None:
-        raise InputError(f"{folder}: its run ended before the first tick, so there is nothing to report")
+        missing = [table for table in (TIMESERIES, TICKS) if not (folder / table).exists()]
+        cause = f"{missing[0]} is missing" if missing else "its run or its tables were cut short before the first tick"
+        raise InputError(f"{folder}: {cause}, so there is nothing to report")
+    if not os.path.lexists(folder / SUMMARY):
+        with suppress(InputError):  # the folder may be read-only
+            _store(folder, summary)
     return summary
+
+
+def _loss(table: str, extent: Extent | None, summary: dict[str, Any]) -> str:
+    """What is wrong with a table's length, if anything."""
+    if extent is None:
+        return "is missing"
+    written = summary.get("rows", {}).get(table, summary["steps"] if table == TICKS else 0)
+    if extent.rows < written:
+        return f"is truncated: it has {extent.rows} of its {written} rows"
+    # The oldest summaries count no rows, and one that was worked out afterwards counts only what was left.
+    # In real time, commands end early where the controller has stopped.
+    always_commanded = summary["rig"] == "sim" and "no_command" not in summary.get("fallback_reasons", ())
+    must_reach_the_end = table == TIMESERIES or (table == COMMANDS and always_commanded)
+    if must_reach_the_end and extent.end < summary["simulated_time"] - slack(summary["rig"]):
+        return f"is truncated: it ends at {extent.end:g} s of {summary['simulated_time']:g} s"
+    return "is truncated in the middle of a line" if extent.unfinished else ""
+
+
+def _bag_losses(path: Path) -> list[str]:
+    """As far as opening it shows. A bag that is not there at all was never recorded, or has been put elsewhere."""
+    if not path.is_dir():
+        return []
+    try:
+        with BagReader(path) as bag:
+            return [f"in the bag, {loss}" for loss in bag.losses]
+    except InputError as error:
+        return [str(error)]
 
 
 def with_prefix(value: float, unit: str) -> str:
@@ -53,6 +136,7 @@ def with_prefix(value: float, unit: str) -> str:
 
 
 def headline(summary: dict[str, Any]) -> str:
+    """The few lines that close a run."""
     power = with_prefix(summary["mean_electrical_power"], "W")
     lines = [
         f"Harvested {power} of electrical power from {summary['averaged_from']:g} s to {summary['simulated_time']:g} s"
@@ -64,4 +148,6 @@ def headline(summary: dict[str, Any]) -> str:
         if summary[key]:
             counts = ", ".join(f"{name} {count}" for name, count in summary[key].items())
             lines.append(f"{title}, of {summary['steps']} ticks: {counts}")
+    if not summary["complete"]:
+        lines.append(f"Incomplete: {summary['incomplete_reason']}")
     return "\n".join(lines)

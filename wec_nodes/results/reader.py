@@ -1,10 +1,11 @@
 """Reads a run's tables a piece at a time, so that a long run needs little more memory than a short one."""
 
 import csv
+import math
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,19 +14,32 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
 
 Columns = dict[str, NDArray[Any]]
+"""Rows of a table, by the column's name: numbers, or text as objects."""
 _TEXT_COLUMNS = {"fallback", "guard", "source", "name"}
 _PIECE = 20_000  # rows
 
 
-def read_pieces(path: Path) -> Iterator[Columns]:
-    """A last line that a killed writer left unfinished is passed over."""
+def read_pieces(path: Path, until: float = math.inf) -> Iterator[Columns]:
+    """A table's rows up to the time `until` (s), some thousands at a time, as an array for each column.
+
+    A last line that is unfinished is passed over, and a table that is missing has no rows. Telling the user of
+    either is the job of `finished.read_summary`.
+    """
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
-            header = next(csv.reader([file.readline()]), [])
+            if not (first_line := file.readline()).endswith("\n"):
+                return
+            header = next(csv.reader([first_line]), [])
             if header[:1] != ["time"]:
                 raise InputError(f"{path}: is not a table of results, whose first column is `time`")
             while lines := [line for line in islice(file, _PIECE) if line.endswith("\n")]:
-                yield _parse(header, lines)
+                piece = _parse(header, lines)
+                if (wanted := piece["time"] <= until).all():
+                    yield piece
+                elif wanted.any():
+                    yield {name: column[wanted] for name, column in piece.items()}
+    except FileNotFoundError:
+        return
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except ValueError as error:
@@ -39,10 +53,41 @@ def _parse(header: list[str], lines: list[str]) -> Columns:
     return {name: np.array(column, dtype=object if name in _TEXT_COLUMNS else float) for name, column in cells}
 
 
-def read_whole(path: Path) -> Columns:
+def read_whole(path: Path, until: float = math.inf) -> Columns:
     """For the tables with a row per tick or fewer. One without rows gives no columns."""
-    pieces = list(read_pieces(path))
+    pieces = list(read_pieces(path, until))
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in (pieces[0] if pieces else ())}
+
+
+class Extent(NamedTuple):
+    """How much there is of a table."""
+
+    rows: int
+    """Whole ones, less the header."""
+    end: float
+    """s, the time in the last whole row, or 0 if there is none."""
+    unfinished: bool
+    """It ends in the middle of a line, or lacks even its header."""
+
+
+def extent_of(path: Path) -> Extent | None:
+    """None if the table is missing. It counts lines and parses only the last, so it is quick on any size."""
+    lines, tail, last_byte = 0, b"", b""
+    try:
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                lines, last_byte = lines + block.count(b"\n"), block[-1:]
+                # A power cut can leave megabytes of zeros, which must not push the last row out.
+                tail = (tail + block.rstrip(b"\0"))[-(1 << 16) :]
+        last_row = tail.rpartition(b"\n")[0].rstrip().rpartition(b"\n")[2]
+        end = float(last_row.partition(b",")[0]) if lines > 1 else 0.0
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{path}: is damaged: its last row does not begin with a time") from None
+    return Extent(max(lines - 1, 0), end, last_byte != b"\n")
 
 
 def stack(columns: Columns, quantity: str, names: tuple[str, ...] | list[str]) -> Array:

@@ -1,7 +1,7 @@
 """The figures of summary.json, from a run's tables."""
 
 from collections import Counter
-from importlib.metadata import PackageNotFoundError, version
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,11 @@ import numpy as np
 
 from wec_nodes.control.tuning import best_damping
 from wec_nodes.core.arrays import Array
+from wec_nodes.core.version import VERSION
 from wec_nodes.device.device import Device
 from wec_nodes.results.folder import FORMAT
 from wec_nodes.results.names import TICKS, TIMESERIES
-from wec_nodes.results.reader import Columns, read_pieces, read_whole, stack
+from wec_nodes.results.reader import Columns, extent_of, read_pieces, read_whole, stack
 from wec_nodes.results.writer import forecast_lead
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.simulator.body import Body
@@ -36,12 +37,21 @@ class _Score:
         }
 
 
+def slack(rig: str) -> float:
+    """s by which whole tables of one run may differ at their end: in real time the last ticks may lack messages."""
+    return 1e-6 if rig == "sim" else 1.0
+
+
 def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
-    """None if the run wrote nothing."""
-    ticks = read_whole(folder / TICKS)
-    if not ticks or next(read_pieces(folder / TIMESERIES), None) is None:
+    """The summary of the time that both the ticks and the samples cover. None if there is none."""
+    samples = extent_of(folder / TIMESERIES)
+    if not samples or not samples.rows:
+        return None
+    ticks = read_whole(folder / TICKS, until=samples.end + slack(scenario.rig.type))
+    if not ticks:
         return None
     device, end = scenario.plant_device, float(ticks["time"][-1])
+    complete = scenario.timing.ticks(end) >= scenario.ticks
     # A run that was cut short before it settled still gets means, over all that there is.
     settle = scenario.settle if scenario.settle and scenario.settle < end else 0.0
     wall_time = float(ticks["wall_time"][-1])
@@ -52,7 +62,8 @@ def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
         **(_real_time(ticks, scenario) if scenario.rig.on_serial_port else {}),
         "simulated_time": end,
         "averaged_from": settle,
-        "complete": scenario.timing.ticks(end) >= scenario.ticks,
+        "complete": complete,
+        "incomplete_reason": None if complete else f"the run was cut short at {end:g} s of {scenario.duration:g} s",
         "real_time_factor": (end - float(ticks["time"][0])) / wall_time if wall_time > 0 else None,
         "device": device.name,
         "controller": scenario.controller.type,
@@ -61,15 +72,8 @@ def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
         "forecast_lead": forecast_lead(scenario) / scenario.timing.control_rate,
         "dofs": list(device.dofs),
         "stroke_limit": dict(zip(device.ptos.names, device.ptos.stroke.tolist(), strict=True)),
-        "version": _version(),
+        "version": VERSION,
     }
-
-
-def _version() -> str | None:
-    try:
-        return version("wec_nodes")
-    except PackageNotFoundError:  # colcon installs no Python metadata
-        return None
 
 
 def _from_ticks(ticks: Columns) -> dict[str, Any]:
@@ -107,7 +111,8 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
     estimate = _Score(device.dofs)
     delay = timing.samples(scenario.motion.latency)
     on_ticks, tick_excitation = [], []
-    for piece in read_pieces(folder / TIMESERIES):
+    end = float(ticks["time"][-1]) + timing.interval / 2
+    for piece in read_pieces(folder / TIMESERIES, end):
         settled = piece["time"] > settle
         force, excitation = stack(piece, "pto_force", ptos.names), _excitation(piece, device)
         mechanical = -(force * ptos.extension(stack(piece, "velocity", device.dofs))).sum(axis=1)
@@ -128,7 +133,7 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
     forecast.add(stack(ticks, "forecast", device.dofs)[rows[times > settle]], truth[truth_rows[times > settle]])
     damping = best_damping(device, truth, timing.control_rate, settle, scenario.guard.stroke_fraction)
     power, absorbed = sums / np.maximum(counts, 1)
-    passive = _passive_power(folder, device, timing.interval, damping, settle)
+    passive = _passive_power(read_pieces(folder / TIMESERIES, end), device, timing.interval, damping, settle)
     return {
         "mean_electrical_power": float(power),
         "mean_mechanical_power": float(absorbed),
@@ -142,12 +147,12 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
     }
 
 
-def _passive_power(folder: Path, device: Device, interval: float, damping: Array, settle: float) -> float:
-    """The same plant in the same waves, at a constant damping."""
+def _passive_power(samples: Iterable[Columns], device: Device, interval: float, damping: Array, settle: float) -> float:
+    """Mean electrical W of the same plant in the same waves, at a constant damping."""
     body = Body(device, interval)
     body.set_damping(damping)
     total, count, last = 0.0, 0, None
-    for piece in read_pieces(folder / TIMESERIES):
+    for piece in samples:
         force = _excitation(piece, device)
         states = body.advance(np.concatenate([force[:1] if last is None else last, force]))
         power = device.ptos.electrical_power(body.forces().generator, states @ body.dynamics.pto_velocity.T)
