@@ -10,6 +10,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.core.errors import InputError
@@ -21,13 +22,15 @@ from wec_nodes.hydro.bem.hydrodynamics import (
     by_dof,
     check_gravity,
     check_size,
+    check_stored_size,
+    decode_texts,
     dof_name,
 )
-from wec_nodes.hydro.bem.netcdf import Variable, load
 from wec_nodes.hydro.coefficients import MOTIONS
 
 
 def is_bemio(path: Path) -> bool:
+    """Whether an HDF5 file is BEMIO's, and not NetCDF 4."""
     with h5py.File(path) as file:
         return "simulation_parameters" in file
 
@@ -38,13 +41,17 @@ def read_bemio(path: Path) -> Hydrodynamics:
 
 
 def _read(path: Path, file: Any) -> Hydrodynamics:
+    def load(name: str) -> NDArray[Any]:
+        check_stored_size(path, name, file[name].size)
+        return np.asarray(file[name][()])
+
     def array(name: str) -> Array:
         if name not in file:
             raise InputError(f"{path}: has no '{name}'; write it again with BEMIO")
-        return load(path, file[name]).astype(float)
+        return load(name).astype(float)
 
     def text(name: str) -> str:
-        return "".join(Variable((), load(path, file[name])).texts()) if name in file else ""
+        return "".join(decode_texts(load(name))) if name in file else ""
 
     def parameter(name: str) -> Array:
         return array(f"simulation_parameters/{name}").ravel()

@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.core.errors import InputError
@@ -53,6 +54,7 @@ class Hydrodynamics:
     """What was assumed or left out, and what looks wrong."""
 
     def body(self, dof: str) -> Body:
+        """The body that this degree of freedom moves; one with only a name if the file says nothing of it."""
         return next((body for body in self.bodies if body.name == body_of(dof)), Body(body_of(dof)))
 
     def find_dof(self, name: str) -> str | None:
@@ -63,6 +65,7 @@ class Hydrodynamics:
         return (numbered | {dof: dof for dof in dofs}).get(plain_name(name))
 
     def select(self, dofs: Sequence[str]) -> Self:
+        """With these degrees of freedom alone, in this order."""
         index = [self.coefficients.dofs.index(dof) for dof in dofs]
         pairs = np.ix_(index, index)
         return replace(
@@ -73,6 +76,7 @@ class Hydrodynamics:
         )
 
     def noting(self, *notes: str) -> Self:
+        """A copy with these notes added."""
         return replace(self, notes=(*self.notes, *notes))
 
     def in_water_of(self, density: float) -> Self:
@@ -89,7 +93,16 @@ class Hydrodynamics:
         )
 
 
+def decode_texts(values: NDArray[Any]) -> list[str]:
+    """The texts of an array from a binary file, which may hold them as bytes or as single characters."""
+    values = np.atleast_1d(values)
+    if values.dtype == "S1":  # spelt along the last axis
+        return [b"".join(row).decode(errors="replace") for row in values.reshape(-1, values.shape[-1])]
+    return [text.decode(errors="replace") if isinstance(text, bytes) else str(text) for text in values.ravel()]
+
+
 def plain_name(text: str) -> str:
+    """In lower case, with one underscore for each run of anything but letters and digits."""
     return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")
 
 
@@ -104,15 +117,25 @@ def body_names(given: Sequence[str]) -> list[str]:
 
 
 def dof_name(body: str, motion: str) -> str:
+    """Such as `float_heave`, or `heave` for a lone body, which has no name."""
     return f"{body}_{motion}" if body else motion
 
 
 def check_gravity(path: Path, gravity: float) -> None:
+    """Refuse a file whose gravity is not the Earth's in m/s^2, which betrays other units."""
     if not abs(gravity / GRAVITY - 1) < 0.01:
         raise InputError(f"{path}: gravity is {gravity:g}, not {GRAVITY} m/s^2 within 1%; run the solver in SI units")
 
 
+def check_stored_size(path: Path, name: str, size: int) -> None:
+    """Refuse an array of HDF5 before it is read, since it may be far larger than its compressed file."""
+    most = 2 * MAX_VALUES  # real and imaginary parts
+    if size > most:
+        raise InputError(f"{path}: {name} has over {most:,} values; solve fewer frequencies")
+
+
 def check_size(path: Path, dofs: int, frequencies: int, headings: int) -> None:
+    """Refuse counts that would make the arrays too large, before they are built."""
     if dofs > MAX_DOFS:
         raise InputError(f"{path}: has {dofs} degrees of freedom, above the limit of {MAX_DOFS}; solve fewer bodies")
     if frequencies * dofs * max(dofs, headings) > MAX_VALUES:
