@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import truth
 
+from wec_nodes.control.schedule import improve
 from wec_nodes.control.switching import LatchingController
 from wec_nodes.core.errors import InputError
 from wec_nodes.prediction import fixed_time
@@ -96,7 +97,7 @@ def test_no_latching_iteration_lowers_the_energy():
         schedule = (random.random(ticks) < latched).astype(np.intp)
         energies = [energy(schedule)]
         for _ in range(10):
-            schedule = controller._improve(stages, schedule, state).schedule
+            schedule = improve(stages, schedule, np.append(state, 1)).schedule
             energies.append(energy(schedule))
         assert np.diff(energies).min() >= -1e-9 * energies[-1]
         assert energies[-1] > energies[0]

@@ -15,6 +15,8 @@ from wec_nodes.prediction.base import horizon_ticks
 
 
 class ControllerSettings(MethodSettings):
+    """The keys under `controller` that every type has."""
+
     deadline: float | None = Field(None, gt=0)
     """s of wall time after which a step counts as late. Absent, half a tick in real time, and none in lock-step."""
 
@@ -39,6 +41,7 @@ class PredictiveSettings(ControllerSettings):
 
 
 def require_reactive(settings: ControllerSettings, setup: Setup) -> None:
+    """Raise SettingError unless every PTO can drive the body."""
     ptos = setup.model.ptos
     for name, reactive in zip(ptos.names, ptos.reactive, strict=True):
         if not reactive:
@@ -47,6 +50,7 @@ def require_reactive(settings: ControllerSettings, setup: Setup) -> None:
 
 
 def per_pto(key: str, value: float | list[float], setup: Setup) -> Array:
+    """The setting `key`, given as one number or a list, as an array with a value for each PTO."""
     names = setup.model.ptos.names
     if isinstance(value, list) and len(value) != len(names):
         raise SettingError(key, f"needs one number, or one for each of {', '.join(names)}")
@@ -54,6 +58,7 @@ def per_pto(key: str, value: float | list[float], setup: Setup) -> Array:
 
 
 def checked_damping(value: float | list[float], setup: Setup) -> Array:
+    """The setting `damping` for each PTO, N s/m in all. Raises SettingError where a PTO cannot give it."""
     ptos, wanted = setup.model.ptos, per_pto("damping", value, setup)
     for name, damping, low, high in zip(ptos.names, wanted, ptos.min_damping, ptos.max_damping, strict=True):
         if not low <= damping <= high:
@@ -63,11 +68,14 @@ def checked_damping(value: float | list[float], setup: Setup) -> Array:
 
 @dataclass(slots=True)
 class Decision:
+    """What a controller asks of the PTOs until its next decision."""
+
     damping: Array | None
-    """Total, for each PTO. None asks for the best constant damping for the sea met so far."""
+    """N s/m in all, for each PTO. None asks for the best constant damping for the sea met so far."""
     force: Array | None = None
-    """On the body, besides the damping's, for reactive PTOs. The drive reaches it in a straight line over one tick."""
+    """N on the body, besides the damping's, for reactive PTOs. A drive reaches it in a straight line over one tick."""
     iterations: int = 0
+    """Of a solver, for the record."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,8 +86,11 @@ class Failure:
 
 
 class Controller(ABC):
+    """Turns the estimate and the forecast of a tick into a decision. `Supervisor` covers for it where it cannot."""
+
     settings_type: ClassVar[type[ControllerSettings]]
     needs_estimate: ClassVar[bool] = True
+    """If not, it also decides while the estimate is invalid, and is never late."""
 
     @abstractmethod
     def __init__(self, settings: Any, setup: Setup) -> None: ...

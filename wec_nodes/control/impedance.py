@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from wec_nodes.control.base import ControllerSettings, Decision
+from wec_nodes.control.response import hermitian, mobility_with_friction
 from wec_nodes.control.start import StartState
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.core.signals import Estimate
@@ -18,49 +19,51 @@ _OVERLOAD = 1.5
 
 
 class TrackingSettings(ControllerSettings):
+    """Of a controller that works out a reference motion, and holds the device to it."""
+
     stroke_fraction: float = Field(0.8, gt=0, le=1)
     """The share of the limits of stroke and velocity that the reference keeps within."""
     tracking: float = Field(1.0, gt=0, le=10)
     """The strength of the feedback on the reference, over the device's own stiffness and impedance."""
 
 
-def limits(ptos: Ptos) -> Array:
+def peak_limits(ptos: Ptos) -> Array:
     """On the peaks of extension, velocity and force: 3 x PTOs."""
     return np.array([ptos.stroke, ptos.max_velocity, _OVERLOAD * ptos.max_force])
 
 
-def matched(setup: Setup, omega: Array) -> ComplexArray:
+def matched_response(setup: Setup, omega: Array) -> ComplexArray:
     """The best extension, velocity and force on the body of each PTO, per excitation.
 
     The result is multipliers x frequencies x 3 x PTOs x dofs. It has the most power less copper loss less a multiplier
     times the squared extension. With neither, it is the complex-conjugate velocity: excitation over twice the damping.
     """
     model, ptos = setup.model, setup.model.ptos
-    natural, identity = 2 * np.pi / model.period, np.eye(len(ptos.names))
-    from_force = ptos.mapping @ model.mobility(omega)
-    friction = np.linalg.inv(identity + from_force @ ptos.mapping.T * ptos.min_damping)
-    free, mobility = friction @ from_force, friction @ from_force @ ptos.mapping.T
-    adjoint = mobility.conj().transpose(0, 2, 1)
+    natural = 2 * np.pi / model.period
+    free, mobility = mobility_with_friction(model, omega)
+    adjoint = hermitian(mobility)
     # The second term leaves short waves alone, where radiation has died away and nothing else would limit the gain.
     shape = (natural / omega) ** 2 + (omega / (2 * natural)) ** 4
     weight = MULTIPLIERS[:, None, None, None] * shape[:, None, None] * np.diag(model.pto_inertia * natural) / 4
     # A current curve steepens, so the loss is that of a large force.
     large = 0.8 * np.where(np.isfinite(ptos.max_force), ptos.max_force, model.pto_inertia * natural**2 * ptos.stroke)
+    # The cost is quadratic in the force, and least where its gradient is zero.
     curvature = mobility + adjoint + 2 * np.diag(ptos.loss(large) / large**2) + 2 * adjoint @ weight @ mobility
     force = -np.linalg.solve(curvature, free + 2 * adjoint @ weight @ free)
     velocity = free + mobility @ force
     return np.stack([velocity / (1j * omega[:, None, None]), velocity, force], axis=2)
 
 
-def choose(setup: Setup, motions: Array, fraction: float) -> int:
-    """The multiplier that yields the most electrical energy within the limits, or else passes them least.
+def choose_multiplier(setup: Setup, motions: Array, fraction: float) -> int:
+    """The index of the multiplier that yields the most energy within the limits, or else passes them least.
 
-    `motions` is multipliers x times x 3 x PTOs.
+    `motions` is multipliers x times x (extension, velocity, force) x PTOs, and may use `fraction` of each limit.
     """
     ptos = setup.model.ptos
-    use = (np.abs(motions).max(axis=1) / limits(ptos)).max(axis=(1, 2))
+    use = (np.abs(motions).max(axis=1) / peak_limits(ptos)).max(axis=(1, 2))
+    _, velocity, force = np.moveaxis(motions, 2, 0)
     # With soft ends, because what a spring takes or gives across the edge of the window is returned outside it.
-    energy = ptos.electrical_power(motions[:, :, 2], motions[:, :, 1]).sum(axis=2) @ np.hanning(motions.shape[1])
+    energy = ptos.electrical_power(force, velocity).sum(axis=2) @ np.hanning(motions.shape[1])
     return int(np.argmax(np.where(use <= fraction, energy, -np.inf)) if use.min() <= fraction else np.argmin(use))
 
 
@@ -80,6 +83,7 @@ class Drive:
         self._ptos, self._dynamics = ptos, LinearDynamics(model)
         self._state = StartState(setup, self._dynamics, ahead=setup.timing.period)
         self._cushion = self._STIFFNESS * model.pto_inertia * natural**2
+        # s to take a large force off, and s by which the cushion looks ahead.
         unloading = np.minimum(ptos.max_force, model.pto_inertia * natural**2 * ptos.stroke) / ptos.max_force_rate
         self._lead = 0.5 / natural + 0.3 * unloading
 
@@ -87,11 +91,11 @@ class Drive:
         """For a force on the body of `force` - `stiffness` x extension - `damping` x velocity, besides the friction."""
         ptos, state = self._ptos, self._state.update(estimate)
         extension = self._dynamics.pto_position @ state
-        coming, onset = extension + self._lead * (self._dynamics.pto_velocity @ state), self._ONSET * ptos.stroke
-        total = force - stiffness * extension - self._cushion * (coming - coming.clip(-onset, onset))
-        return Decision(
-            np.minimum(ptos.min_damping + damping, ptos.max_damping), total.clip(-ptos.max_force, ptos.max_force)
-        )
+        coming = extension + self._lead * (self._dynamics.pto_velocity @ state)
+        onset = self._ONSET * ptos.stroke
+        total_force = force - stiffness * extension - self._cushion * (coming - coming.clip(-onset, onset))
+        total_damping = np.minimum(ptos.min_damping + damping, ptos.max_damping)
+        return Decision(total_damping, total_force.clip(-ptos.max_force, ptos.max_force))
 
 
 class Tracker:
@@ -109,7 +113,7 @@ class Tracker:
         self._damping = np.minimum(stiffness / natural, ptos.max_damping - ptos.min_damping)
 
     def follow(self, estimate: Estimate, reference: Array) -> Decision:
-        """`reference` is the extension, velocity and force of each PTO."""
+        """`reference` is the extension, velocity and force on the body, `delay` s after the tick: 3 x PTOs."""
         extension, velocity, force = reference
         force = force + self._stiffness * extension + self._damping * velocity
         return self._drive.command(estimate, self._damping, self._stiffness, force)

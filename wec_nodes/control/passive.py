@@ -18,6 +18,8 @@ class PassiveSettings(ControllerSettings):
 
 
 class PassiveController(Controller):
+    """The baseline that the other controllers are measured against."""
+
     settings_type = PassiveSettings
     needs_estimate = False
 

@@ -1,14 +1,16 @@
 """A spring and a damper on each PTO: as given, or the best for the sea met so far."""
 
+from functools import partial
 from typing import Self
 
 import numpy as np
 import scipy.fft
 
 from wec_nodes.control.base import Controller, ControllerSettings, Decision, checked_damping, per_pto, require_reactive
-from wec_nodes.control.impedance import Drive, limits
-from wec_nodes.control.tuning import PassiveResponse
+from wec_nodes.control.impedance import Drive, peak_limits
+from wec_nodes.control.response import PassiveResponse
 from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.search import PatternSearch
 from wec_nodes.core.settings import SettingError
 from wec_nodes.core.signals import Estimate, Forecast
 from wec_nodes.device.setup import Setup
@@ -20,10 +22,14 @@ _SOFTEST = 0.95
 """The share of the device's own stiffness that a negative spring may cancel."""
 _USE = 0.85
 """Of the limits, by the largest motion so far."""
+_STEP = 1.06
+"""The factor by which a value changes at a time: too little to jolt the device."""
+_DAMPING, _STIFFNESS = 0, 1
+"""The rows of the values that are tuned."""
 
 
 def own_stiffness(setup: Setup) -> Array:
-    """What each PTO feels in a slow push."""
+    """What each PTO feels in a slow push, N/m."""
     model = setup.model
     stiffness = model.stiffness + model.inertia * (2 * np.pi / model.period / 1000) ** 2
     compliance: Array = np.diag(model.ptos.mapping @ np.linalg.solve(stiffness, model.ptos.mapping.T))
@@ -47,64 +53,63 @@ class ReactiveSettings(ControllerSettings):
 
 
 class ReactiveController(Controller):
+    """What the settings leave open is tuned online, by linear theory on the excitation estimated so far.
+
+    The values are 2 x PTOs: the generating damping (N s/m), and the stiffness together with the device's own (N/m).
+    Both are then positive, so the search can scale them.
+    """
+
     settings_type = ReactiveSettings
 
     def __init__(self, settings: ReactiveSettings, setup: Setup) -> None:
-        model, self._ptos, self._own = setup.model, setup.model.ptos, own_stiffness(setup)
-        self._drive = Drive(setup)
-        self._period = setup.timing.ticks(model.period)
-        self._size = scipy.fft.next_fast_len((_SPAN + 10) * self._period, real=True)
-        self._history = History(_SPAN * self._period, len(model.dofs), longest_gap=self._period)
-        self._omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, setup.timing.period)[1 : _BAND * _SPAN, None]
+        model, ptos = setup.model, setup.model.ptos
+        self._ptos, self._own_stiffness, self._drive = ptos, own_stiffness(setup), Drive(setup)
+        self._period_ticks = period = setup.timing.ticks(model.period)
+        self._history = History(_SPAN * period, len(model.dofs), longest_gap=period)
+        self._fft_size = scipy.fft.next_fast_len((_SPAN + 10) * period, real=True)
+        self._band = slice(1, _BAND * _SPAN)
+        self._omega = 2 * np.pi * scipy.fft.rfftfreq(self._fft_size, setup.timing.period)[self._band, None]
         self._response = PassiveResponse(model, self._omega[:, 0])
-        # The search is on the logarithms of the generating damping, and of the stiffness with the device's own.
-        span = self._ptos.max_damping - self._ptos.min_damping
-        damping = np.minimum(model.pto_inertia * np.pi / model.period, span)
+
+        most_damping = ptos.max_damping - ptos.min_damping
+        damping = np.minimum(model.pto_inertia * np.pi / model.period, most_damping)
         if settings.damping is not None:
-            damping = checked_damping(settings.damping, setup) - self._ptos.min_damping
+            damping = checked_damping(settings.damping, setup) - ptos.min_damping
         spring = per_pto("stiffness", settings.stiffness or 0.0, setup)
-        self._values = np.array([damping, self._own + spring])
-        self._bounds = np.array([[1e-3 * span, (1 - _SOFTEST) * self._own], [span, 10 * self._own]])
-        count = len(span)
-        self._free = [
-            (row, i)
-            for row, given in enumerate((settings.damping, settings.stiffness))
-            if given is None
-            for i in range(count)
-        ]
+        self._values = np.array([damping, self._own_stiffness + spring])
+        self._lowest = np.array([1e-3 * most_damping, (1 - _SOFTEST) * self._own_stiffness])
+        self._highest = np.array([most_damping, 10 * self._own_stiffness])
+        given = {_DAMPING: settings.damping, _STIFFNESS: settings.stiffness}
+        self._knobs = [(row, pto) for row in given if given[row] is None for pto in range(len(ptos.names))]
 
     def decide(self, estimate: Estimate, forecast: Forecast) -> Decision:
         self._history.add(estimate.tick.number, estimate.excitation[-1])
-        due = estimate.tick.number % max(self._period // 4, 1) == 0
-        if self._free and due and len(self._history) >= _FIRST_TUNING * self._period:
-            self._climb()
+        due = estimate.tick.number % max(self._period_ticks // 4, 1) == 0
+        if self._knobs and due and len(self._history) >= _FIRST_TUNING * self._period_ticks:
+            search = PatternSearch(partial(self._merit, self._free_velocity()), self._knobs, self._turned)
+            self._values = search.one_round(self._values, _STEP)
         damping, stiffness = self._values
-        return self._drive.command(estimate, damping, stiffness - self._own)
+        return self._drive.command(estimate, damping, stiffness - self._own_stiffness)
 
-    def _climb(self) -> None:
-        """One round of a pattern search, in steps too small to jolt the device."""
-        past = self._history.last(len(self._history))
-        fade = np.interp(np.arange(len(past)), [0, self._period, len(past) - self._period, len(past)], [0, 1, 1, 0])
-        free = self._response.free_velocity(
-            scipy.fft.rfft(past * fade[:, None], self._size, axis=0)[1 : len(self._omega) + 1]
-        )
-        best = self._merit(free, self._values)
-        for index in self._free:
-            for factor in (1.06, 1 / 1.06):
-                trial = self._values.copy()
-                trial[index] = np.clip(trial[index] * factor, self._bounds[0][index], self._bounds[1][index])
-                if (merit := self._merit(free, trial)) > best:
-                    best, self._values = merit, trial
-                    break
+    def _free_velocity(self) -> ComplexArray:
+        """Phasors of the undamped PTOs' velocity in the excitation so far, faded in and out over a period."""
+        past, period = self._history.last(len(self._history)), self._period_ticks
+        fade = np.interp(np.arange(len(past)), [0, period, len(past) - period, len(past)], [0, 1, 1, 0])
+        return self._response.free_velocity(scipy.fft.rfft(past * fade[:, None], self._fft_size, axis=0)[self._band])
 
-    def _merit(self, free: ComplexArray, values: Array) -> float:
+    def _turned(self, values: Array, knob: tuple[int, int], factor: float) -> Array:
+        trial = values.copy()
+        trial[knob] = np.clip(values[knob] * factor, self._lowest[knob], self._highest[knob])
+        return trial
+
+    def _merit(self, free_velocity: ComplexArray, values: Array) -> float:
         """The electrical energy that these values would have given, much reduced where they would pass a limit."""
         ptos = self._ptos
-        impedance = values[0] + (values[1] - self._own) / (1j * self._omega)
-        velocity = self._response.velocity(free, impedance + ptos.min_damping)
-        phasors = np.pad([velocity / (1j * self._omega), velocity, -impedance * velocity], ((0, 0), (1, 0), (0, 0)))
-        motion = scipy.fft.irfft(phasors, self._size, axis=1)
-        use = (np.abs(motion).max(axis=1) / limits(ptos)).max(axis=0) / _USE
-        energy = ptos.electrical_power(motion[2], motion[1]).sum(axis=0)
+        impedance = values[_DAMPING] + (values[_STIFFNESS] - self._own_stiffness) / (1j * self._omega)
+        phasor = self._response.velocity(free_velocity, impedance + ptos.min_damping)
+        phasors = np.pad([phasor / (1j * self._omega), phasor, -impedance * phasor], ((0, 0), (1, 0), (0, 0)))
+        _, velocity, force = motion = scipy.fft.irfft(phasors, self._fft_size, axis=1)
+        use = (np.abs(motion).max(axis=1) / peak_limits(ptos)).max(axis=0) / _USE
+        energy = ptos.electrical_power(force, velocity).sum(axis=0)
         # Each PTO answers for its own limits, or one that is overloaded would hold back the others.
         return float((energy * np.maximum(use, 1) ** (-4 * np.sign(energy))).sum())

@@ -1,5 +1,7 @@
 """The state when this tick's command takes effect, from the estimate, which is of an earlier moment."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wec_nodes.core.arrays import Array
@@ -8,54 +10,96 @@ from wec_nodes.device.dynamics import LinearDynamics, discretise
 from wec_nodes.device.setup import Setup
 
 
+class _Known(NamedTuple):
+    """The parts of one vector that holds all that the start state depends on."""
+
+    radiation: Array
+    """The radiation states at the end of the previous tick's block."""
+    velocity: Array
+    """Of each sample in this tick's block: samples x dofs, flattened."""
+    position: Array
+    """At the block's last sample, as are the next two."""
+    excitation: Array
+    generator_force: Array
+    """On the body, for each PTO."""
+
+
 class StartState:
+    """Carries each estimate across the latency of the sensors and of the command, in two steps.
+
+    1. The radiation states follow the estimated velocity v, sample by sample: r <- A r + B v. Estimators give none, so
+       that they are free to model radiation in their own way.
+    2. The state x = [position, velocity, r] runs on for the delay, with the excitation and the generators' forces
+       held: x' = system @ x + input @ excitation + pto_input @ generator_force.
+
+    Both are linear, so they are multiplied out in advance, and a tick costs one product of a matrix and a vector.
+    """
+
     def __init__(self, setup: Setup, dynamics: LinearDynamics, ahead: float = 0.0) -> None:
-        """`ahead` s later still, with the forces held."""
-        self._setup, self._dynamics, self._ptos = setup, dynamics, setup.model.ptos
+        """The state is for `ahead` s after the command takes effect."""
+        model = setup.model
+        self._dynamics, self._ptos = dynamics, model.ptos
         self._delay = setup.motion_latency + setup.timing.latency + ahead
-        radiation, dofs, block = setup.model.radiation, len(setup.model.dofs), setup.timing.block
-        # It keeps: the radiation states, the block's velocities, position, excitation, and the generators' forces.
-        edges = np.cumsum([0, radiation.order, block * dofs, dofs, dofs, len(self._ptos.names)])
-        self._known = np.zeros(edges[-1])
-        self._radiation, velocity, self._position, self._excitation, self._force = np.split(self._known, edges[1:-1])
-        self._velocity = velocity.reshape(block, dofs)
-        self._last_velocity = self._velocity[-1]
-        rows = np.split(np.eye(edges[-1]), edges[1:-1])
-        # Estimators give no radiation states, so that they are free to model radiation in their own way.
-        transition, at_start, at_end = discretise(radiation.dynamics, radiation.ports, setup.timing.interval)
-        remembered = rows[0]
-        for sample in np.split(rows[1], block):
-            remembered = transition @ remembered + (at_start + at_end) @ sample
-        self._now = np.vstack([rows[2], rows[1][-dofs:], remembered])
-        self._inputs = np.vstack([rows[3], rows[4]])
-        self._simple = not (self._ptos.driven.any() or np.isfinite(self._ptos.latch_damping).any())
-        self._maps: dict[bytes, Array] = {}
-        self._unlatched = self._map(self._ptos.min_damping)
+        self._only_plain_dampers = not (model.ptos.driven.any() or np.isfinite(model.ptos.latch_damping).any())
+
+        dofs, samples = len(model.dofs), setup.timing.block
+        ends = np.cumsum([model.radiation.order, samples * dofs, dofs, dofs, len(model.ptos.names)])
+        self._vector = np.zeros(ends[-1])
+        self._known = _Known(*np.split(self._vector, ends[:-1]))  # views: writing to one fills the vector
+        self._velocities = self._known.velocity.reshape(samples, dofs)
+        self._last_velocity = self._velocities[-1]
+
+        # Each of these matrices picks its part from the vector, so a formula on them gives that formula's matrix.
+        pick = _Known(*np.split(np.eye(ends[-1]), ends[:-1]))
+        self._to_state = np.vstack([pick.position, pick.velocity[-dofs:], _radiation_after_block(setup, pick)])
+        self._to_held_forces = np.vstack([pick.excitation, pick.generator_force])
+        self._matrices: dict[bytes, Array] = {}
+        self._unbraked_matrix = self._matrix(model.ptos.min_damping)
         self._last_tick = -1
 
-    def _map(self, damping: Array) -> Array:
-        if damping.tobytes() not in self._maps:
+    def update(self, estimate: Estimate) -> Array:
+        """The state of `LinearDynamics`. Call it on every tick: after a gap, the radiation starts again from rest."""
+        ptos, known = self._ptos, self._known
+        if self._last_tick != estimate.tick.number - 1:
+            known.radiation[:] = 0
+        self._last_tick = estimate.tick.number
+        self._velocities[...] = estimate.velocity
+        known.position[...] = estimate.position[-1]
+        known.excitation[...] = estimate.excitation[-1]
+
+        pto_velocity = ptos.mapping.dot(self._last_velocity)
+        if self._only_plain_dampers:  # the other branch with no drive and no brake, which is quicker
+            np.multiply(ptos.min_damping - estimate.pto_damping, pto_velocity, out=known.generator_force)
+            matrix = self._unbraked_matrix
+        else:
+            damper_force = -ptos.generating_damping(estimate.pto_damping) * pto_velocity
+            known.generator_force[:] = np.where(ptos.driven, estimate.drive_force, damper_force)
+            # A brake is too stiff for its force to be held, so it goes into the dynamics.
+            braked = estimate.pto_damping > ptos.max_damping
+            matrix = self._matrix(np.where(braked, ptos.latch_damping, ptos.min_damping))
+
+        result: Array = matrix.dot(self._vector)
+        order = self._dynamics.order
+        known.radiation[...] = result[order:]
+        return result[:order]
+
+    def _matrix(self, damping: Array) -> Array:
+        """From the known vector to the start state, and below it the radiation states to keep for the next tick."""
+        key = damping.tobytes()
+        if key not in self._matrices:
             dynamics = self._dynamics
             inputs = np.hstack([dynamics.input, dynamics.pto_input])
             transition, at_start, at_end = discretise(dynamics.system(damping), inputs, self._delay)
-            start = transition @ self._now + (at_start + at_end) @ self._inputs
-            self._maps[damping.tobytes()] = np.vstack([start, self._now[dynamics.radiation]])
-        return self._maps[damping.tobytes()]
+            to_start = transition @ self._to_state + (at_start + at_end) @ self._to_held_forces
+            self._matrices[key] = np.vstack([to_start, self._to_state[dynamics.radiation]])
+        return self._matrices[key]
 
-    def update(self, estimate: Estimate) -> Array:
-        ptos, order, onward = self._ptos, self._dynamics.order, self._unlatched
-        if self._last_tick != estimate.tick.number - 1:
-            self._radiation[:] = 0
-        self._last_tick = estimate.tick.number
-        self._velocity[...], self._position[...] = estimate.velocity, estimate.position[-1]
-        self._excitation[...] = estimate.excitation[-1]
-        speed = ptos.mapping.dot(self._last_velocity)
-        if self._simple:
-            np.multiply(ptos.min_damping - estimate.pto_damping, speed, self._force)
-        else:
-            damped = -ptos.generating_damping(estimate.pto_damping) * speed
-            self._force[:] = np.where(ptos.driven, estimate.drive_force, damped)
-            onward = self._map(np.where(estimate.pto_damping > ptos.max_damping, ptos.latch_damping, ptos.min_damping))
-        result: Array = onward.dot(self._known)
-        self._radiation[...] = result[order:]
-        return result[:order]
+
+def _radiation_after_block(setup: Setup, known: _Known) -> Array:
+    """The radiation states at the block's last sample, with each sample's velocity held over the interval before it."""
+    radiation = setup.model.radiation
+    transition, at_start, at_end = discretise(radiation.dynamics, radiation.ports, setup.timing.interval)
+    states = known.radiation
+    for velocity in np.split(known.velocity, setup.timing.block):
+        states = transition @ states + (at_start + at_end) @ velocity
+    return states

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,23 @@ from wec_nodes.core.signals import Estimate, Forecast, PtoCommand, Tick
 from wec_nodes.device.setup import Setup
 
 
+class _Outcome(NamedTuple):
+    damping: Array
+    force: Array
+    fallback: str
+    """Why these are the fallback's and not the controller's; empty if they are the controller's."""
+    iterations: int
+
+
+def _is_sound(forecast: Forecast) -> bool:
+    """Whether its two arrays have one shape and are finite. One product finds a NaN or an infinity in either."""
+    excitation, deviation = forecast.excitation, forecast.deviation
+    return deviation.shape == excitation.shape and math.isfinite(excitation.ravel().dot(deviation.ravel()))
+
+
 class Supervisor:
+    """Gives a finite command on every tick, whatever the controller and its inputs do."""
+
     def __init__(self, controllers: Mapping[str, tuple[Controller, ControllerSettings]], setup: Setup) -> None:
         """The first of `controllers` is in charge at the start."""
         self.controllers = controllers
@@ -26,28 +43,28 @@ class Supervisor:
         self._monitor, self._tracker = ForecastMonitor(setup), DampingTracker(setup)
         self._lifetime = setup.timing.lifetime
         self._no_force = np.zeros(len(self._ptos.names))
-        self._nothing = Forecast(Tick(0, 0, 0), setup.timing.period, *np.zeros((2, 0, len(setup.model.dofs))))
+        self._no_forecast = Forecast(Tick(0, 0, 0), setup.timing.period, *np.zeros((2, 0, len(setup.model.dofs))))
 
     def step(self, estimate: Estimate, forecast: Forecast | None) -> PtoCommand:
-        if (
-            forecast is None
-            or forecast.deviation.shape != forecast.excitation.shape
-            or not math.isfinite(forecast.excitation.ravel().dot(forecast.deviation.ravel()))
-        ):
-            forecast = self._nothing
+        """This tick's command. Its `solve_time` is left for the caller to fill."""
+        if forecast is None or not _is_sound(forecast):
+            forecast = self._no_forecast
         self._tracker.update(estimate)
         self._monitor.update(estimate, forecast)
         damping, force, fallback, iterations = self._run(self.wanted, estimate, forecast)
         settled = len(self._shares) == 1 and self.wanted in self._shares
-        for name, share in () if settled else self._fading():
-            old_damping, old_force, _, _ = self._run(name, estimate, forecast)
-            # No brake is half on.
-            damping, old_damping = np.minimum([damping, old_damping], self._ptos.max_damping)
-            damping = np.clip(damping + share * (old_damping - damping), self._ptos.min_damping, self._ptos.max_damping)
-            force = force + share * (old_force - force)
+        if not settled:
+            for name, share in self._fading():
+                damping, force = self._mixed(damping, force, self._run(name, estimate, forecast), share)
         tick, skill = estimate.tick, self._monitor.skill
         expires = tick.stamp + self._lifetime
         return PtoCommand(tick, expires, damping, force, fallback, 0.0, iterations, skill, self.wanted)
+
+    def _mixed(self, damping: Array, force: Array, old: _Outcome, share: float) -> tuple[Array, Array]:
+        """The damping and the force, moved by `share` towards those of a controller on its way out."""
+        least, most = self._ptos.min_damping, self._ptos.max_damping
+        damping, old_damping = np.minimum([damping, old.damping], most)  # no brake is half on
+        return np.clip(damping + share * (old_damping - damping), least, most), force + share * (old.force - force)
 
     def _fading(self) -> list[tuple[str, float]]:
         """The controllers on their way out, and how much say each still has."""
@@ -56,8 +73,7 @@ class Supervisor:
         self._shares = {**dict(shares), self.wanted: 1 - sum(share for _, share in shares)}
         return shares
 
-    def _run(self, name: str, estimate: Estimate, forecast: Forecast) -> tuple[Array, Array, str, int]:
-        """The damping and the force, the reason if they are the fallback, and the solver's iterations."""
+    def _run(self, name: str, estimate: Estimate, forecast: Forecast) -> _Outcome:
         controller, settings = self.controllers[name]
         reason, iterations = "solve_failed", 0
         if controller.needs_estimate and not estimate.valid:
@@ -71,12 +87,13 @@ class Supervisor:
                 damping = self._tracker.damping(estimate) if result.damping is None else result.damping
                 force = self._no_force if result.force is None else result.force
                 if math.isfinite(sum(damping.tolist()) + sum(force.tolist())):
-                    return damping, force, "", iterations
-        return self._tracker.damping(estimate), self._no_force, reason, iterations
+                    return _Outcome(damping, force, "", iterations)
+        return _Outcome(self._tracker.damping(estimate), self._no_force, reason, iterations)
 
     def too_late(self, estimate: Estimate, command: PtoCommand) -> PtoCommand:
         """What to send in place of a plan that was made for a moment now past."""
-        if command.fallback or not self.controllers[self.wanted][0].needs_estimate:
+        controller, _ = self.controllers[self.wanted]
+        if command.fallback or not controller.needs_estimate:
             return command
         return dataclasses.replace(
             command, damping=self._tracker.damping(estimate), force=self._no_force, fallback="solve_late"

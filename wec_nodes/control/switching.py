@@ -1,21 +1,18 @@
-"""Latching and declutching: a constant damping that is switched to the brake, or off, by Pontryagin's iteration.
+"""Latching and declutching: a constant damping that is switched to the brake, or off, in receding horizon.
 
-Each iteration, in receding horizon: the costate of the last schedule is worked out backwards, over all states, the
-radiation's included; then each step, going forwards, takes the mode with the greater Hamiltonian. A brake changes the
-state too much for a first-order costate, so its dependence on the state is kept, which for a given schedule is exactly
-linear. No iteration can then lower the energy, so the schedule cannot fall into a cycle.
-It also makes the Hamiltonians a feedback law, which decides on the ticks between two iterations.
+A mode says which PTOs are switched; in mode 0, none is. Several times in a period, `schedule.improve` makes one
+iteration on the mode of each tick ahead. Its Hamiltonians are a feedback law, which decides on the ticks in between.
 """
 
 from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 from scipy.linalg import block_diag, expm, solve_discrete_lyapunov
 
 from wec_nodes.control.base import Controller, Decision, PredictiveSettings, checked_damping
+from wec_nodes.control.schedule import Improvement, Schedule, Stages, best_mode, improve
 from wec_nodes.control.start import StartState
 from wec_nodes.control.tuning import DampingTracker
 from wec_nodes.core.arrays import Array
@@ -32,22 +29,23 @@ _MOST_PTOS = 3
 _ITERATIONS_PER_PERIOD, _ITERATIONS_PER_TUNING = 9, 4
 
 
-class _Model(NamedTuple):
-    onward: Array
+class _Modes(NamedTuple):
+    """What each mode does over one tick, to [state, excitation]."""
+
+    damping: Array
+    """Of each PTO while it is not switched, N s/m in all."""
+    transition: Array
     """To the next state, for each mode."""
     energy: Array
-    """Of a tick, electrical: a quadratic form for each mode."""
+    """Electrical, J: a quadratic form for each mode."""
     terminal: Array
     """The worth of the state at the horizon: a form on [state, 1]."""
 
 
-class _Plan(NamedTuple):
-    schedule: NDArray[np.intp]
-    """The mode of each tick."""
-    hamiltonian: Array
-    """Quadratic forms on [state, 1]: ticks x modes x ..."""
-    merit: float
-    """The energy, much reduced where it passes the stroke."""
+class _Trial(NamedTuple):
+    factor: float
+    modes: _Modes
+    plan: Improvement
 
 
 class DeclutchingSettings(PredictiveSettings):
@@ -73,122 +71,119 @@ class LatchingSettings(DeclutchingSettings):
 
 
 class DeclutchingController(Controller):
+    """Switches each generator between one damping and none."""
+
     settings_type = DeclutchingSettings
 
     def __init__(self, settings: DeclutchingSettings, setup: Setup) -> None:
         self._setup, self._ptos, self._fraction = setup, setup.model.ptos, settings.stroke_fraction
-        self._dynamics = dynamics = LinearDynamics(setup.model)
-        self._start, self._ticks = StartState(setup, dynamics), horizon_ticks(settings.horizon, setup)
-        other = self._other_damping()
-        self._switched = np.array(list(product(*([False] if np.isnan(value) else [False, True] for value in other))))
+        self._dynamics = LinearDynamics(setup.model)
+        self._start, self._ticks = StartState(setup, self._dynamics), horizon_ticks(settings.horizon, setup)
+        choices = ([False] if np.isnan(damping) else [False, True] for damping in self._switched_damping())
+        self._is_switched = np.array(list(product(*choices)))
+        """Modes x PTOs."""
         self._passive = DampingTracker(setup) if settings.damping is None else None
-        self._damping = self._ptos.max_damping if settings.damping is None else checked_damping(settings.damping, setup)
+        damping = self._ptos.max_damping if settings.damping is None else checked_damping(settings.damping, setup)
+        self._modes = self._discretise(damping)
         self._factor = 1.0
         """On the best passive damping."""
-        self._modes = self._discretise(self._damping)
-        self._plan: _Plan | None = None
+        self._plan: Improvement | None = None
         self._last_tick = self._planned_at = self._iterations = 0
-        self._every = max(min(setup.timing.ticks(setup.model.period / _ITERATIONS_PER_PERIOD), self._ticks // 4), 1)
-
-    def _other_damping(self) -> Array:
-        """NaN for a PTO that is never switched."""
-        return self._ptos.min_damping
-
-    def _discretise(self, damping: Array) -> _Model:
-        """On [state, excitation]."""
-        dynamics, period = self._dynamics, self._setup.timing.period
-        order, size = dynamics.order, dynamics.order + dynamics.input.shape[1]
-        speed = np.pad(dynamics.pto_velocity, ((0, 0), (0, size - order)))
-        onward, energy = [], []
-        for total in np.where(self._switched, self._other_damping(), damping):
-            system = np.pad(np.hstack([dynamics.system(total), dynamics.input]), ((0, size - order), (0, 0)))
-            half = expm(system * period / 2)
-            simpson = [(speed, 1), (speed @ half, 4), (speed @ half @ half, 1)]
-            onward.append((half @ half)[:order])
-            energy.append(
-                sum(rows.T * self._ptos.yield_of(total) @ rows * share * period / 6 for rows, share in simpson)
-            )
-        steps, gains = np.array(onward), np.array(energy)
-        return _Model(steps, gains, self._worth_at_horizon(steps[0, :, :order], gains[0, :order, :order]))
-
-    def _stages(self, modes: _Model, excitation: Array) -> _Model:
-        """The same for each tick, on [state, 1]: ticks x modes x ..."""
-        order = self._dynamics.order
-        lift = np.zeros((self._ticks, 1, modes.onward.shape[2], order + 1))
-        lift[:, 0, :order, :order], lift[:, 0, order:, order] = np.eye(order), excitation
-        onward = np.zeros((self._ticks, len(self._switched), order + 1, order + 1))
-        onward[:, :, :order], onward[:, :, order, order] = modes.onward @ lift, 1
-        return _Model(onward, lift.transpose(0, 1, 3, 2) @ modes.energy @ lift, modes.terminal)
-
-    def _worth_at_horizon(self, onward: Array, energy: Array) -> Array:
-        """Between the last state's energy and what it would yield, unswitched, as it dies away.
-
-        The first alone has two bodies store what no PTO between them can reach. The second alone mistunes the damping.
-        """
-        to_come = solve_discrete_lyapunov(_FADE * onward.T, energy)
-        worth: Array = block_diag(_YIELD_CREDIT * to_come + _ENERGY_CREDIT * self._dynamics.energy / 2, 0.0)
-        return worth
-
-    def _improve(self, stages: _Model, schedule: NDArray[np.intp], state: Array) -> _Plan:
-        """One iteration, to a schedule with no less energy."""
-        onward, energy, terminal = stages
-        ticks = np.arange(self._ticks)
-        to_come = np.empty((self._ticks + 1, *terminal.shape))
-        to_come[-1] = value = terminal
-        for tick, step, gain in zip(
-            ticks[::-1], onward[ticks, schedule][::-1], energy[ticks, schedule][::-1], strict=True
-        ):
-            to_come[tick] = value = step.T.dot(value).dot(step) + gain
-        hamiltonian = energy + onward.transpose(0, 1, 3, 2) @ to_come[1:, None] @ onward
-        states, improved = np.empty((self._ticks + 1, len(state) + 1)), np.empty_like(schedule)
-        states[0] = now = np.append(state, 1.0)
-        for tick, choices in enumerate(hamiltonian):
-            improved[tick] = mode = choices.dot(now).dot(now).argmax()
-            states[tick + 1] = now = onward[tick, mode].dot(now)
-        total = np.einsum("ti,tij,tj->", states[:-1], energy[ticks, improved], states[:-1]) + now @ terminal @ now
-        use = np.abs(states[:, :-1] @ self._dynamics.pto_position.T / self._ptos.stroke).max() / self._fraction
-        return _Plan(improved, hamiltonian, float(total * max(use, 1) ** (-3 * np.sign(total))))
+        wanted = setup.timing.ticks(setup.model.period / _ITERATIONS_PER_PERIOD)
+        self._ticks_per_iteration = max(min(wanted, self._ticks // 4), 1)
 
     def decide(self, estimate: Estimate, forecast: Forecast) -> Decision:
-        tick, state = estimate.tick.number, self._start.update(estimate)
+        tick, state = estimate.tick.number, np.append(self._start.update(estimate), 1.0)
         if tick != self._last_tick + 1:
             self._plan, self._iterations = None, 0
         self._last_tick = tick
         if self._passive:
             self._passive.update(estimate)
-        if self._plan is None or tick - self._planned_at >= self._every:
-            self._plan, self._planned_at = self._iterate(state, forecast), tick
-        now = np.append(state, 1.0)
-        mode = self._plan.hamiltonian[tick - self._planned_at].dot(now).dot(now).argmax()
-        return Decision(np.where(self._switched[mode], self._other_damping(), self._damping))
+        if self._plan is None or tick - self._planned_at >= self._ticks_per_iteration:
+            self._plan, self._planned_at = self._iterate(state, self._excitation_of_ticks(forecast)), tick
+        mode = best_mode(self._plan.hamiltonians[tick - self._planned_at], state)
+        return Decision(np.where(self._is_switched[mode], self._switched_damping(), self._modes.damping))
 
-    def _iterate(self, state: Array, forecast: Forecast) -> _Plan:
+    def _switched_damping(self) -> Array:
+        """Of each PTO while it is switched, N s/m in all. NaN for one that never is."""
+        return self._ptos.min_damping
+
+    def _excitation_of_ticks(self, forecast: Forecast) -> Array:
+        """In the middle of each tick from when the command takes effect, and zero beyond the forecast: ticks x dofs."""
         force = np.zeros((self._ticks + 1, forecast.excitation.shape[1]))
         force[: len(forecast.excitation)] = forecast.excitation[: self._ticks + 1]
         late = 0.5 + self._setup.timing.latency / self._setup.timing.period
-        excitation = force[:-1] + late * np.diff(force, axis=0)
+        return force[:-1] + late * np.diff(force, axis=0)
+
+    def _iterate(self, state: Array, excitation: Array) -> Improvement:
+        """Improve on the last schedule, moved on to this tick. Now and then, tune the damping as well."""
         schedule = np.zeros(self._ticks, dtype=np.intp)
         if self._plan:
-            schedule[: -self._every] = self._plan.schedule[self._every :]
-        due, self._iterations = self._iterations % _ITERATIONS_PER_TUNING == 0, self._iterations + 1
-        if self._passive and due:
+            schedule[: -self._ticks_per_iteration] = self._plan.schedule[self._ticks_per_iteration :]
+        tuning_is_due = self._iterations % _ITERATIONS_PER_TUNING == 0
+        self._iterations += 1
+        if self._passive and tuning_is_due:
             return self._tune(self._passive.best, schedule, state, excitation)
-        return self._improve(self._stages(self._modes, excitation), schedule, state)
+        return improve(self._stages(self._modes, excitation), schedule, state)
 
-    def _tune(self, passive: Array, schedule: NDArray[np.intp], state: Array, excitation: Array) -> _Plan:
-        """Try a little more and a little less damping, and keep the best with its plan."""
+    def _tune(self, passive: Array, schedule: Schedule, state: Array, excitation: Array) -> Improvement:
+        """Try the damping as it is, a little less and a little more, and keep the best with its plan."""
         low, high, trials = self._ptos.min_damping, self._ptos.max_damping, []
         for factor in self._factor * _DAMPING_STEP ** np.array([0.0, -1.0, 1.0]):
-            damping = np.minimum(low + factor * (passive - low), high)
-            modes = self._discretise(damping)
-            trials.append((self._improve(self._stages(modes, excitation), schedule, state), factor, damping, modes))
-        plan, factor, self._damping, self._modes = max(trials, key=lambda trial: trial[0].merit)
-        self._factor = min(max(factor, 0.01), 100.0)
-        return plan
+            modes = self._discretise(np.minimum(low + factor * (passive - low), high))
+            trials.append(_Trial(factor, modes, improve(self._stages(modes, excitation), schedule, state)))
+        best = max(trials, key=lambda trial: self._merit(trial.plan))
+        self._factor, self._modes = min(max(best.factor, 0.01), 100.0), best.modes
+        return best.plan
+
+    def _merit(self, plan: Improvement) -> float:
+        """The energy, much reduced where the plan passes its share of the stroke."""
+        extension = plan.states[:, :-1] @ self._dynamics.pto_position.T
+        use = np.abs(extension / self._ptos.stroke).max() / self._fraction
+        return float(plan.energy * max(use, 1) ** (-3 * np.sign(plan.energy)))
+
+    def _discretise(self, damping: Array) -> _Modes:
+        """With the excitation held over the tick, and the energy by Simpson's rule."""
+        dynamics, period = self._dynamics, self._setup.timing.period
+        order, dofs = dynamics.input.shape
+        velocity = np.pad(dynamics.pto_velocity, ((0, 0), (0, dofs)))
+        transitions, energies = [], []
+        for total in np.where(self._is_switched, self._switched_damping(), damping):
+            system = np.pad(np.hstack([dynamics.system(total), dynamics.input]), ((0, dofs), (0, 0)))
+            half_tick = expm(system * period / 2)
+            simpson = [(velocity, 1), (velocity @ half_tick, 4), (velocity @ half_tick @ half_tick, 1)]
+            transitions.append((half_tick @ half_tick)[:order])
+            energies.append(
+                sum(rows.T * self._ptos.yield_of(total) @ rows * weight * period / 6 for rows, weight in simpson)
+            )
+        transition, energy = np.array(transitions), np.array(energies)
+        terminal = self._worth_at_horizon(transition[0, :, :order], energy[0, :order, :order])
+        return _Modes(damping, transition, energy, terminal)
+
+    def _worth_at_horizon(self, transition: Array, energy: Array) -> Array:
+        """Between the last state's energy and what it would yield, unswitched, as it dies away.
+
+        The first alone has two bodies store what no PTO between them can reach. The second alone mistunes the damping.
+        """
+        to_come = solve_discrete_lyapunov(_FADE * transition.T, energy)
+        worth: Array = block_diag(_YIELD_CREDIT * to_come + _ENERGY_CREDIT * self._dynamics.energy / 2, 0.0)
+        return worth
+
+    def _stages(self, modes: _Modes, excitation: Array) -> Stages:
+        """The modes with each tick's excitation (ticks x dofs) put in."""
+        order = self._dynamics.order
+        # For each tick, from [state, 1] to [state, excitation].
+        lift = np.zeros((self._ticks, 1, modes.transition.shape[2], order + 1))
+        lift[:, 0, :order, :order], lift[:, 0, order:, order] = np.eye(order), excitation
+        transition = np.zeros((self._ticks, len(self._is_switched), order + 1, order + 1))
+        transition[:, :, :order], transition[:, :, order, order] = modes.transition @ lift, 1
+        return Stages(transition, lift.transpose(0, 1, 3, 2) @ modes.energy @ lift, modes.terminal)
 
 
 class LatchingController(DeclutchingController):
+    """Switches each PTO that has a brake between one damping and the brake."""
+
     settings_type = LatchingSettings
 
-    def _other_damping(self) -> Array:
+    def _switched_damping(self) -> Array:
         return self._ptos.latch_damping

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,17 @@ _TRUST_ABOVE = 0.5
 _DISTRUST_BELOW = 0.2
 
 
+class _Promise(NamedTuple):
+    due: int
+    """The tick whose estimate will show whether it was right."""
+    excitation: Array
+
+
 class ForecastMonitor:
-    """A forecast is not trusted until it has been right."""
+    """A forecast is not `trusted` until it has been right.
+
+    `skill` is its recent R2 at a lead of half a natural period, or NaN while there is too little evidence.
+    """
 
     def __init__(self, setup: Setup) -> None:
         period = setup.model.period * setup.timing.control_rate
@@ -31,7 +41,7 @@ class ForecastMonitor:
         self._evidence = 1 + (_EVIDENCE * period - 1) / self._stride
         # Force squared over inertia has one unit for forces and moments alike.
         self._weight: list[float] = (1 / np.diag(setup.model.inertia)).tolist()
-        self._promised: deque[tuple[int, Array]] = deque()
+        self._promised: deque[_Promise] = deque()
         self._forget()
 
     def _forget(self) -> None:
@@ -42,8 +52,9 @@ class ForecastMonitor:
         self.trusted = False
 
     def update(self, estimate: Estimate, forecast: Forecast) -> None:
+        """Call it on every tick. It scores the forecasts that have come due, and notes this one."""
         now = estimate.tick.number
-        while self._promised and self._promised[0][0] <= now:
+        while self._promised and self._promised[0].due <= now:
             due, promised = self._promised.popleft()
             if due == now and estimate.valid:
                 self._score(promised, estimate.excitation[-1])
@@ -58,7 +69,7 @@ class ForecastMonitor:
         # The estimate of a tick is of an earlier time, by the sensors' latency.
         behind = round(estimate.age / forecast.interval)
         lead = min(self._lead, len(forecast.excitation) - 1)
-        self._promised.append((now + lead + behind, forecast.excitation[lead]))
+        self._promised.append(_Promise(now + lead + behind, forecast.excitation[lead]))
 
     def _score(self, promised: Array, found: Array) -> None:
         self._error, self._energy = self._keep * self._error, self._keep * self._energy

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wec_nodes.control.response import hermitian, mobility_with_friction
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.device.device import Device
 from wec_nodes.scenario.schema import Scenario
@@ -18,18 +19,14 @@ def _to_root_power(device: Device, omega: Array) -> ComplexArray:
 
     With Y the mobility along the PTOs and u their free velocity, complex-conjugate control takes u* (Y + Y*)^-1 u / 4.
     """
-    ptos = device.ptos
-    from_force = ptos.mapping @ device.mobility(omega)
-    # The PTOs' own viscous friction is lost whatever the controller does.
-    free = np.linalg.solve(np.eye(len(ptos.names)) + from_force @ ptos.mapping.T * ptos.min_damping, from_force)
-    mobility = free @ ptos.mapping.T
+    free, mobility = mobility_with_friction(device, omega)
     # Scaled, so that forces and moments can share one threshold.
     scale = np.sqrt(device.pto_inertia)[:, None]
     free, mobility = scale * free, scale * mobility * scale.T
-    values, vectors = np.linalg.eigh(mobility + mobility.conj().transpose(0, 2, 1))
+    values, vectors = np.linalg.eigh(mobility + hermitian(mobility))
     damped = values > _UNDAMPED * np.abs(mobility).max(axis=(1, 2))[:, None]
     weight = np.where(damped, 2 * values, np.inf) ** -0.5
-    root: ComplexArray = (vectors * weight[:, None]) @ vectors.conj().transpose(0, 2, 1) @ free
+    root: ComplexArray = (vectors * weight[:, None]) @ hermitian(vectors) @ free
     return root
 
 

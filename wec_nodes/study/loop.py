@@ -12,7 +12,10 @@ from wec_nodes.simulator.plant import Plant
 
 
 def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Iterator[TickRecord]:
-    """A `substitute` takes the place of the scenario's controller, under the same supervision."""
+    """Simulate the scenario tick by tick, with no ROS and no wall clock, and give all that happened on each.
+
+    A `substitute` takes the place of the scenario's controller, under the same supervision.
+    """
     plant = Plant(scenario.plant_device, build_waves(scenario), scenario.timing)
     gauge, sensors = build_gauge(scenario), build_motion_sensors(scenario)
     estimator, predictor = wiring.build_estimator(scenario), wiring.Predictor(scenario, true_excitation)

@@ -3,7 +3,7 @@
 Each sea is simulated once, and every candidate is replayed over what the sensors gave.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
+from wec_nodes.core.search import PatternSearch
 from wec_nodes.core.signals import GroundTruth, SampleBlock
 from wec_nodes.device.setup import MethodSettings
 from wec_nodes.estimation.kalman import AdaptiveSettings, KalmanSettings
@@ -63,7 +64,7 @@ class Recording:
 
 
 def record(scenario: Scenario) -> Recording:
-    """In simulation, whatever the scenario's rig."""
+    """Run the scenario in simulation, whatever its rig, and keep what the sensors gave."""
     scenario = scenario.model_copy(update={"rig": RigSettings(), "simulation": SimulationSettings()})
     motion, truth = [], []
     for tick in closed_loop(scenario):
@@ -110,21 +111,28 @@ def excitation_r2(settings: MethodSettings, recordings: Sequence[Recording]) -> 
     return mean
 
 
-def _neighbours(settings: KalmanSettings, knob: str | int, step: float) -> Iterator[KalmanSettings]:
-    """With one setting, or the process noise of one degree of freedom, a step up and a step down."""
+def _turned(settings: KalmanSettings, knob: str | int, factor: float) -> KalmanSettings:
+    """With one setting scaled. A knob that is a number is the process noise of that degree of freedom."""
 
-    def moved(value: float, factor: float, highest: float = 1e6) -> float:
-        return float(f"{np.clip(value * factor, 1e-6, highest):.3g}")
+    def scaled(value: float, by: float, highest: float = 1e6) -> float:
+        return float(f"{np.clip(value * by, 1e-6, highest):.3g}")
 
-    for factor in (step, 1 / step):
-        if isinstance(knob, int):
-            noise = np.atleast_1d(settings.process_noise).tolist()
-            noise[knob] = moved(noise[knob], factor)
-            yield settings.model_copy(update={"process_noise": noise if len(noise) > 1 else noise[0]})
-        elif knob == "period":
-            yield settings.model_copy(update={knob: moved(getattr(settings, knob), factor ** (1 / 3))})
-        else:
-            yield settings.model_copy(update={knob: moved(getattr(settings, knob), factor, highest=10)})
+    if isinstance(knob, int):
+        noise = np.atleast_1d(settings.process_noise).tolist()
+        noise[knob] = scaled(noise[knob], factor)
+        return settings.model_copy(update={"process_noise": noise if len(noise) > 1 else noise[0]})
+    if knob == "period":
+        return settings.model_copy(update={knob: scaled(getattr(settings, knob), factor ** (1 / 3))})
+    return settings.model_copy(update={knob: scaled(getattr(settings, knob), factor, highest=10)})
+
+
+def _error(settings: KalmanSettings, recordings: Sequence[Recording]) -> float:
+    return float(np.nansum(1 - excitation_r2(settings, recordings)))
+
+
+def _is_worthwhile(merit: float, best_merit: float) -> bool:
+    """A merit is minus the error. An error of zero is a filter that diverged to NaN."""
+    return _WORTHWHILE * best_merit < merit < 0
 
 
 def tune(
@@ -140,25 +148,11 @@ def tune(
     if dofs > 1:
         best = best.model_copy(update={"process_noise": np.broadcast_to(best.process_noise, dofs).tolist()})
 
-    def error(settings: KalmanSettings, recordings: Sequence[Recording]) -> float:
-        return float(np.nansum(1 - excitation_r2(settings, recordings)))
-
-    trained, validated, steps = error(best, training), error(best, validation), list(_STEPS)
-    for number in range(1, _MOST_ROUNDS + 1):
-        report(number)
-        present = best
-        for knob in knobs:
-            for candidate in _neighbours(present, knob, steps[0]):
-                # An error of zero is a filter that diverged to NaN.
-                if 0 < (found := error(candidate, training)) < _WORTHWHILE * trained:
-                    present, trained = candidate, found
-                    break
-        if present is best:
-            steps.pop(0)
-            if not steps:
-                break
-        elif (found := error(present, validation)) < validated:
-            best, validated = present, found
-        else:
+    search = PatternSearch(lambda settings: -_error(settings, training), knobs, _turned, _is_worthwhile)
+    least_error = _error(best, validation)
+    for candidate in search.improvements(best, _STEPS, _MOST_ROUNDS, report):
+        error = _error(candidate, validation)
+        if not error < least_error:
             break
+        best, least_error = candidate, error
     return best

@@ -12,6 +12,7 @@ from wec_nodes.control.base import Controller, Decision, Failure, PredictiveSett
 from wec_nodes.control.mpc.horizon import Horizon
 from wec_nodes.control.mpc.limits import GeneratorLimits, MotionLimits
 from wec_nodes.control.mpc.nonlinear import Linearisation, is_quadratic
+from wec_nodes.control.mpc.shortcuts import any_true
 from wec_nodes.control.mpc.solver import Solver
 from wec_nodes.control.start import StartState
 from wec_nodes.core.arrays import Array
@@ -38,102 +39,130 @@ class MpcSettings(PredictiveSettings):
 
 
 class MpcController(Controller):
+    """Plans the forces over the horizon on each tick, and commands the first step.
+
+    A plan, `forces`, is each generator's force against its motion: steps x PTOs flattened, N. A drive is a generator
+    that can push the body, and a damper one that cannot.
+    """
+
     settings_type = MpcSettings
 
     def __init__(self, settings: MpcSettings, setup: Setup) -> None:
-        self._ptos, self._max_iterations = setup.model.ptos, settings.max_iterations
-        self._count, self._most_change = len(self._ptos.names), self._ptos.max_force_rate * setup.timing.period
-        self._rated, self._onto_body = bool(np.isfinite(self._most_change).any()), -1.0 * self._ptos.reactive
+        self._ptos = ptos = setup.model.ptos
+        self._count, self._max_iterations = len(ptos.names), settings.max_iterations
+        self._has_drives, self._has_dampers = bool(ptos.reactive.any()), not ptos.reactive.all()
+        self._has_rate_limit = bool(np.isfinite(ptos.max_force_rate).any())
+        self._most_change = ptos.max_force_rate * setup.timing.period
+        self._onto_body = -1.0 * ptos.reactive
+
         horizon = Horizon(setup, horizon_ticks(settings.horizon, setup), settings.steps)
         self._start = StartState(setup, horizon.dynamics)
         self._generators = GeneratorLimits(setup, horizon)
+        self._dampers = self._generators.dampers
         self._motion = MotionLimits(setup, horizon, settings.stroke_fraction, settings.margin)
-        self._reactive, self._damps = bool(self._ptos.reactive.any()), bool(len(self._generators.dampers))
-        self._shift = np.kron(horizon.shift(at_ends=True), np.eye(self._count))
+        self._shift = horizon.shift_of_ptos(at_ends=True)
 
-        cost, size = horizon.cost(), len(self._shift)
-        self._hessian = self._least_hessian = np.ascontiguousarray(cost[:size, horizon.forces])
+        cost, size = horizon.cost(), horizon.steps * self._count
+        self._hessian = self._quadratic_hessian = np.ascontiguousarray(cost[:size, horizon.forces])
         self._nonlinear = None if is_quadratic(setup) else Linearisation(setup, horizon, cost)
-        # One product a tick gives the motion that is limited, the dampers' velocity and the cost's gradient.
-        motion = np.vstack([self._motion.maps, self._generators.velocity])
+
+        # One product a tick, free = from_known @ known, gives all that would happen with no forces.
+        motion = np.vstack([self._motion.maps, self._dampers.velocity])
         gradient = self._nonlinear.from_known if self._nonlinear else cost[:, horizon.known]
         self._from_known, stride = horizon.thinned(np.vstack([motion[:, horizon.known], gradient]))
         self._from_resistances = np.ascontiguousarray(motion[:, horizon.resistances])
+        # The parts of both vectors are views.
         self._known, self._free = np.zeros(self._from_known.shape[1]), np.zeros(len(self._from_known))
         order = horizon.dynamics.order
-        self._state, self._present, forecast = np.split(self._known, [order, order + self._count])
-        self._forecast = forecast.reshape(-1, len(setup.model.dofs))
-        self._knots = slice(0, len(self._forecast) * stride, stride)
+        self._state, self._present_force, forecast = np.split(self._known, [order, order + self._count])
+        self._excitation = forecast.reshape(-1, len(setup.model.dofs))
+        self._leads_read = slice(0, len(self._excitation) * stride, stride)
         self._free_motion, self._free_velocity, self._free_gradient = np.split(
             self._free, [len(self._motion.rows), len(motion)]
         )
+
         self._solver = self._build_solver()
         self._forces: Array = np.zeros(size)
         self._last_tick = -1
 
-    def _build_solver(self) -> Solver:
-        return Solver(self._hessian, self._generators, self._motion, self._max_iterations)
-
     def decide(self, estimate: Estimate, forecast: Forecast) -> Decision | Failure:
         continues = self._last_tick == estimate.tick.number - 1
         if not continues:
-            self._forces[:] = 0
-            self._solver.forget()
-            self._generators.forget()
-            if self._nonlinear:
-                self._nonlinear.forget()
+            self._forget()
+        if self._has_drives:
+            self._take_present_force(estimate, continues)
+        self._predict_free_response(estimate, forecast)
+
+        # The last plan, one tick on, is where the solver starts and what the problem is linearised about.
+        guess = self._shift.dot(self._forces) if self._has_drives else self._forces
+        if self._has_dampers:
+            guess = self._dampers.run_forward(self._free_velocity, guess)
+            self._generators.fix_signs(self._free_velocity, guess)
+        linear = self._linearise(self._nonlinear, guess) if self._nonlinear else self._free_gradient
+
+        forces = self._solver.solve(linear, self._free_motion, forecast.deviation, guess)
+        if forces is None:
+            return Failure(self._solver.iterations)
+        self._forces, self._last_tick = forces, estimate.tick.number
+        damping = self._first_damping(forces) if self._has_dampers else self._ptos.min_damping
+        force = self._first_force(forces) if self._has_drives else None
+        return Decision(damping, force, self._solver.iterations)
+
+    def _build_solver(self) -> Solver:
+        return Solver(self._hessian, self._generators, self._motion, self._max_iterations)
+
+    def _forget(self) -> None:
+        self._forces[:] = 0
+        self._solver.forget()
+        self._dampers.forget()
+        if self._nonlinear:
+            self._nonlinear.forget()
+
+    def _take_present_force(self, estimate: Estimate, continues: bool) -> None:
+        """A drive is about to reach the last command, unless the guard or a fallback had it damp instead."""
+        ptos, commanded = self._ptos, self._forces[: self._count]
+        if continues and not self._has_dampers and not any_true(estimate.pto_damping > ptos.min_damping):
+            self._present_force[:] = commanded  # the usual case of the other branch, which is quicker
+        else:
+            obeyed = continues & (estimate.pto_damping <= ptos.min_damping)
+            self._present_force[:] = np.where(obeyed, commanded, -estimate.drive_force) * ptos.reactive
+        if self._has_rate_limit:
+            self._generators.limit_first_rate(self._present_force)
+
+    def _predict_free_response(self, estimate: Estimate, forecast: Forecast) -> None:
+        """Work out the limited motion, the dampers' velocity and the cost's gradient, for a plan of no forces."""
         self._state[...] = self._start.update(estimate)
-        excitation = forecast.excitation[self._knots]
-        if len(excitation) < len(self._forecast):
-            excitation = np.pad(excitation, ((0, len(self._forecast) - len(excitation)), (0, 0)))
-        self._forecast[...] = excitation
-        forces = self._forces
-        if self._reactive:
-            # The drive is about to reach the last command, unless the guard or a fallback had it damp instead.
-            if continues and not self._damps and 1 not in (estimate.pto_damping > self._ptos.min_damping).tobytes():
-                self._present[:] = forces[: self._count]
-            else:
-                obeyed = continues & (estimate.pto_damping <= self._ptos.min_damping)
-                self._present[:] = np.where(obeyed, forces[: self._count], -estimate.drive_force) * self._ptos.reactive
-            if self._rated:
-                self._generators.start_from(self._present)
-            forces = self._shift.dot(forces)
-        self._from_known.dot(self._known, self._free)
+        excitation = forecast.excitation[self._leads_read]
+        if missing := len(self._excitation) - len(excitation):
+            excitation = np.pad(excitation, ((0, missing), (0, 0)))
+        self._excitation[...] = excitation
+        self._from_known.dot(self._known, out=self._free)
         if self._nonlinear:
             self._free[: len(self._from_resistances)] += self._from_resistances.dot(self._nonlinear.resistance)
-        if self._damps:
-            forces = self._generators.fix_signs(self._free_velocity, forces)
-        linear = self._linearise(self._nonlinear, forces) if self._nonlinear else self._free_gradient
-
-        solution = self._solver.solve(linear, self._free_motion, forecast.deviation, forces)
-        if solution is None:
-            return Failure(self._solver.iterations)
-        self._forces, self._last_tick = solution, estimate.tick.number
-        return self._first_move(solution)
 
     def _linearise(self, nonlinear: Linearisation, forces: Array) -> Array:
+        """The linear term that gives the quadratic programme the full problem's gradient at `forces`."""
         gradient = nonlinear.gradient(self._free_gradient, forces)
         if nonlinear.has_drifted:
-            self._hessian = self._least_hessian + nonlinear.curvature()
+            self._hessian = self._quadratic_hessian + nonlinear.curvature()
             self._solver = self._build_solver()
         gradient -= self._hessian.dot(forces)
         return gradient
 
-    def _first_move(self, forces: Array) -> Decision:
-        ptos, generators, force = self._ptos, self._generators, None
-        damping = ptos.min_damping
-        if self._damps:
-            generators.keep(self._free_velocity, forces)
-            generating = generators.first_damping
-            if self._reactive:
-                generating = np.zeros(self._count)
-                generating[~ptos.reactive] = generators.first_damping
-            damping = damping + generating
-        if self._reactive:
-            # Within the solver's tolerance of the limits is not within them.
-            first = forces[: self._count]
-            if self._rated:
-                first.clip(self._present - self._most_change, self._present + self._most_change, out=first)
-            np.minimum(np.maximum(first, -ptos.max_force), ptos.max_force, out=first)
-            force = first * self._onto_body
-        return Decision(damping, force, self._solver.iterations)
+    def _first_damping(self, forces: Array) -> Array:
+        """Each PTO's total damping on the plan's first step, N s/m."""
+        self._dampers.keep(self._free_velocity, forces)
+        if not self._has_drives:
+            return self._ptos.min_damping + self._dampers.first_damping
+        damping = self._ptos.min_damping.copy()
+        damping[~self._ptos.reactive] += self._dampers.first_damping
+        return damping
+
+    def _first_force(self, forces: Array) -> Array:
+        """Each drive's force on the body on the plan's first step, N."""
+        # Within the solver's tolerance of the limits is not within them. The plan is clipped too, for the next tick.
+        first, present, most = forces[: self._count], self._present_force, self._ptos.max_force
+        if self._has_rate_limit:
+            first.clip(present - self._most_change, present + self._most_change, out=first)
+        np.minimum(np.maximum(first, -most), most, out=first)
+        return first * self._onto_body

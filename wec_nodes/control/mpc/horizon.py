@@ -1,5 +1,7 @@
 """The motion and the energy over the horizon, as linear and quadratic functions of all that acts on the device."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
@@ -26,10 +28,18 @@ def step_edges(ticks: int, steps: int) -> np.ndarray[tuple[int], np.dtype[np.int
     return np.concatenate([[0], np.cumsum(lengths)])
 
 
-class Horizon:
-    """It starts when this tick's command takes effect. Viscous friction is part of the dynamics.
+class _Response(NamedTuple):
+    """Maps to the motion at the edges of the ticks (ticks + 1 x dofs x columns), and to the state at the last."""
 
-    Each map has these columns, the last three row-major:
+    position: Array
+    velocity: Array
+    final_state: Array
+
+
+class Horizon:
+    """Maps to the motion over `ticks` ticks, cut into `steps` steps, from when this tick's command takes effect.
+
+    Viscous friction is part of the dynamics. A map is a matrix. Each has these columns, the last three row-major:
 
     - `known`: the state, each generator's present force, and the forecast (ticks x dofs);
     - `forces`: the generators' forces against their motion (steps x PTOs). A reactive one goes in a straight line to
@@ -41,53 +51,75 @@ class Horizon:
 
     def __init__(self, setup: Setup, ticks: int, steps: int) -> None:
         self._setup, model, period = setup, setup.model, setup.timing.period
-        self.dynamics = dynamics = LinearDynamics(model)
+        self.dynamics = LinearDynamics(model)
         self.edges = edges = step_edges(ticks, steps)
-        self.steps, ptos, dofs, order = len(edges) - 1, len(model.ptos.names), len(model.dofs), dynamics.order
+        self.steps = len(edges) - 1
         self.lengths: Array = np.diff(edges) * period
+        """Of the steps, s."""
+        self._step_of_tick = np.repeat(np.arange(self.steps), np.diff(edges))
+        ptos, dofs = len(model.ptos.names), len(model.dofs)
         self.elements: Array = np.vstack(
             [np.eye(dofs)[model.quadratic_drag > 0], model.ptos.mapping[model.ptos.friction > 0]]
         )
         """The directions in which drag, and then dry friction, act: elements x dofs."""
-        ends = np.cumsum([order + ptos + (ticks + 1) * dofs, self.steps * ptos, self.steps * len(self.elements)])
-        self.known, self.forces, self.resistances = slice(ends[0]), slice(ends[0], ends[1]), slice(ends[1], ends[2])
 
-        # Each generator's force at the start and the end of each tick: ticks x PTOs x columns.
-        step = np.repeat(np.arange(self.steps), np.diff(edges))
-        self._before, self._after = np.zeros((2, ticks, ptos, ends[2]))
-        tick = np.arange(ticks)
-        for pto, reactive in enumerate(model.ptos.reactive):
-            own = ends[0] + step * ptos + pto
-            for force, moment in ((self._before, tick), (self._after, tick + 1)):
-                share = (moment - edges[step]) / np.diff(edges)[step] if reactive else 1.0
-                force[tick, pto, np.where(step > 0, own - ptos, order + pto)] = 1 - share
-                force[tick, pto, own] = share
+        self._forecast_column = self.dynamics.order + ptos
+        self.known = slice(self._forecast_column + (ticks + 1) * dofs)
+        self.forces = slice(self.known.stop, self.known.stop + self.steps * ptos)
+        self.resistances = slice(self.forces.stop, self.forces.stop + self.steps * len(self.elements))
 
-        transition, at_start, at_end = discretise(dynamics.system(model.ptos.min_damping), dynamics.input, period)
-        late, state = setup.timing.latency / period, np.eye(order, ends[2])
-        motion = np.empty((ticks + 1, 2 * dofs, ends[2]))
-        motion[0] = state[: 2 * dofs]
-        for now in range(ticks):
-            state = transition @ state
-            for row, force, matrix in ((now, self._before, at_start), (now + 1, self._after, at_end)):
-                state -= matrix @ model.ptos.mapping.T @ force[now]
-                for source, share in ((row, 1 - late), (min(row + 1, ticks), late)):
-                    state[:, order + ptos + source * dofs :][:, :dofs] += share * matrix
-            first = ends[1] + step[now] * len(self.elements)
-            state[:, first : first + len(self.elements)] -= (at_start + at_end) @ self.elements.T
-            motion[now + 1] = state[: 2 * dofs]
-        self._extension, self._speed = model.ptos.mapping @ motion[:, :dofs], model.ptos.mapping @ motion[:, dofs:]
-        self.final_state: Array = state
+        self._force_before = self._generator_force(at_end=False)
+        self._force_after = self._generator_force(at_end=True)
+        position, velocity, self.final_state = self._simulate()
+        self._tick_extension, self._tick_velocity = model.ptos.mapping @ position, model.ptos.mapping @ velocity
 
-        mean_velocity = np.diff(motion[edges, :dofs], axis=0) / self.lengths[:, None, None]
-        self.extension: Array = np.concatenate(self._extension[edges[1:]])
-        """At the end of each step."""
-        self.end_velocity: Array = np.concatenate(self._speed[edges[1:]])
+        first_ticks, last_ticks = edges[:-1], edges[1:] - 1
+        mean_velocity = np.diff(position[edges], axis=0) / self.lengths[:, None, None]
+        self.extension: Array = np.concatenate(self._tick_extension[edges[1:]])
+        """At the end of each step, as is the next."""
+        self.end_velocity: Array = np.concatenate(self._tick_velocity[edges[1:]])
         self.velocity: Array = np.concatenate(model.ptos.mapping @ mean_velocity)
         """The mean over each step, as are the next two."""
         self.element_velocity: Array = np.concatenate(self.elements @ mean_velocity)
-        self.force: Array = np.concatenate((self._before[edges[:-1]] + self._after[edges[1:] - 1]) / 2)
-        self.force_rate: Array = np.concatenate((self._after - self._before)[edges[:-1]]) / period
+        self.force: Array = np.concatenate((self._force_before[first_ticks] + self._force_after[last_ticks]) / 2)
+        self.force_rate: Array = np.concatenate((self._force_after - self._force_before)[first_ticks]) / period
+
+    def _generator_force(self, *, at_end: bool) -> Array:
+        """The map to each generator's force at the start or the end of each tick: ticks x PTOs x columns."""
+        reactive, step = self._setup.model.ptos.reactive, self._step_of_tick
+        tick, count = np.arange(len(step)), len(reactive)
+        through_step = (tick + at_end - self.edges[step]) / np.diff(self.edges)[step]
+        force = np.zeros((len(tick), count, self.resistances.stop))
+        for pto in range(count):
+            this_step = self.forces.start + step * count + pto
+            step_before = np.where(step > 0, this_step - count, self.dynamics.order + pto)  # or the present force
+            share = through_step if reactive[pto] else 1.0
+            force[tick, pto, step_before] = 1 - share
+            force[tick, pto, this_step] = share
+        return force
+
+    def _simulate(self) -> _Response:
+        """Step the dynamics through the horizon, with a map in place of each value."""
+        model, timing, dynamics = self._setup.model, self._setup.timing, self.dynamics
+        ticks, dofs, elements = len(self._step_of_tick), len(model.dofs), len(self.elements)
+        system = dynamics.system(model.ptos.min_damping)
+        transition, at_start, at_end = discretise(system, dynamics.input, timing.period)
+        # The horizon starts this share of a tick after the forecast does, so it takes that much of the next lead.
+        late = timing.latency / timing.period
+        state = np.eye(dynamics.order, self.resistances.stop)
+        motion = np.empty((ticks + 1, 2 * dofs, self.resistances.stop))
+        motion[0] = state[: 2 * dofs]
+        for tick, step in enumerate(self._step_of_tick.tolist()):
+            state = transition @ state
+            for lead, force, effect in ((tick, self._force_before, at_start), (tick + 1, self._force_after, at_end)):
+                state -= effect @ model.ptos.mapping.T @ force[tick]
+                for source, share in ((lead, 1 - late), (min(lead + 1, ticks), late)):
+                    column = self._forecast_column + source * dofs
+                    state[:, column : column + dofs] += share * effect
+            column = self.resistances.start + step * elements
+            state[:, column : column + elements] -= (at_start + at_end) @ self.elements.T
+            motion[tick + 1] = state[: 2 * dofs]
+        return _Response(motion[:, dynamics.position], motion[:, dynamics.velocity], state)
 
     def least_loss(self) -> Array:
         """W/N^2 that are added to each PTO's loss, also on its rate of change over the natural frequency."""
@@ -98,24 +130,26 @@ class Horizon:
         return added
 
     def cost(self) -> Array:
-        """Minus the energy harvested, with quadratic losses alone, is z Q z / 2. These are Q's rows but the known."""
+        """Minus the energy harvested (J), with quadratic losses alone, is z Q z / 2, for z the columns' values.
+
+        These are Q's rows for the forces and the resistances. Over a tick of length h, in which a force has the mean
+        F and changes by dF while its PTO moves by dx and speeds up by dv, that cost is
+
+            F (loss h F - dx) + dF (loss h dF - h dv) / 12
+        """
         period, model = self._setup.timing.period, self._setup.model
-        mean, change = (self._before + self._after) / 2, self._after - self._before
         least, omega = self.least_loss()[:, None], 2 * np.pi / model.period
         loss = model.ptos.quadratic_loss[:, None] + least
-        products = [
-            (mean, loss * period * mean - np.diff(self._extension, axis=0)),
-            # What a force that changes within a tick adds to the work, and to the loss.
-            (
-                change,
-                (loss * period / 12 + least / (omega**2 * period)) * change
-                - np.diff(self._speed, axis=0) * period / 12,
-            ),
-        ]
-        rest = slice(self.known.stop, None)
-        rows: Array = -TERMINAL_CREDIT * self.final_state[:, rest].T @ self.dynamics.energy @ self.final_state
-        for left, right in ((np.concatenate(left), np.concatenate(right)) for left, right in products):
-            rows += left[:, rest].T @ right + right[:, rest].T @ left
+        loss_of_change = loss * period / 12 + least / (omega**2 * period)
+        mean, change = (self._force_before + self._force_after) / 2, self._force_after - self._force_before
+        cost_per_mean = loss * period * mean - np.diff(self._tick_extension, axis=0)
+        cost_per_change = loss_of_change * change - np.diff(self._tick_velocity, axis=0) * period / 12
+
+        unknown = slice(self.known.stop, None)
+        rows: Array = -TERMINAL_CREDIT * self.final_state[:, unknown].T @ self.dynamics.energy @ self.final_state
+        for force, cost_per_force in ((mean, cost_per_mean), (change, cost_per_change)):
+            left, right = np.concatenate(force), np.concatenate(cost_per_force)
+            rows += left[:, unknown].T @ right + right[:, unknown].T @ left
         return rows
 
     def thinned(self, from_known: Array) -> tuple[Array, int]:
@@ -124,7 +158,7 @@ class Horizon:
         stride = min(self._setup.timing.ticks(model.period) // _KNOTS, ticks // _KNOTS)
         if stride < 2:
             return from_known, 1
-        knots, first = np.arange(0, ticks + 1, stride), self.dynamics.order + len(model.ptos.names)
+        knots, first = np.arange(0, ticks + 1, stride), self._forecast_column
         spline = CubicSpline(knots, np.eye(len(knots)))(np.arange(ticks + 1))
         by_knot = spline.T @ from_known[:, first:].reshape(len(from_known), ticks + 1, -1)
         return np.hstack([from_known[:, :first], by_knot.reshape(len(from_known), -1)]), stride
@@ -133,3 +167,7 @@ class Horizon:
         """Moves values of the steps, or of their ends, on by one tick: steps x steps."""
         times = self.edges[1:] if at_ends else (self.edges[1:] + self.edges[:-1]) / 2
         return np.array([np.interp(times + 1, times, column) for column in np.eye(self.steps)]).T
+
+    def shift_of_ptos(self, *, at_ends: bool = False) -> Array:
+        """`shift`, for a vector of steps x PTOs."""
+        return np.kron(self.shift(at_ends=at_ends), np.eye(len(self._setup.model.ptos.names)))

@@ -1,12 +1,17 @@
-"""The MPC's limits as rows on the forces: hard ones on the generators, and soft ones on the motion."""
+"""The MPC's limits as rows on the forces: hard ones on the generators, and soft ones on the motion.
+
+`forces` is always a plan: each generator's force against its motion, N, as steps x PTOs flattened. A damper is a
+generator that can only damp. A free velocity is the one that there would be if the plan were all zeros.
+"""
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.linalg.blas import dtrsv
 
 from wec_nodes.control.mpc.horizon import Horizon
 from wec_nodes.control.mpc.qp import NO_BOUND
+from wec_nodes.control.mpc.shortcuts import CoupledDampers
 from wec_nodes.core.arrays import Array
+from wec_nodes.device.ptos import Ptos
 from wec_nodes.device.setup import Setup
 
 _STIFFNESS = 100.0
@@ -15,119 +20,169 @@ _REACTION = 0.25
 """Natural periods for which a forecast's error acts before the controller has answered it."""
 _RATE_SHARE = 0.98
 """Of the drive's rate limit, so that the solver's tolerance does not run into it."""
+_BELOW_AND_ABOVE = np.array([[-1.0], [1.0]])
+
+
+def _most_generating_damping(ptos: Ptos) -> Array:
+    span = ptos.max_damping - ptos.min_damping
+    # Rounding must not carry the total past the most, which would ask for the brake.
+    return np.where(ptos.min_damping + span > ptos.max_damping, np.nextafter(span, 0), span)
+
+
+class DamperPlan:
+    """The dampers' part of the last plan, kept as a generating damping for each damper at each step, N s/m.
+
+    Unlike a force, a damping stays feasible when the motion turns out otherwise, so the next plan starts from it.
+    """
+
+    def __init__(self, ptos: Ptos, horizon: Horizon) -> None:
+        is_damper = np.tile(~ptos.reactive, horizon.steps)
+        self.entries = np.flatnonzero(is_damper)
+        """Where the dampers are in `forces`."""
+        self.most_damping: Array = np.tile(_most_generating_damping(ptos), horizon.steps)[is_damper]
+        self.velocity: Array = horizon.velocity[is_damper]
+        """The horizon's map to the dampers' mean velocity over each step."""
+        self.slowing: Array = np.ascontiguousarray(-self.velocity[:, horizon.forces])
+        """velocity = free_velocity - slowing @ forces."""
+        self._coupled = CoupledDampers(self.slowing[:, is_damper])
+        self._shift = horizon.shift_of_ptos()[np.ix_(self.entries, self.entries)]
+        self._no_drives = bool(is_damper.all())
+        # Never quite none, so that the damping has a reciprocal, and a force has the sign of its velocity.
+        self._least_damping = 1e-12 * self.most_damping
+        self._least_velocity = np.full(len(self.entries), 1e-100)
+        self._damping: Array = self.most_damping / 2
+        self.first_damping: Array = self._damping[: len(self.entries) // horizon.steps]
+        """Of each damper, on the first step."""
+
+    def forget(self) -> None:
+        """Start the next plan from half of the most damping."""
+        self._damping[:] = self.most_damping / 2
+
+    def run_forward(self, free_velocity: Array, forces: Array) -> Array:
+        """`forces`, with the dampers' replaced by those that the last plan's damping gives, one tick on."""
+        damping = self._shift.dot(self._damping)
+        if self._no_drives:
+            return self._coupled.forces(damping, free_velocity)
+        forces[self.entries] = 0
+        forces[self.entries] = self._coupled.forces(damping, free_velocity - self.slowing.dot(forces))
+        return forces
+
+    def own_forces(self, forces: Array) -> Array:
+        """The dampers' entries of a plan."""
+        return forces if self._no_drives else forces[self.entries]
+
+    def keep(self, free_velocity: Array, forces: Array) -> None:
+        """Note the damping that gives this plan: force over velocity, within the dampers' range."""
+        velocity = free_velocity - self.slowing.dot(forces)
+        velocity += self._least_velocity
+        damping = self.own_forces(forces) / velocity
+        np.minimum(np.maximum(damping, self._least_damping), self.most_damping, out=self._damping)
 
 
 class GeneratorLimits:
-    """A damping-only generator has 0 <= F / v <= b_max. That is linear once the signs of v are fixed, and they come
-    from running the last plan's damping forward, which is also a feasible point to start from."""
+    """The hard limits: bounds[0] <= rows @ forces <= bounds[1].
+
+    A damper has 0 <= F / v <= b_max. That is linear once the sign of its velocity v is fixed, and the signs come from
+    running the last plan forward. The rows are these, for each step:
+
+        headroom, of dampers       F - b_max (v - free v)   at most b_max * free v if v > 0, else at least that
+        force, of dampers          F                        from 0 to max_force, on the side of v
+        force, of limited drives   F                        within max_force
+        rate, where it is limited  dF / dt                  within max_force_rate
+    """
 
     def __init__(self, setup: Setup, horizon: Horizon) -> None:
-        ptos, steps, forces = setup.model.ptos, horizon.steps, horizon.forces
-        damps = np.tile(~ptos.reactive, steps)
+        ptos, steps = setup.model.ptos, horizon.steps
+        self.dampers = dampers = DamperPlan(ptos, horizon)
+        count = len(dampers.entries)
         most_force, most_rate = np.tile(ptos.max_force, steps), np.tile(ptos.max_force_rate, steps)
-        self.dampers = np.flatnonzero(damps)
-        boxed = np.concatenate([self.dampers, np.flatnonzero(~damps & np.isfinite(most_force))])
-        rated, count = np.flatnonzero(np.isfinite(most_rate)), len(self.dampers)
-        span = ptos.max_damping - ptos.min_damping
-        # Rounding must not carry the total past the most, which would ask for the brake.
-        span = np.where(ptos.min_damping + span > ptos.max_damping, np.nextafter(span, 0), span)
-        self.most_damping: Array = np.tile(span, steps)[damps]
-        self.velocity: Array = horizon.velocity[damps]
-        self._braking = np.ascontiguousarray(-self.velocity[:, forces])
-        identity = np.eye(len(damps))
-        headroom = identity[damps] + self.most_damping[:, None] * self._braking
-        self.rows: Array = np.vstack([headroom, identity[boxed], horizon.force_rate[rated, forces]])
-        shift = np.kron(horizon.shift(), np.eye(len(ptos.names)))
-        self.shift: Array = block_diag(*(shift[np.ix_(rows, rows)] for rows in (self.dampers, boxed, rated)))
+        limited_drives = np.flatnonzero(np.tile(ptos.reactive, steps) & np.isfinite(most_force))
+        force_limited = np.concatenate([dampers.entries, limited_drives])
+        rate_limited = np.flatnonzero(np.isfinite(most_rate))
 
-        most = np.concatenate([np.zeros(count), most_force[boxed], _RATE_SHARE * most_rate[rated]])
-        self.bounds: Array = np.minimum(most, NO_BOUND) * [[-1], [1]]
-        self._lower, self._upper = self.bounds[:, : 2 * count]
-        # A damper's two rows each run from a near bound to a far one, on the side that the sign of v decides.
+        identity = np.eye(len(most_force))
+        headroom = identity[dampers.entries] + dampers.most_damping[:, None] * dampers.slowing
+        self.rows: Array = np.vstack(
+            [headroom, identity[force_limited], horizon.force_rate[rate_limited, horizon.forces]]
+        )
+        most = np.concatenate([np.zeros(count), most_force[force_limited], _RATE_SHARE * most_rate[rate_limited]])
+        self.bounds: Array = np.minimum(most, NO_BOUND) * _BELOW_AND_ABOVE
+        """2 x rows. `fix_signs` and `limit_first_rate` change them in place."""
+        shift = horizon.shift_of_ptos()
+        self.shift: Array = block_diag(
+            *(shift[np.ix_(entries, entries)] for entries in (dampers.entries, force_limited, rate_limited))
+        )
+        """Moves a value for each row on by one tick."""
+
+        # A damper's two rows each run from a near bound, which has no sign to choose, to a far one, which has.
+        self._damper_lower, self._damper_upper = self.bounds[:, : 2 * count]
         self._near, self._far = np.zeros((2, 2 * count))
-        self._near_headroom, self._far_headroom, self._far_force = self._near[:count], *np.split(self._far, 2)
-        self._most_force = np.minimum(most_force[damps], NO_BOUND)
-        self._opposite = np.full(count, -NO_BOUND)
-        self._first_rates = np.flatnonzero(rated < len(ptos.names))
-        self._rate_rows, self._rated = count + len(boxed) + self._first_rates, rated[self._first_rates]
-        self._most_rate, self._period = most[self._rate_rows], setup.timing.period
-        # Within a step, one PTO's effect on those before it is left out, which leaves a triangle.
-        self._system = np.asfortranarray(np.tril(self._braking[:, damps]))
-        self._diagonal = self._system.ravel(order="K")[:: count + 1]
-        self._own = self._diagonal.copy()
-        # Never quite none, so that it has a reciprocal, and a force has the sign of its velocity.
-        self._least_damping, self._least_velocity = 1e-12 * self.most_damping, np.full(count, 1e-100)
-        self._damping_shift = shift[np.ix_(self.dampers, self.dampers)]
-        self._alone = bool(damps.all())
-        self._damping: Array = self.most_damping / 2
-        self.first_damping: Array = self._damping[: count // steps]
-        """Of the damping-only generators, on the first step of the last plan."""
+        self._near_headroom = self._near[:count]  # the near bound of the force stays 0
+        self._far_headroom, self._far_force = np.split(self._far, 2)
+        self._most_damper_force = np.minimum(most_force[dampers.entries], NO_BOUND)
+        self._unbounded_opposite = np.full(count, -NO_BOUND)
 
-    def forget(self) -> None:
-        self._damping[:] = self.most_damping / 2
+        on_first_step = np.flatnonzero(rate_limited < len(ptos.names))
+        self._first_rate_rows = count + len(force_limited) + on_first_step
+        self._rate_limited_ptos = rate_limited[on_first_step]
+        self._first_rate_range = most[self._first_rate_rows] * _BELOW_AND_ABOVE
+        self._tick_length = setup.timing.period
 
-    def fix_signs(self, free_velocity: Array, forces: Array) -> Array:
-        """Set the bounds, and return the reactive PTOs' `forces` with the dampers' that go with them."""
-        damping, pushed = self._damping_shift.dot(self._damping), free_velocity
-        if not self._alone:
-            forces[self.dampers] = 0
-            pushed = free_velocity - self._braking.dot(forces)
-        # In the forces, F / b = v changes only the system's diagonal.
-        np.add(np.reciprocal(damping, damping), self._own, self._diagonal)
-        resisting: Array = dtrsv(self._system, pushed, 1, 0, 1)
-        np.copysign(self._most_force, resisting, self._far_force)
-        # The headroom is unbounded on the side opposite to the force.
-        np.multiply(self._opposite, self._far_force, self._far_headroom)
-        np.multiply(self.most_damping, free_velocity, self._near_headroom)
-        np.minimum(self._near, self._far, out=self._lower)
-        np.maximum(self._near, self._far, out=self._upper)
-        if self._alone:
-            return resisting
-        forces[self.dampers] = resisting
-        return forces
+    def fix_signs(self, free_velocity: Array, forces: Array) -> None:
+        """Bound each damper's force to the side that it has in `forces`. `free_velocity` is the dampers', m/s."""
+        np.copysign(self._most_damper_force, self.dampers.own_forces(forces), out=self._far_force)
+        np.multiply(self._unbounded_opposite, self._far_force, out=self._far_headroom)
+        np.multiply(self.dampers.most_damping, free_velocity, out=self._near_headroom)
+        np.minimum(self._near, self._far, out=self._damper_lower)
+        np.maximum(self._near, self._far, out=self._damper_upper)
 
-    def start_from(self, present: Array) -> None:
-        """The first step's rate is from the force that there is."""
-        self.bounds[:, self._rate_rows] = present[self._rated] / self._period + self._most_rate * [[-1], [1]]
-
-    def keep(self, free_velocity: Array, forces: Array) -> None:
-        """Note the damping that gives these forces."""
-        velocity = self._braking.dot(forces)
-        np.subtract(free_velocity, velocity, velocity)
-        velocity += self._least_velocity
-        np.divide(forces if self._alone else forces[self.dampers], velocity, velocity)
-        np.minimum(np.maximum(velocity, self._least_damping, out=velocity), self.most_damping, out=self._damping)
+    def limit_first_rate(self, present_force: Array) -> None:
+        """Count the first step's rate from the force that each generator has now, N."""
+        offset = present_force[self._rate_limited_ptos] / self._tick_length
+        self.bounds[:, self._first_rate_rows] = offset + self._first_rate_range
 
 
 class MotionLimits:
-    """Stroke and velocity at the end of each step. They are soft, so that there is a plan in any sea."""
+    """Stroke and velocity at the end of each step: |free motion + rows @ forces| <= limit(deviation).
+
+    They are soft, so that there is a plan in any sea. The rows are the extensions (steps x PTOs, m) and then the
+    velocities (the same, m/s), without those that have no limit.
+    """
 
     def __init__(self, setup: Setup, horizon: Horizon, fraction: float, margin: float) -> None:
+        """Plans keep within `fraction` of each limit, less `margin` standard deviations of the forecast's error."""
         model, ptos, steps = setup.model, setup.model.ptos, horizon.steps
         omega, count = 2 * np.pi / model.period, len(ptos.names)
-        kept = np.flatnonzero(
-            np.isfinite(np.concatenate([np.tile(ptos.stroke, steps), np.tile(ptos.max_velocity, steps)]))
-        )
 
-        def rows(of_stroke: Array, of_velocity: Array) -> Array:
-            return np.concatenate([of_stroke] * steps + [of_velocity] * steps)[kept]
+        def at_every_step(of_stroke: Array, of_velocity: Array) -> Array:
+            return np.concatenate([of_stroke] * steps + [of_velocity] * steps)
 
-        self.maps: Array = np.vstack([horizon.extension, horizon.end_velocity])[kept]
-        self.rows: Array = np.ascontiguousarray(self.maps[:, horizon.forces])
-        self._limit = fraction * rows(ptos.stroke, ptos.max_velocity)
-        weight = np.tile(np.repeat(horizon.lengths, count), 2)[kept] * omega * _STIFFNESS
-        self.stiffness: Array = weight * rows(model.pto_inertia * omega**2, model.pto_inertia)
-        """Passing a limit costs half of this times the excess squared."""
-        self.shift: Array = np.kron(np.eye(2), np.kron(horizon.shift(at_ends=True), np.eye(count)))[np.ix_(kept, kept)]
-        reaction = _REACTION * model.period
-        self._lead = setup.timing.ticks(reaction)
-        acceleration = margin * np.abs(ptos.mapping @ np.linalg.inv(model.inertia))
-        self._margin = rows(acceleration * reaction**2 / 2, acceleration * reaction)
+        device_limit = at_every_step(ptos.stroke, ptos.max_velocity)
+        limited = np.flatnonzero(np.isfinite(device_limit))
+        self._limit = fraction * device_limit[limited]
         self.least: Array = self._limit / 2
         """No margin takes a limit below this."""
 
+        self.maps: Array = np.vstack([horizon.extension, horizon.end_velocity])[limited]
+        """To the limited motion, from all the horizon's columns."""
+        self.rows: Array = np.ascontiguousarray(self.maps[:, horizon.forces])
+        self.shift: Array = np.kron(np.eye(2), horizon.shift_of_ptos(at_ends=True))[np.ix_(limited, limited)]
+        """Moves a value for each row on by one tick."""
+
+        step_length = np.tile(np.repeat(horizon.lengths, count), 2)[limited]
+        own_stiffness = at_every_step(model.pto_inertia * omega**2, model.pto_inertia)[limited]
+        self.stiffness: Array = step_length * omega * _STIFFNESS * own_stiffness
+        """Passing a limit costs half of this times the excess squared, J."""
+
+        # The margin is the motion that an error in the force causes from rest, before the controller reacts.
+        reaction = _REACTION * model.period
+        self._reaction_ticks = setup.timing.ticks(reaction)
+        acceleration = margin * np.abs(ptos.mapping @ np.linalg.inv(model.inertia))
+        self._margin_per_error = at_every_step(acceleration * reaction**2 / 2, acceleration * reaction)[limited]
+
     def limit(self, deviation: Array) -> Array:
-        """With a margin for a forecast of this uncertainty, leads x dofs."""
-        limit: Array = self._limit - self._margin.dot(deviation[min(self._lead, len(deviation) - 1)])
+        """Of each row, with a margin for a forecast of this standard deviation: leads x dofs, N."""
+        error = deviation[min(self._reaction_ticks, len(deviation) - 1)]
+        limit: Array = self._limit - self._margin_per_error.dot(error)
         np.maximum(limit, self.least, out=limit)
         return limit

@@ -9,10 +9,11 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy.linalg.blas import dtrsv
 
 from wec_nodes.control.mpc.horizon import Horizon
+from wec_nodes.control.mpc.shortcuts import CoupledDampers, any_true
 from wec_nodes.core.arrays import Array
+from wec_nodes.device.ptos import Ptos
 from wec_nodes.device.setup import Setup
 
 SMOOTHING = 0.1
@@ -21,9 +22,12 @@ _CAUTION = 2.0
 """The curvature taken for that corner. With a quarter of it, successive plans jitter across it and lose 4%."""
 _REVIEW = 4
 """Ticks between looks at the size of the motion, which changes over several periods."""
+_LEAST_DAMPING = 1e-100
+"""N s/m, so that the damping of an element at rest has a reciprocal."""
 
 
 def is_quadratic(setup: Setup) -> bool:
+    """Whether `Horizon.cost` is the whole cost, so that nothing need be linearised."""
     model, ptos = setup.model, setup.model.ptos
     dear_motoring = ptos.reactive & (ptos.generating_efficiency * ptos.motoring_efficiency < 1)
     unequal = np.ptp(ptos.generating_efficiency) > 0
@@ -36,136 +40,196 @@ def is_quadratic(setup: Setup) -> bool:
     )
 
 
-class Linearisation:
-    """Its vectors run over the steps, and within a step over the PTOs or the horizon's elements."""
+class WindingLoss:
+    """The power lost at a force F against the motion: copper_loss F^2 + winding_resistance current_curve(F)^2, W."""
 
-    def __init__(self, setup: Setup, horizon: Horizon, cost: Array) -> None:
-        model, self._ptos, self._steps = setup.model, setup.model.ptos, horizon.steps
-        ptos, steps, size = model.ptos, horizon.steps, horizon.steps * len(model.ptos.names)
-        self._lengths = horizon.lengths[:, None]
-        # Energies are in units of the least efficient PTO's output, as in the quadratic part.
-        base = ptos.generating_efficiency.min()
-        self._surcharge = (1 / ptos.motoring_efficiency - ptos.generating_efficiency) / base * ptos.reactive
-        self._mean_worth = np.tile(ptos.generating_efficiency / base + self._surcharge / 2, steps)
-        self._half_surcharge = np.tile(self._surcharge / 2, steps)
-        losses = [
+    def __init__(self, ptos: Ptos, steps: int) -> None:
+        of_current = [
             resistance * polynomial.polymul(curve, curve) if resistance else [0.0]
             for curve, resistance in zip(ptos.current_curve.T, ptos.winding_resistance, strict=True)
         ]
-        terms = max(3, *map(len, losses))
-        self._loss = np.array([np.pad(loss, (0, terms - len(loss))) for loss in losses]).T
-        self._loss[2] += ptos.copper_loss
-        # From the powers of the force: the loss, its slope, and the slope that the quadratic part has counted.
-        polynomials = np.zeros((3, *self._loss.shape))
-        polynomials[0], polynomials[1, :-1] = self._loss, polynomial.polyder(self._loss)
-        polynomials[2, 1] = 2 * ptos.quadratic_loss
-        self._polynomials, self._powers = np.tile(polynomials, steps), np.ones((terms, size))
-        self._power_rows = list(self._powers)
+        terms = max(3, *map(len, of_current))
+        self._coefficients = np.array([np.pad(loss, (0, terms - len(loss))) for loss in of_current]).T
+        self._coefficients[2] += ptos.copper_loss
+        polynomials = np.zeros((3, *self._coefficients.shape))
+        loss, slope, quadratic_slope = polynomials
+        loss[:], slope[:-1] = self._coefficients, polynomial.polyder(self._coefficients)
+        quadratic_slope[1] = 2 * ptos.quadratic_loss
+        self._polynomials = np.tile(polynomials, steps)
+        self._powers = np.ones((terms, steps * len(ptos.names)))
+        self._successive_powers = list(pairwise(self._powers))
 
+    def with_slopes(self, force: Array) -> Array:
+        """Three rows: loss(F), its derivative, and that of quadratic_loss F^2. `force` is steps x PTOs flattened.
+
+        The three polynomials share one table of the powers of F, which is quicker than evaluating each.
+        """
+        for lower, higher in self._successive_powers:
+            np.multiply(lower, force, out=higher)
+        values: Array = np.einsum("kpn,pn->kn", self._polynomials, self._powers)
+        return values
+
+    def curvature(self, force: Array) -> Array:
+        """The second derivative, at one force for each PTO."""
+        curvature: Array = polynomial.polyval(force, polynomial.polyder(self._coefficients, 2), tensor=False)
+        return curvature
+
+
+class _Resistances:
+    """Drag, and then dry friction, on the horizon's elements. Vectors are steps x elements flattened."""
+
+    def __init__(self, setup: Setup, horizon: Horizon) -> None:
+        model, ptos, self._steps = setup.model, setup.model.ptos, horizon.steps
         drag, friction = model.quadratic_drag[model.quadratic_drag > 0], ptos.friction[ptos.friction > 0]
+        # Below this speed, dry friction is taken to be viscous.
         creep = np.pad((0.01 * ptos.stroke / model.period)[ptos.friction > 0], (len(drag), 0), constant_values=1)
-        self._drag = np.tile(np.pad(drag, (0, len(friction))), steps)
-        self._friction, self._creep = np.tile(np.pad(friction, (len(drag), 0)), steps), np.tile(creep, steps)
-        self._resisted, self._rubs = bool(len(self._drag)), bool(len(friction))
+        self._drag = np.tile(np.pad(drag, (0, len(friction))), horizon.steps)
+        self._friction = np.tile(np.pad(friction, (len(drag), 0)), horizon.steps)
+        self._creep, self._has_friction = np.tile(creep, horizon.steps), len(friction) > 0
+        self._coupled = CoupledDampers(-horizon.element_velocity[:, horizon.resistances])
+        self._shift = horizon.shift()
+        self.velocity: Array = np.zeros(len(self._drag))
+        """Of the elements, on the last plan."""
 
-        forces, resistances, rest = horizon.forces, horizon.resistances, slice(horizon.known.stop, None)
+    def forces(self, unresisted_velocity: Array) -> Array:
+        """N against the motion. Each element is taken for the damper that has its force at the last plan's speed."""
+        speed = np.abs(self._shift.dot(self.velocity.reshape(self._steps, -1))).ravel()
+        damping = self._drag * speed
+        if self._has_friction:
+            damping += self._friction / np.maximum(speed, self._creep)
+        damping += _LEAST_DAMPING
+        forces = self._coupled.forces(damping, unresisted_velocity)
+        self.velocity = forces / damping
+        return forces
+
+    def gradient_in_velocity(self, gradient_in_forces: Array) -> Array:
+        """The chain rule: from a cost's gradient in the resisting forces, to that in the unresisted velocity."""
+        slope = 2 * self._drag * np.abs(self.velocity) + _LEAST_DAMPING
+        return self._coupled.forces(slope, gradient_in_forces, transposed=True)
+
+    def curvature(self, speed: Array) -> Array:
+        """That is taken for each element's cost in its velocity, at one typical speed for each."""
+        one_step = slice(len(speed))
+        of_friction: Array = self._friction[one_step] / np.maximum(speed, self._creep[one_step])
+        return 3 * self._drag[one_step] * speed + of_friction
+
+
+class Linearisation:
+    """The gradient of the full cost about a plan, and a curvature to go with it.
+
+    The full cost is the quadratic one, plus the energy that it counts and the converter does not deliver. Over a step
+    of length h with the mean force F and velocity v, and with P = F v - loss(F), that shortfall is
+
+        h (F v - quadratic_loss F^2 - mean_worth P + surcharge / 2 sqrt(P^2 + width^2))
+
+    Energies are in units of the least efficient PTO's output, as in the quadratic part. `surcharge` is what a joule
+    drawn costs beyond what one generated earns, and `width` rounds the corner between the two.
+
+    Vectors run over the steps, and within a step over the PTOs or the horizon's elements. The loads are the forces
+    followed by the resistances.
+    """
+
+    def __init__(self, setup: Setup, horizon: Horizon, cost: Array) -> None:
+        """`cost` is `horizon.cost()`."""
+        self._ptos = ptos = setup.model.ptos
+        self._steps, self._lengths = horizon.steps, horizon.lengths[:, None]
+        self._durations = np.repeat(horizon.lengths, len(ptos.names))
+        size = len(self._durations)
+
+        least_efficiency = ptos.generating_efficiency.min()
+        self._surcharge = (1 / ptos.motoring_efficiency - ptos.generating_efficiency) / least_efficiency * ptos.reactive
+        self._mean_worth = np.tile(ptos.generating_efficiency / least_efficiency + self._surcharge / 2, horizon.steps)
+        self._half_surcharge = np.tile(self._surcharge / 2, horizon.steps)
+        self._squared_width: Array = np.ones(size)
+        self._loss = WindingLoss(ptos, horizon.steps)
+        self._resistances, self._has_resistances = _Resistances(setup, horizon), len(horizon.elements) > 0
+
+        forces, loads = horizon.forces, slice(horizon.known.stop, None)
         signals = np.vstack([horizon.force, horizon.velocity, horizon.element_velocity])
         self.from_known: Array = np.vstack([cost[:, horizon.known], signals[:, horizon.known]])
-        """Gives the vector that `gradient` takes."""
-        self._signals = signals[:, forces]
-        self._values = np.zeros(len(self.from_known))
-        self._quadratic, self._force, self._velocity, self._unresisted = np.split(
+        """From the horizon's known columns to the vector `free` that `gradient` takes."""
+        self._signals_per_force = signals[:, forces]
+        self._mean_force_per_force = np.ascontiguousarray(horizon.force[:, forces])
+        self._element_velocity_per_force = np.ascontiguousarray(horizon.element_velocity[:, forces])
+        self._velocity_per_load = np.ascontiguousarray(horizon.velocity[:, loads])
+        self._gradient_per_load = np.ascontiguousarray(cost[:, loads])
+
+        # The parts of both vectors are views.
+        self._values, self._loads = np.zeros(len(self.from_known)), np.zeros(len(cost))
+        self._free_gradient, self._force, self._velocity, self._unresisted_velocity = np.split(
             self._values, np.cumsum([len(cost), size, size])
         )
-        self._mean_force = np.ascontiguousarray(horizon.force[:, forces])
-        self._moving = np.ascontiguousarray(horizon.velocity[:, rest])
-        self._elements = np.ascontiguousarray(horizon.element_velocity[:, forces])
-        self._curved = np.ascontiguousarray(cost[:, rest])
-        self._loads = np.zeros(len(cost))
         self._plan, self.resistance = np.split(self._loads, [size])
         """Of each element over each step, on the last plan."""
-        self._durations = np.repeat(horizon.lengths, len(ptos.names))
-        # Within a step, only an element's effect on itself and on later ones is kept, which leaves a triangle.
-        self._system = np.asfortranarray(-np.tril(horizon.element_velocity[:, resistances]))
-        self._diagonal = self._system.ravel(order="K")[:: len(self._drag) + 1]
-        self._own, self._shift = self._diagonal.copy(), horizon.shift()
 
-        self._memory = max(3 * model.period * setup.timing.control_rate / _REVIEW, 1)
-        self._squares: Array = np.zeros(2 * len(ptos.names) + len(horizon.elements))
-        self._tuned_for: Array = np.zeros(len(self._squares))
-        self._squared_width: Array = np.ones(size)
-        self._seen = 0
+        self._reviews_remembered = max(3 * setup.model.period * setup.timing.control_rate / _REVIEW, 1)
+        self._mean_squares: Array = np.zeros(2 * len(ptos.names) + len(horizon.elements))
+        """Of each PTO's force, each PTO's velocity, and each element's velocity."""
+        self._tuned_for: Array = np.zeros(len(self._mean_squares))
+        self._ticks = 0
         self.has_drifted = False
         """Whether the motion is no longer what the curvature was made for."""
-        self.forget()
 
     def forget(self) -> None:
-        self._element_velocity: Array = np.zeros(len(self._drag))
+        """Drop the last plan's drag and friction, and keep the typical size of the motion."""
+        self._resistances.velocity[:] = 0
         self.resistance[:] = 0
 
-    def _against(self, damping: Array, velocity: Array, transposed: int) -> Array:
-        """The forces of dampers on the elements, from the velocities that there would be without them."""
-        damping += 1e-100
-        np.add(np.reciprocal(damping), self._own, self._diagonal)
-        force: Array = dtrsv(self._system, velocity, 1, 0, 1, transposed)
-        return force
-
     def gradient(self, free: Array, forces: Array) -> Array:
-        """Of the cost, in the forces."""
-        self._values[:], self._plan[:] = free, forces
-        force, velocity = self._force, self._velocity
-        if self._resisted:
-            self._unresisted += self._elements.dot(forces)
-            speed = np.abs(self._shift.dot(self._element_velocity.reshape(self._steps, -1))).ravel()
-            secant = self._drag * speed
-            if self._rubs:
-                secant += self._friction / np.maximum(speed, self._creep)
-            self.resistance[:] = self._against(secant, self._unresisted, 0)
-            self._element_velocity = self.resistance / secant
-        force += self._mean_force.dot(forces)
-        velocity += self._moving.dot(self._loads)
-        if self._seen % _REVIEW == 0 or self._seen < 4 * _REVIEW:
+        """Of the full cost in the forces, J/N, about the plan `forces`. Call it once a tick."""
+        self._follow_plan(free, forces)
+        if self._ticks % _REVIEW == 0 or self._ticks < 4 * _REVIEW:
             self._review()
-        self._seen += 1
+        self._ticks += 1
 
-        for lower, higher in pairwise(self._power_rows):
-            np.multiply(lower, force, higher)
-        loss, slope, counted = np.einsum("kpn,pn->kn", self._polynomials, self._powers)
+        force, velocity = self._force, self._velocity
+        loss, loss_slope, counted_slope = self._loss.with_slopes(force)
         power = force * velocity - loss
         worth = self._mean_worth - self._half_surcharge * power / np.sqrt(power * power + self._squared_width)
         unpaid = self._durations * (1 - worth)
-        gradient: Array = self._quadratic + self._curved.dot(self._loads) + (unpaid * force).dot(self._moving)
-        by_force = unpaid * velocity + self._durations * (worth * slope - counted)
-        own = gradient[: len(forces)]
-        own += by_force.dot(self._mean_force)
-        if self._resisted:
-            tangent = 2 * self._drag * np.abs(self._element_velocity)
-            own += self._against(tangent, gradient[len(forces) :], 1).dot(self._elements)
-        return own
+        shortfall_per_velocity = unpaid * force
+        shortfall_per_force = unpaid * velocity + self._durations * (worth * loss_slope - counted_slope)
+
+        in_loads: Array = self._free_gradient + self._gradient_per_load.dot(self._loads)
+        in_loads += shortfall_per_velocity.dot(self._velocity_per_load)
+        in_forces = in_loads[: len(forces)]
+        in_forces += shortfall_per_force.dot(self._mean_force_per_force)
+        if self._has_resistances:
+            in_velocity = self._resistances.gradient_in_velocity(in_loads[len(forces) :])
+            in_forces += in_velocity.dot(self._element_velocity_per_force)
+        return in_forces
+
+    def _follow_plan(self, free: Array, forces: Array) -> None:
+        """Work out the resistances, and each PTO's mean force and velocity, under this plan."""
+        self._values[:], self._plan[:] = free, forces
+        if self._has_resistances:
+            self._unresisted_velocity += self._element_velocity_per_force.dot(forces)
+            self.resistance[:] = self._resistances.forces(self._unresisted_velocity)
+        self._force += self._mean_force_per_force.dot(forces)
+        self._velocity += self._velocity_per_load.dot(self._loads)
 
     def _review(self) -> None:
         """Follow the mean squares of force and velocity in the nearer half of the plans."""
-        signals = [each.reshape(self._steps, -1) for each in (self._force, self._velocity, self._element_velocity)]
+        signals = [each.reshape(self._steps, -1) for each in (self._force, self._velocity, self._resistances.velocity)]
         squares = np.concatenate(signals, axis=1)[: self._steps // 2 + 1] ** 2
-        reviews, count = self._seen / _REVIEW + 1, len(self._ptos.names)
-        self._squares += (squares.sum(axis=0) / len(squares) - self._squares) / min(reviews, self._memory)
-        self._squared_width.reshape(self._steps, -1)[:] = (
-            SMOOTHING**2 * self._squares[:count] * self._squares[count : 2 * count] + 1e-200
-        )
-        drifted = (self._squares > 3 * self._tuned_for) | (self._squares < self._tuned_for / 5)
-        self.has_drifted = bool(drifted.any())
+        reviews = min(self._ticks / _REVIEW + 1, self._reviews_remembered)
+        mean_squares, count = self._mean_squares, len(self._ptos.names)
+        mean_squares += (squares.sum(axis=0) / len(squares) - mean_squares) / reviews
+        of_force, of_velocity = mean_squares[:count], mean_squares[count : 2 * count]
+        self._squared_width.reshape(self._steps, -1)[:] = SMOOTHING**2 * of_force * of_velocity + 1e-200
+        self.has_drifted = any_true((mean_squares > 3 * self._tuned_for) | (mean_squares < self._tuned_for / 5))
 
     def curvature(self) -> Array:
-        """To add to the Hessian, for the motion of late."""
-        self._tuned_for, self.has_drifted, count = self._squares.copy(), False, len(self._ptos.names)
-        force, velocity, speed = np.split(np.sqrt(self._squares), [count, 2 * count])
-        impedance = np.clip(force / (velocity + 1e-300), 1e-2 * self._ptos.max_damping, 1e2 * self._ptos.max_damping)
-        bend = polynomial.polyder(self._loss, 2)
-        steepest = np.maximum(*(polynomial.polyval(side * 1.8 * force, bend, False) for side in (-1, 1)))
-        on_force = np.maximum(steepest - 2 * self._ptos.quadratic_loss, 0) + _CAUTION * self._surcharge / impedance
-        first = slice(len(speed))
-        on_elements = 3 * self._drag[first] * speed + self._friction[first] / np.maximum(speed, self._creep[first])
-        each = (on_force, _CAUTION * self._surcharge * impedance, on_elements)
-        weights = np.concatenate([(self._lengths * weight).ravel() for weight in each])
-        curvature: Array = self._signals.T @ (weights[:, None] * self._signals)
+        """To add to the Hessian in the forces, for the motion of late. It resets `has_drifted`."""
+        self._tuned_for, self.has_drifted = self._mean_squares.copy(), False
+        ptos, count = self._ptos, len(self._ptos.names)
+        force, velocity, element_speed = np.split(np.sqrt(self._mean_squares), [count, 2 * count])
+        impedance = np.clip(force / (velocity + 1e-300), 1e-2 * ptos.max_damping, 1e2 * ptos.max_damping)
+        peak_force = 1.8 * force
+        steepest = np.maximum(self._loss.curvature(-peak_force), self._loss.curvature(peak_force))
+        on_force = np.maximum(steepest - 2 * ptos.quadratic_loss, 0) + _CAUTION * self._surcharge / impedance
+        on_velocity = _CAUTION * self._surcharge * impedance
+        on_elements = self._resistances.curvature(element_speed)
+        weights = np.concatenate([(self._lengths * each).ravel() for each in (on_force, on_velocity, on_elements)])
+        curvature: Array = self._signals_per_force.T @ (weights[:, None] * self._signals_per_force)
         return curvature

@@ -57,29 +57,36 @@ class QuadraticProgramme:
         )
         # The Python wrapper's look-ups and result objects take as long as a solve, so its extension is called directly.
         self._solver = solver._solver
-        self._settings, self._info, self._solution = (
-            self._solver.get_settings(),
-            self._solver.info,
-            self._solver.solution,
-        )
+        self._settings = self._solver.get_settings()
+        self._info, self._solution = self._solver.info, self._solver.solution
         self._size = 1.0
         self.iterations = 0
+        """Of the last solve."""
 
-    def solve(
-        self, linear: Array, lower: Array, upper: Array, start: Array, duals: Array, size: float
-    ) -> tuple[Array, Array] | None:
-        """The solution and its duals, or None if there is none within the limit of iterations.
+    def solve(self, linear: Array, lower: Array, upper: Array, start: Array, duals: Array, size: float) -> bool:
+        """Whether it converged within the limit of iterations, from the variables `start` and the rows' `duals`.
 
         The absolute tolerance is at most `TOLERANCE` times `size`, so that one figure fits any sea.
         """
         solver = self._solver
-        if not self._size <= size <= 1.3 * self._size:
+        if not self._size <= size <= 1.3 * self._size:  # a change of settings is slow, so small ones are not made
             self._size = size / 1.14
             self._settings.eps_abs = TOLERANCE * self._size
             solver.update_settings(self._settings)
         solver.update_data_vec(linear, lower, upper)
         solver.warm_start(start, duals)
         solver.solve()
-        info, solution = self._info, self._solution
-        self.iterations = info.iter
-        return (solution.x, solution.y) if info.status_val in _USABLE else None
+        self.iterations = self._info.iter
+        return self._info.status_val in _USABLE
+
+    @property
+    def variables(self) -> Array:
+        """x, of the last solve."""
+        variables: Array = self._solution.x
+        return variables
+
+    @property
+    def duals(self) -> Array:
+        """Of the last solve, for each row: positive at its upper bound, and negative at its lower."""
+        duals: Array = self._solution.y
+        return duals

@@ -1,5 +1,8 @@
 """Solves for the forces within their hard limits and the motion's soft ones, by the cheapest route that is exact.
 
+    minimise    forces @ hessian @ forces / 2 + linear @ forces + sum(stiffness * excess**2) / 2
+    subject to  the generators' limits, and |motion| <= limit + excess
+
 1. With no damping-only PTO, the optimum without limits is one product. If it keeps them all, it is the answer.
 2. The motion's limits double the cost of a solve and are often far off, so OSQP first solves without them.
 3. Only if that plan passes one, or the last plan leant on one, does it solve with them.
@@ -8,99 +11,138 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from wec_nodes.control.mpc.limits import GeneratorLimits, MotionLimits
 from wec_nodes.control.mpc.qp import LONG, SHORT, QuadraticProgramme
+from wec_nodes.control.mpc.shortcuts import any_true
 from wec_nodes.core.arrays import Array
 
+_LEANING = 1e-6
+"""Of the problem's size: a plan leans on a soft limit whose dual is larger."""
 
-def _any(flags: NDArray[np.bool_]) -> bool:
-    """On short arrays, several times as fast as NumPy's."""
-    return 1 in flags.tobytes()
+
+def _row_scale(rows: Array, inverse_hessian: Array, compliance: Array | float = 0.0) -> Array:
+    """The factor on each row that gives its dual a curvature of 1: diag(rows H^-1 rows' + compliance) ** -0.5."""
+    scale: Array = 1 / np.sqrt(((rows @ inverse_hessian) * rows).sum(axis=1) + compliance)
+    return scale
+
+
+def _shift_of_duals(shift: Array, row_scale: Array) -> Array:
+    """A shift of the duals in SI, made into one of the duals of the scaled rows."""
+    return shift * row_scale / row_scale[:, None]
 
 
 class Solver:
-    """The caller works in SI. Here each variable is scaled to unit curvature, and each row to unit dual curvature."""
+    """The caller works in SI. OSQP gets each force scaled to unit curvature, and each row to unit dual curvature.
+
+    Each solve starts from the duals of the last, one tick on.
+    """
 
     def __init__(self, hessian: Array, generators: GeneratorLimits, motion: MotionLimits, max_iterations: int) -> None:
-        hard, soft, stiffness, self._motion = generators.rows, motion.rows, motion.stiffness, motion
-        self._bounds, self._all_bounds = generators.bounds, generators.bounds.ravel()
-        self._unit = unit = 1 / np.sqrt(np.diag(hessian))
-        hessian, self._soft, self._hard = unit[:, None] * hessian * unit, soft, hard
+        self._generators, self._motion = generators, motion
+        has_dampers = len(generators.dampers.entries) > 0
+
+        self._force_unit = unit = 1 / np.sqrt(np.diag(hessian))
+        hessian = unit[:, None] * hessian * unit
         inverse = np.linalg.inv(hessian)
-        self._direct = -unit[:, None] * inverse * unit if not len(generators.dampers) else None
-        hard, soft = hard * unit, soft * unit
-        self._hard_scale = 1 / np.sqrt(((hard @ inverse) * hard).sum(axis=1))
-        self._soft_scale = 1 / np.sqrt(((soft @ inverse) * soft).sum(axis=1) + 1 / stiffness)
-        hard, soft = self._hard_scale[:, None] * hard, self._soft_scale[:, None] * soft
-        self._give = self._soft_scale / np.sqrt(stiffness)
-        pace = SHORT if len(generators.dampers) else LONG
-        self._free = QuadraticProgramme(hessian, hard, max_iterations, pace) if len(hard) else None
-        rows = np.block([[hard, np.zeros((len(hard), len(soft)))], [soft, np.diag(self._give)]])
-        self._limited = QuadraticProgramme(block_diag(hessian, np.eye(len(soft))), rows, max_iterations, LONG)
-        self._hard_shift, self._soft_shift = (
-            shift * scale / scale[:, None]
-            for shift, scale in ((generators.shift, self._hard_scale), (motion.shift, self._soft_scale))
-        )
-        # OSQP's arguments are scaled into these. Operands of one shape spare NumPy its slower, broadcasting loop.
+        self._to_unlimited = None if has_dampers else -unit[:, None] * inverse * unit
+
+        hard_rows, soft_rows = generators.rows * unit, motion.rows * unit
+        self._hard_scale = _row_scale(hard_rows, inverse)
+        self._soft_scale = _row_scale(soft_rows, inverse, compliance=1 / motion.stiffness)
+        hard_rows, soft_rows = self._hard_scale[:, None] * hard_rows, self._soft_scale[:, None] * soft_rows
+        self._hard_shift = _shift_of_duals(generators.shift, self._hard_scale)
+        self._soft_shift = _shift_of_duals(motion.shift, self._soft_scale)
+
+        pace = SHORT if has_dampers else LONG
+        self._hard_only = QuadraticProgramme(hessian, hard_rows, max_iterations, pace) if len(hard_rows) else None
+        # Each soft row gets one more variable, its slack, which costs slack**2 / 2 and moves the row by `give` each.
+        slacks = len(soft_rows)
+        self._give = self._soft_scale / np.sqrt(motion.stiffness)
+        all_rows = np.block([[hard_rows, np.zeros((len(hard_rows), slacks))], [soft_rows, np.diag(self._give)]])
+        self._hard_and_soft = QuadraticProgramme(block_diag(hessian, np.eye(slacks)), all_rows, max_iterations, LONG)
+        self._zero_per_slack = np.zeros(slacks)
+
+        # This tick's problem, which `_scale_problem` fills. The bounds are flat, as broadcasting is slower.
         self._linear, self._start = np.zeros((2, len(unit)))
-        self._both_bounds, self._bound_scale = np.zeros(2 * len(hard)), np.tile(self._hard_scale, 2)
-        self._lower, self._upper = np.split(self._both_bounds, 2)
-        self._no_slack = np.zeros(len(soft))
+        self._bounds_in_si, self._bound_scale = generators.bounds.ravel(), np.tile(self._hard_scale, 2)
+        self._bounds = np.zeros(2 * len(hard_rows))
+        self._lower, self._upper = np.split(self._bounds, 2)
+        self._size = 0.0
+
         self.iterations = 0
+        """Of OSQP, in the last call of `solve`."""
         self.forget()
 
     def forget(self) -> None:
-        self._hard_duals: Array = np.zeros(len(self._hard))
-        self._soft_duals: Array | None = None
+        """Start the next solve with no limit active."""
+        self._hard_duals: Array = np.zeros(len(self._hard_scale))
+        self._soft_duals: Array | None = None  # None while the plan leans on no soft limit
 
-    def solve(self, linear: Array, motion: Array, deviation: Array, start: Array) -> Array | None:
-        """`motion` is that of the soft rows with no forces, and `deviation` the forecast's."""
+    def solve(self, linear: Array, free_motion: Array, deviation: Array, start: Array) -> Array | None:
+        """The best forces (steps x PTOs flattened, N), searched from `start`, or None if OSQP does not converge.
+
+        `free_motion` is that of the soft rows with no forces, and `deviation` the forecast's: leads x dofs.
+        """
         self.iterations = 0
-        forces: Array | None = None
-        if self._direct is not None:
-            unlimited: Array = self._direct.dot(linear)
-            rows = self._hard.dot(unlimited)
-            if not (_any(rows < self._bounds[0]) or _any(rows > self._bounds[1])):
-                forces = unlimited
-                if not self._passes(forces, motion, deviation):
+        needs_soft_limits = self._soft_duals is not None
+        if self._to_unlimited is not None:
+            unlimited: Array = self._to_unlimited.dot(linear)
+            if not self._breaks_hard_limit(unlimited):
+                if not self._breaks_soft_limit(unlimited, free_motion, deviation):
                     self.forget()
-                    return forces
-        linear, start = np.multiply(linear, self._unit, self._linear), np.divide(start, self._unit, self._start)
-        np.multiply(self._all_bounds, self._bound_scale, self._both_bounds)
-        lower, upper = self._lower, self._upper
-        size = 2 * math.sqrt(float(linear.dot(linear)) / len(linear)) + 1e-30
-        duals = self._hard_shift.dot(self._hard_duals)
-        if forces is None and self._soft_duals is None and self._free:
-            solution = self._free.solve(linear, lower, upper, start, duals, size)
-            self.iterations = self._free.iterations
-            if solution is None:
-                return None
-            forces, self._hard_duals = solution[0] * self._unit, solution[1]
-            if not self._passes(forces, motion, deviation):
-                return forces
-        soft_duals = self._no_slack if self._soft_duals is None else self._soft_shift.dot(self._soft_duals)
-        limit = self._motion.limit(deviation)
-        solution = self._limited.solve(
-            np.concatenate([linear, self._no_slack]),
-            np.concatenate([lower, (-limit - motion) * self._soft_scale]),
-            np.concatenate([upper, (limit - motion) * self._soft_scale]),
-            np.concatenate([start, -self._give * soft_duals]),
-            np.concatenate([duals, soft_duals]),
-            size,
-        )
-        self.iterations += self._limited.iterations
-        if solution is None:
-            return None
-        self._hard_duals, soft_duals = solution[1][: len(duals)], solution[1][len(duals) :]
-        self._soft_duals = soft_duals if np.abs(soft_duals).max() > 1e-6 * size else None
-        limited: Array = solution[0][: len(start)] * self._unit
-        return limited
+                    return unlimited
+                needs_soft_limits = True
 
-    def _passes(self, forces: Array, motion: Array, deviation: Array) -> bool:
-        reached = self._soft.dot(forces)
-        reached += motion
-        np.abs(reached, reached)
-        return _any(reached > self._motion.least) and _any(reached > self._motion.limit(deviation))
+        self._scale_problem(linear, start)
+        hard_duals = self._hard_shift.dot(self._hard_duals)
+        if self._hard_only and not needs_soft_limits:
+            forces = self._solve_with_hard_limits(self._hard_only, hard_duals)
+            if forces is None or not self._breaks_soft_limit(forces, free_motion, deviation):
+                return forces
+        return self._solve_with_all_limits(hard_duals, free_motion, self._motion.limit(deviation))
+
+    def _scale_problem(self, linear: Array, start: Array) -> None:
+        np.multiply(linear, self._force_unit, out=self._linear)
+        np.divide(start, self._force_unit, out=self._start)
+        np.multiply(self._bounds_in_si, self._bound_scale, out=self._bounds)
+        # At unit curvature, the scaled forces are about as large as the linear term.
+        self._size = 2 * math.sqrt(float(self._linear.dot(self._linear)) / len(linear)) + 1e-30
+
+    def _solve_with_hard_limits(self, programme: QuadraticProgramme, hard_duals: Array) -> Array | None:
+        solved = programme.solve(self._linear, self._lower, self._upper, self._start, hard_duals, self._size)
+        self.iterations += programme.iterations
+        if not solved:
+            return None
+        self._hard_duals = programme.duals
+        return programme.variables * self._force_unit
+
+    def _solve_with_all_limits(self, hard_duals: Array, free_motion: Array, limit: Array) -> Array | None:
+        programme = self._hard_and_soft
+        soft_duals = self._zero_per_slack if self._soft_duals is None else self._soft_shift.dot(self._soft_duals)
+        solved = programme.solve(
+            linear=np.concatenate([self._linear, self._zero_per_slack]),
+            lower=np.concatenate([self._lower, (-limit - free_motion) * self._soft_scale]),
+            upper=np.concatenate([self._upper, (limit - free_motion) * self._soft_scale]),
+            start=np.concatenate([self._start, -self._give * soft_duals]),  # the slacks that are best for these duals
+            duals=np.concatenate([hard_duals, soft_duals]),
+            size=self._size,
+        )
+        self.iterations += programme.iterations
+        if not solved:
+            return None
+        duals = programme.duals
+        self._hard_duals, soft_duals = duals[: len(hard_duals)], duals[len(hard_duals) :]
+        self._soft_duals = soft_duals if np.abs(soft_duals).max() > _LEANING * self._size else None
+        return programme.variables[: len(self._start)] * self._force_unit
+
+    def _breaks_hard_limit(self, forces: Array) -> bool:
+        values, bounds = self._generators.rows.dot(forces), self._generators.bounds
+        return any_true(values < bounds[0]) or any_true(values > bounds[1])
+
+    def _breaks_soft_limit(self, forces: Array, free_motion: Array, deviation: Array) -> bool:
+        motion = self._motion
+        reached = np.abs(motion.rows.dot(forces) + free_motion)
+        # No limit is below `least`, so the first test mostly spares working the limits out.
+        return any_true(reached > motion.least) and any_true(reached > motion.limit(deviation))
