@@ -28,10 +28,12 @@ class Device:
 
     @cached_property
     def radiation(self) -> Radiation:
+        """The state-space model of the coefficients, fitted on first use."""
         return fit_radiation(self.coefficients)
 
     @cached_property
     def inertia(self) -> Array:
+        """The mass, with the added mass at infinite frequency."""
         return self.mass + self.radiation.added_mass
 
     @cached_property

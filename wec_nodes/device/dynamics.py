@@ -11,7 +11,11 @@ from wec_nodes.device.device import Device
 
 
 class LinearDynamics:
-    """state' = system(damping) @ state + input @ force, with the force on the degrees of freedom."""
+    """state' = system(damping) @ state + input @ force, with the force on the degrees of freedom.
+
+    `position`, `velocity` and `radiation` are slices of the state, whose length is `order`. `pto_position` and
+    `pto_velocity` (PTOs x order) give the motion along each PTO, and `pto_input` (order x PTOs) takes a force there.
+    """
 
     def __init__(self, device: Device) -> None:
         dofs, radiation = len(device.dofs), device.radiation
@@ -31,14 +35,20 @@ class LinearDynamics:
         """The stored energy is state @ energy @ state / 2."""
 
     def system(self, damping: Array) -> Array:
-        """With a total damping on each PTO."""
+        """order x order, with a total damping (N s/m or N m s/rad) on each PTO."""
         return self._free - (self.pto_input * damping) @ self.pto_velocity
 
 
 def discretise(system: Array, inputs: Array, interval: float) -> tuple[Array, Array, Array]:
-    """Exact for an input that is linear over the interval.
+    """The step of x' = system @ x + inputs @ u over `interval` s, exact for a u that is linear in between.
 
-    Returns the matrices of: next state = transition @ state + at_start @ input + at_end @ next input.
+    Returns the matrices of: next x = transition @ x + at_start @ u + at_end @ next u. With h for the interval,
+
+        transition = exp(system h)
+        at_start   = the integral over 0 < t < h of exp(system (h - t)) @ inputs * (1 - t / h)
+        at_end     = the integral over 0 < t < h of exp(system (h - t)) @ inputs * t / h
+
+    All three come from one exponential, of the system with u and its change over the step as further states.
     """
     order, count = inputs.shape
     augmented = np.zeros((order + 2 * count, order + 2 * count))

@@ -9,6 +9,8 @@ from wec_nodes.core.settings import Settings
 
 
 class RadarSettings(Settings):
+    """The grid and the grade of a wave radar at the device."""
+
     range: float = Field(10.0, gt=0, le=100_000)
     """m up-wave that it reaches."""
     blind: float = Field(0.0, ge=0)
@@ -24,15 +26,16 @@ class RadarSettings(Settings):
 
     @property
     def x(self) -> Array:
-        """Of each row of cells, from the farthest to the device."""
+        """m, of each row of cells, from the farthest to the device."""
         return np.arange(-int(self.range / self.spacing + 1e-9), 1) * self.spacing
 
     @property
     def y(self) -> Array:
+        """m, of each column of cells."""
         return np.concatenate([self.x, -self.x[-2::-1]]) if self.directional else np.zeros(1)
 
     @property
     def covered(self) -> NDArray[np.bool_]:
-        """x by y."""
+        """Which cells it sees: x by y."""
         distance = np.hypot(self.x[:, None], self.y)
         return (distance <= self.range * (1 + 1e-9)) & (distance >= self.blind)

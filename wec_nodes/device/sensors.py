@@ -9,6 +9,7 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.settings import Settings
 from wec_nodes.device.device import Device
 
+MOST_GAUGES = 8
 _Size = Annotated[float, Field(ge=0)]
 _Sizes = _Size | list[_Size]
 _Distance = Annotated[float, Field(gt=0, le=100_000)]
@@ -16,6 +17,8 @@ Sensor = Literal["position", "velocity", "acceleration", "force"]
 
 
 class SensorFault(Settings):
+    """A failure that a simulated sensor has for a time."""
+
     type: Literal["frozen", "nan"]
     """`frozen` repeats the last reading; `nan` gives none."""
     start: float = Field(0.0, ge=0)
@@ -25,6 +28,8 @@ class SensorFault(Settings):
 
 
 class SensorSettings(Settings):
+    """What the gauges and the sensors of motion share."""
+
     latency: float = Field(0.0, ge=0, le=10)
     """s from sampling to publishing, on top of `timing.latency`; a whole number of samples."""
     fault: SensorFault | None = None
@@ -32,7 +37,9 @@ class SensorSettings(Settings):
 
 
 class GaugeSettings(SensorSettings):
-    distance: _Distance | Annotated[list[_Distance], Field(min_length=1, max_length=8)] = 10.0
+    """Where the wave gauges stand, and how well they read."""
+
+    distance: _Distance | Annotated[list[_Distance], Field(min_length=1, max_length=MOST_GAUGES)] = 10.0
     """m up-wave of the device: one number, or one for each gauge."""
     aside: float | list[float] = 0.0
     """m along y, of each gauge."""
@@ -49,17 +56,20 @@ class GaugeSettings(SensorSettings):
 
     @property
     def places(self) -> Array:
-        """x and y of each gauge."""
+        """x and y in m: gauges x 2."""
         x = -np.atleast_1d(np.array(self.distance, dtype=float))
         return np.column_stack([x, np.broadcast_to(self.aside, x.shape)])
 
     @property
     def channels(self) -> tuple[str, ...]:
-        return ("gauge", *(f"gauge_{number}" for number in range(2, len(self.places) + 1)))
+        return gauge_channels(len(self.places))
 
     @property
     def columns(self) -> list[int | str]:
-        return [] if self.column is None else list(self.column) if isinstance(self.column, list) else [self.column]
+        """The record's column for each gauge, or none."""
+        if self.column is None:
+            return []
+        return list(self.column) if isinstance(self.column, list) else [self.column]
 
 
 class MotionSettings(SensorSettings):
@@ -85,7 +95,13 @@ class MotionSettings(SensorSettings):
     """V per count; 0 for none."""
 
 
+def gauge_channels(count: int) -> tuple[str, ...]:
+    """`gauge`, `gauge_2` and so on."""
+    return ("gauge", *(f"gauge_{number}" for number in range(2, count + 1)))
+
+
 def channel_names(quantity: str, names: tuple[str, ...]) -> list[str]:
+    """The channel of a quantity for each degree of freedom or PTO, such as `position_heave`."""
     return [f"{quantity}_{name}" for name in names]
 
 

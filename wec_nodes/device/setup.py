@@ -14,6 +14,8 @@ from wec_nodes.device.sensors import Sensor
 
 @dataclass(frozen=True)
 class Setup:
+    """What a lab knows of its rig before a run. Each method is built from its settings and this."""
+
     model: Device
     """What the control nodes believe the device to be."""
     timing: Timing
@@ -43,4 +45,5 @@ class MethodSettings(Settings):
         return self
 
     def with_defaults(self, **defaults: object) -> Self:
+        """A copy with these values for the keys that are still None."""
         return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})

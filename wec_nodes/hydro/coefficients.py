@@ -17,11 +17,18 @@ _WIDEST_HEADING_STEP = np.radians(45.1)
 
 
 def motion_of(dof: str) -> str:
+    """`pitch`, of `float_pitch` or of `pitch`."""
     return dof.rpartition("_")[2]
 
 
 def body_of(dof: str) -> str:
+    """`float`, of `float_pitch`. It is empty for a lone body."""
     return dof.rpartition("_")[0]
+
+
+def bodies_of(dofs: Sequence[str]) -> list[str]:
+    """The name of each body once, in the order of these degrees of freedom."""
+    return list(dict.fromkeys(map(body_of, dofs)))
 
 
 def is_rotation(dof: str) -> bool:

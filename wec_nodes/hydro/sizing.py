@@ -9,7 +9,7 @@ import numpy as np
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
 from wec_nodes.hydro.bem.hydrodynamics import FRESH_WATER, Hydrodynamics, rigid_mass
-from wec_nodes.hydro.coefficients import MOTIONS, body_of, is_rotation, motion_of
+from wec_nodes.hydro.coefficients import MOTIONS, bodies_of, body_of, is_rotation, motion_of
 from wec_nodes.hydro.radiation.model import Radiation
 from wec_nodes.waves.dispersion import GRAVITY
 
@@ -29,19 +29,25 @@ class Matrix:
 
 @dataclass(frozen=True)
 class Pto:
+    """A PTO for a first run, in SI."""
+
     name: str
     dofs: dict[str, int]
+    """The sign with which each degree of freedom extends it."""
     stroke: float
     max_damping: float
 
 
 @dataclass(frozen=True, eq=False)
 class Sizing:
+    """The parts of a device file that `size_device` read or chose, in SI."""
+
     mass: Matrix
     stiffness: Matrix
     mooring: Array
     """The stiffness on each degree of freedom that nothing else restores."""
     period: float
+    """s, at which the hull takes waves in best."""
     ptos: tuple[Pto, ...]
 
 
@@ -92,7 +98,7 @@ def _first_peak(data: Hydrodynamics, radiation: Radiation, index: int) -> float:
 
 def _connections(dofs: Sequence[str]) -> list[tuple[str, dict[str, int]]]:
     """Two bodies react against each other; any other number, each against the ground."""
-    owners = list(dict.fromkeys(map(body_of, dofs)))
+    owners = bodies_of(dofs)
     preferred = ("heave", "pitch", "surge", "roll", "sway", "yaw")
     main = [
         min((dof for dof in dofs if body_of(dof) == owner), key=lambda dof: preferred.index(motion_of(dof)))
@@ -111,7 +117,7 @@ def _check_given(flag: str, values: Sequence[float], counts: set[int], dofs: Seq
 
 def _mass(data: Hydrodynamics, given: Sequence[float] | None) -> Matrix:
     dofs = data.coefficients.dofs
-    owners = list(dict.fromkeys(map(body_of, dofs)))
+    owners = bodies_of(dofs)
     if given:
         _check_given("--mass", given, {len(owners), len(dofs)}, dofs)
         if len(given) == len(dofs):

@@ -17,6 +17,7 @@ _MOST_HEADINGS = 4
 
 
 def write_fit_report(path: Path, title: str, data: Hydrodynamics, radiation: Radiation) -> None:
+    """Write one HTML page: what was read and assumed, and the model against the data."""
     coefficients, page = data.coefficients, Page(title)
     dofs, omega = coefficients.dofs, coefficients.omega
     page.table("Data", _about_data(data))

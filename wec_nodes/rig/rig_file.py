@@ -12,7 +12,7 @@ from wec_nodes.core.errors import InputError
 from wec_nodes.core.registry import find_method
 from wec_nodes.core.settings import SettingError, Settings, respell, respell_keys, suggest, validate
 from wec_nodes.device.device import Device
-from wec_nodes.device.sensors import measurable_channels
+from wec_nodes.device.sensors import MOST_GAUGES, gauge_channels, measurable_channels
 from wec_nodes.files.yaml import read_yaml
 from wec_nodes.rig.drivers.base import DriverSettings
 
@@ -119,7 +119,7 @@ def _parse(values: dict[str, Any], device: Device | None, port: str | None) -> R
 
 def _check_against(rig: RigFile, device: Device) -> None:
     _check_names("actuators", rig.actuators, required=device.ptos.names, optional=())
-    optional = ("gauge", *(f"gauge_{number}" for number in range(2, 9)), *measurable_channels(device))
+    optional = (*gauge_channels(MOST_GAUGES), *measurable_channels(device))
     _check_names("channels", rig.channels, tuple(f"position_{dof}" for dof in device.dofs), optional)
     for name, driven in zip(device.ptos.names, device.ptos.driven, strict=True):
         if driven and rig.actuators[name].driver == "board":

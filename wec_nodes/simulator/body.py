@@ -9,20 +9,35 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.device.device import Device
 from wec_nodes.device.dynamics import LinearDynamics, discretise
 from wec_nodes.simulator.drives import NonlinearForces
+from wec_nodes.simulator.stepping import fused_step, linear_states
 
 
 class Forces(NamedTuple):
     """At each sample of an advance."""
 
     generator: Array
+    """N or N m on the body, along each PTO: samples x PTOs."""
     pto: Array
     """The generator's, with friction and the brake."""
     acceleration: Array
+    """samples x dofs."""
+
+
+def _end_stops(device: Device) -> tuple[Array, Array]:
+    """Each PTO's stiffness and damping. Unless given, a stop rings ten times as fast as the device, 20% damped."""
+    ptos = device.ptos
+    usual_stiffness = device.pto_inertia * (10 * 2 * np.pi / device.period) ** 2
+    stiffness = np.where(np.isnan(ptos.end_stop_stiffness), usual_stiffness, ptos.end_stop_stiffness)
+    critical = 2 * np.sqrt(stiffness * device.pto_inertia)
+    return stiffness, np.where(np.isnan(ptos.end_stop_damping), critical / 5, ptos.end_stop_damping)
 
 
 class Body:
-    """The linear part is exact. The other forces are taken to be linear between samples, to second order in the
-    interval, but for the end stops: while one is touched, the step is split for Runge-Kutta."""
+    """A device in motion, from rest and at full damping, with samples `interval` s apart.
+
+    The linear part is exact. The other forces are taken to be linear between samples, to second order in the
+    interval, but for the end stops: while one is touched, the step is split for Runge-Kutta.
+    """
 
     def __init__(self, device: Device, interval: float) -> None:
         self.dynamics = dynamics = LinearDynamics(device)
@@ -30,11 +45,10 @@ class Body:
         self._ptos = ptos = device.ptos
         self._interval = interval
         self._nonlinear = NonlinearForces(device, interval)
-        stiffness = device.pto_inertia * (10 * 2 * np.pi / device.period) ** 2
-        self._stop_stiffness = np.where(np.isnan(ptos.end_stop_stiffness), stiffness, ptos.end_stop_stiffness)
-        critical = 2 * np.sqrt(self._stop_stiffness * device.pto_inertia)
-        self._stop_damping = np.where(np.isnan(ptos.end_stop_damping), critical / 5, ptos.end_stop_damping)
-        self._watched = np.vstack([np.eye(dynamics.order)[dynamics.velocity], dynamics.pto_velocity])
+        self._stop_stiffness, self._stop_damping = _end_stops(device)
+        dof_velocity = np.eye(dynamics.order)[dynamics.velocity]
+        self._watched = np.vstack([dof_velocity, dynamics.pto_velocity, dynamics.pto_position / ptos.stroke[:, None]])
+        """From the state: the velocity of each dof and each PTO, and each PTO's extension as a share of its stroke."""
         self._linear_damping: Array = np.full(len(ptos.names), np.nan)
         self.set_damping(ptos.max_damping)
 
@@ -48,68 +62,64 @@ class Body:
         if (linear != self._linear_damping).any():
             self._linear_damping, self._system = linear, self.dynamics.system(linear)
             self._exact = discretise(self._system, self.dynamics.input, self._interval)
-            self._stepwise: tuple[Array, Array] | None = None
+            self._fused: tuple[Array, Array] | None = None
             self._substeps = 0
 
     def advance(self, force: Array) -> Array:
-        """The state at each later sample, given the excitation now and at those samples."""
+        """The state at each later sample, samples x order, given the excitation now and at those samples.
+
+        `force` is in N or N m: (1 + samples) x dofs.
+        """
         transition, at_start, at_end = self._exact
-        states: Array = force[:-1] @ at_start.T + force[1:] @ at_end.T
-        if not self._nonlinear.exist:
-            state, forced = self.state, states.copy()
-            for row in states:
-                row += transition @ state
-                state = row
-            extra = None
-            if self._touches(self.state) or self._touches(states):
-                states, extra = self._advance_stepwise(force, forced)
+        forced: Array = force[:-1] @ at_start.T + force[1:] @ at_end.T
+        if self._nonlinear.exist:
+            states, nonlinear = self._advance_stepwise(force, forced)
         else:
-            states, extra = self._advance_stepwise(force, states)
-        self.state, self._advanced = states[-1], (force[1:], states, extra)
+            states, nonlinear = linear_states(transition, self.state, forced), None
+            if self._touches(self.state) or self._touches(states):
+                states, nonlinear = self._advance_stepwise(force, forced)
+        self.state, self._advanced = states[-1], (force[1:], states, nonlinear)
         return states
 
     def forces(self) -> Forces:
         """Over the last advance."""
-        (force, states, extra), dynamics = self._advanced, self.dynamics
+        (force, states, nonlinear), dynamics = self._advanced, self.dynamics
         velocity = states @ dynamics.pto_velocity.T
         pto = -self._linear_damping * velocity
         generator = -self._ptos.generating_damping(self._linear_damping) * velocity
-        if extra is not None:
-            drive, friction = np.split(extra[:, force.shape[1] :], 2, axis=1)
+        if nonlinear is not None:
+            drive, friction = np.split(nonlinear[:, force.shape[1] :], 2, axis=1)
             generator, pto = generator + drive, pto + drive + friction
             stops = self._stop_force(states @ dynamics.pto_position.T, velocity)
-            force = force + extra @ self._nonlinear.onto_dofs.T + stops @ self._ptos.mapping
+            force = force + nonlinear @ self._nonlinear.onto_dofs.T + stops @ self._ptos.mapping
         rows = dynamics.velocity
         return Forces(generator, pto, states @ self._system[rows].T + force @ dynamics.input[rows].T)
 
     def _touches(self, states: Array) -> bool:
+        """Whether any of these states has a PTO beyond its stroke."""
         return bool((np.abs(states @ self.dynamics.pto_position.T) > self._ptos.stroke).any())
 
     def _advance_stepwise(self, force: Array, forced: Array) -> tuple[Array, Array]:
-        """The states, and the nonlinear forces, at each sample."""
+        """The states, and the nonlinear forces, at each sample. `forced` is the excitation's share of each step."""
         nonlinear, order = self._nonlinear, len(self.state)
-        # From the state and the forces: the state if they fell to nothing, and the motion if they stayed.
-        watched = np.vstack([self._watched, self.dynamics.pto_position / self._ptos.stroke[:, None]])
-        if self._stepwise is None:
-            transition, at_start, at_end = self._exact
-            at_start, at_end = at_start @ nonlinear.onto_dofs, at_end @ nonlinear.onto_dofs
-            staying = watched @ np.hstack([transition, at_start + at_end])
-            self._stepwise = np.vstack([np.hstack([transition, at_start]), staying]), at_end
-        onward, at_end = self._stepwise
-        forced = np.hstack([forced, forced @ watched.T])
+        if self._fused is None:
+            self._fused = fused_step(self._exact, nonlinear.onto_dofs, self._watched)
+        onward, from_next = self._fused
+        forced = np.hstack([forced, forced @ self._watched.T])
+        # Each row is a sample's state, and then its nonlinear forces.
         rows = np.empty((len(forced) + 1, order + len(nonlinear.force)))
         rows[0, :order], rows[0, order:] = self.state, nonlinear.force
-        touched, first_stroke = self._touches(self.state), len(self._watched)
+        touching, first_stroke = self._touches(self.state), len(self._watched) - len(self._ptos.names)
         for index, (before, row, ahead) in enumerate(zip(rows, rows[1:], forced, strict=False)):
             ahead += onward @ before
-            motion = ahead[order:].tolist()
-            row[order:] = nonlinear.advance(motion)
-            if touched or max(map(abs, motion[first_stroke:])) > 1:
+            predicted = ahead[order:].tolist()
+            row[order:] = nonlinear.advance(predicted)
+            if touching or max(map(abs, predicted[first_stroke:])) > 1:
                 ends = force[index : index + 2] + rows[index : index + 2, order:] @ nonlinear.onto_dofs.T
                 row[:order] = self._runge_kutta(before[:order], ends[0], ends[1])
-                touched = self._touches(row[:order])
+                touching = self._touches(row[:order])
             else:
-                row[:order] = ahead[:order] + at_end @ row[order:]
+                row[:order] = ahead[:order] + from_next @ row[order:]
         return rows[1:, :order], rows[1:, order:]
 
     def _stop_force(self, extension: Array, velocity: Array) -> Array:
@@ -119,6 +129,7 @@ class Body:
         return np.where(depth > 0, -side * push, 0.0)
 
     def _runge_kutta(self, state: Array, start: Array, end: Array) -> Array:
+        """The state one sample on, with the end stops, while the other forces go from `start` to `end`."""
         dynamics = self.dynamics
         if not self._substeps:
             stopped = dynamics.system(self._linear_damping + self._stop_damping)

@@ -9,6 +9,23 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.device.device import Device
 
 
+def damped_force(push: float, damping: float, velocity: float, give: float, before: float) -> float:
+    """The force f of a drive at the next sample, which is `push` less `damping` times the velocity there.
+
+    `velocity` is what that would be if the force stayed at `before`, and each N more adds `give` to it. So f solves
+
+        f = push - damping * (velocity + give * (f - before))
+
+    Since the step is implicit in its own force, it is stable at any damping.
+    """
+    return (push - damping * (velocity - give * before)) / (1 + damping * give)
+
+
+def dry_friction(size: float, velocity: float, give: float) -> float:
+    """-size * sign(velocity), but near rest the stiffest viscous friction that a step carries: -velocity / (4 give)."""
+    return min(max(-velocity / (4 * give), -size), size)
+
+
 class NonlinearForces:
     """Its vectors list the drag on each degree of freedom, then each generator's force, then each PTO's friction."""
 
@@ -16,16 +33,18 @@ class NonlinearForces:
         self._ptos = ptos = device.ptos
         self._dofs, self._count = len(device.dofs), len(ptos.names)
         self.onto_dofs: Array = np.hstack([np.eye(self._dofs), ptos.mapping.T, ptos.mapping.T])
+        """dofs x forces: what each force does to the degrees of freedom."""
         self.force = [0.0] * (self._dofs + 2 * self._count)
         self._drag = [(index, drag) for index, drag in enumerate(device.quadratic_drag.tolist()) if drag]
         self._give: list[float] = (interval / 2 / device.pto_inertia).tolist()
         """Velocity gained over a sample, per force at its end."""
         self._friction = [(index, size) for index, size in enumerate(ptos.friction.tolist()) if size]
         self._driven: list[int] = np.flatnonzero(ptos.driven).tolist()
-        self._most: list[float] = ptos.max_force.tolist()
+        self._most_force: list[float] = ptos.max_force.tolist()
         self._most_change: list[float] = (ptos.max_force_rate * interval).tolist()
         self._damping, self._wanted, self._slope = ([0.0] * self._count for _ in range(3))
         self._ramp = 0
+        """Samples until the drives reach what is wanted."""
         self.exist = bool(self._drag or self._friction or self._driven)
 
     def command(self, damping: Array, force: Array, velocity: Array, ramp: int) -> None:
@@ -43,15 +62,14 @@ class NonlinearForces:
         force, dofs = self.force, self._dofs
         for index, drag in self._drag:
             force[index] = -drag * velocity[index] * abs(velocity[index])
-        self._ramp -= self._ramp > 0
+        if self._ramp:
+            self._ramp -= 1
         for index in self._driven:
-            before, damping, give = force[dofs + index], self._damping[index], self._give[index]
-            wanted = self._wanted[index] - self._ramp * self._slope[index]
-            # Implicit in its own force, so that any damping is stable.
-            wanted = (wanted - damping * (velocity[dofs + index] - give * before)) / (1 + damping * give)
-            change, most = self._most_change[index], self._most[index]
+            before = force[dofs + index]
+            push = self._wanted[index] - self._ramp * self._slope[index]
+            wanted = damped_force(push, self._damping[index], velocity[dofs + index], self._give[index], before)
+            change, most = self._most_change[index], self._most_force[index]
             force[dofs + index] = min(max(wanted, before - change, -most), before + change, most)
         for index, size in self._friction:
-            # Near rest it is the stiffest viscous friction that the time step can carry.
-            force[dofs + self._count + index] = min(max(-velocity[dofs + index] / (4 * self._give[index]), -size), size)
+            force[dofs + self._count + index] = dry_friction(size, velocity[dofs + index], self._give[index])
         return force

@@ -70,6 +70,8 @@ class _Cable:
 
 
 class EmulatedBoard:
+    """Speaks the serial protocol on a pty, to which `link` points. `seed` is for the fault `corrupt`."""
+
     def __init__(self, link: Path, seed: int) -> None:
         self._link = link
         self._random = random.Random(seed)
@@ -92,6 +94,7 @@ class EmulatedBoard:
 
     @property
     def safe(self) -> bool:
+        """Whether the relay is in the safe state: from boot, on request, or by the watchdog."""
         return self._duty is None
 
     def step(self, now: float, volts: Sequence[float]) -> float:
@@ -139,6 +142,7 @@ class EmulatedBoard:
             self._faults.discard(name)
 
     def close(self) -> None:
+        """Pull the cable. The board itself runs on."""
         cable, self._cable = self._cable, None
         if cable:
             cable.close()

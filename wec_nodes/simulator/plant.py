@@ -21,6 +21,7 @@ class Plant:
         self._body = Body(device, timing.interval)
         self._waves, self._timing, self._dofs = waves, timing, len(device.dofs)
         self._pending: deque[tuple[int, Array, Array | None]] = deque()
+        """The sample at which each actuation takes effect, its damping and its force."""
         self.tick = timing.tick(0, epoch)
 
     def actuate(self, damping: Array, force: Array | None = None, delay: float = 0.0) -> None:
@@ -29,6 +30,7 @@ class Plant:
         self._pending.append((self.tick.number * self._timing.block + samples, damping, force))
 
     def step(self) -> GroundTruth:
+        """Move on by one tick, and return the truth at each of its samples."""
         block, body = self._timing.block, self._body
         first = self.tick.number * block
         waves = self._waves(first, block + 1)
@@ -36,7 +38,8 @@ class Plant:
         parts, done = [], 0
         while done < block:
             while self._pending and self._pending[0][0] <= first + done:
-                body.set_damping(*self._pending.popleft()[1:], ramp=block)
+                _, damping, force = self._pending.popleft()
+                body.set_damping(damping, force, ramp=block)
             until = min(block, self._pending[0][0] - first) if self._pending else block
             states = body.advance(excitation[done : until + 1])
             parts.append((states, body.damping[None].repeat(until - done, axis=0), *body.forces()))

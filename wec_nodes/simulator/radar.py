@@ -10,6 +10,11 @@ from wec_nodes.waves.sea import ComponentSea
 
 
 class SimulatedRadar:
+    """The elevation is the real part of the sum of phasor x exp(i (omega t - k (x cos heading + y sin heading))).
+
+    That factors into a part along x and a part along y, so that a snapshot is one product of matrices.
+    """
+
     def __init__(self, settings: RadarSettings, sea: ComponentSea, depth: float, timing: Timing, seed: int) -> None:
         self._settings, self._sea, self._timing = settings, sea, timing
         k = wavenumber(sea.omega, depth)
@@ -20,6 +25,7 @@ class SimulatedRadar:
         self._random = np.random.default_rng([seed, 2])
 
     def measure(self, tick: Tick) -> Snapshot:
+        """Elevation in m, x by y, and NaN where it cannot see. Between sweeps there are no rows."""
         settings, elevation = self._settings, np.zeros((0, len(self._settings.y)))
         if tick.number % self._every == 0:
             phasors = self._sea.phasors * np.exp(1j * self._sea.omega * tick.number * self._timing.period)

@@ -23,6 +23,7 @@ class _Instrument:
         self._last = np.zeros(len(channels))
 
     def _sample(self, tick: Tick, truth: Array, can_fail: slice) -> SampleBlock:
+        """What is read of `truth`, samples x channels. A fault acts on the channels `can_fail`."""
         values = truth + self._noise * self._random.standard_normal(truth.shape)
         values = np.where(self._quantised, np.rint(values / self._step) * self._step, values)
         fault = self._settings.fault
@@ -36,12 +37,15 @@ class _Instrument:
 
 
 class SimulatedGauge(_Instrument):
+    """The wave gauges, with their offset and drift. Only the first can fail."""
+
     def __init__(self, settings: GaugeSettings, timing: Timing, seed: int) -> None:
         grades = dict.fromkeys(settings.channels, (settings.noise, settings.resolution))
         super().__init__(settings, timing, [seed, 0], grades)
         self._offset, self._drift = settings.offset, settings.drift
 
     def measure(self, truth: GroundTruth) -> SampleBlock:
+        """Elevation in m: samples x gauges."""
         reading = truth.gauge + (self._offset + self._drift * truth.tick.time)
         return self._sample(truth.tick, reading, can_fail=slice(1))
 
@@ -72,6 +76,7 @@ class SimulatedMotionSensors(_Instrument):
         super().__init__(settings, timing, [seed, 1], channels)
 
     def measure(self, truth: GroundTruth) -> SampleBlock:
+        """In SI: samples x channels, which the block names."""
         if self._driven:
             electrical = truth.generator_force * self._ptos.driven
         else:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.core.errors import InputError
-from wec_nodes.hydro.coefficients import MOTIONS, Coefficients, body_of, motion_of
+from wec_nodes.hydro.coefficients import MOTIONS, Coefficients, bodies_of, body_of, motion_of
 from wec_nodes.hydro.table import FEWEST_FREQUENCIES, wrap_heading
 from wec_nodes.waves.dispersion import GRAVITY
 
@@ -60,7 +60,7 @@ class Hydrodynamics:
     def find_dof(self, name: str) -> str | None:
         """The degree of freedom that a user means: in any letter case, and `body2_heave` whatever body 2 is called."""
         dofs = self.coefficients.dofs
-        owners = list(dict.fromkeys(map(body_of, dofs)))
+        owners = bodies_of(dofs)
         numbered = {f"body{owners.index(body_of(dof)) + 1}_{motion_of(dof)}": dof for dof in dofs}
         return (numbered | {dof: dof for dof in dofs}).get(plain_name(name))
 

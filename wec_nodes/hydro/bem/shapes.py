@@ -29,11 +29,13 @@ def _check_positive(**sizes: float) -> None:
 
 
 def cylinder(radius: float, draft: float) -> Array:
+    """The wetted outline of an upright cylinder, for `solve_profile`: points x (radius, z), in m."""
     _check_positive(radius=radius, draft=draft)
     return np.array([(0, -draft), (radius, -draft), (radius, 0)], dtype=float)
 
 
 def annulus(radius: float, inner_radius: float, draft: float) -> Array:
+    """The outline of a ring with upright walls, as for `cylinder`."""
     _check_positive(radius=radius, inner_radius=inner_radius, draft=draft)
     if inner_radius >= radius:
         raise InputError(f"the inner radius is {inner_radius:g} m; it must be below the radius of {radius:g}")
@@ -41,6 +43,7 @@ def annulus(radius: float, inner_radius: float, draft: float) -> Array:
 
 
 def sphere(radius: float, draft: float, segments: int = 24) -> Array:
+    """The outline of a sphere whose lowest point is `draft` m deep, as for `cylinder`."""
     _check_positive(radius=radius, draft=draft)
     if draft >= 2 * radius:
         raise InputError(f"the draft is {draft:g} m; a sphere floats with less than its diameter of {2 * radius:g}")

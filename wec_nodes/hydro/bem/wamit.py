@@ -64,6 +64,7 @@ def _row(path: Path, number: int, line: str, counts: tuple[int, ...]) -> list[fl
 
 
 def read_formatted(path: Path, density: float | None) -> Hydrodynamics:
+    """From a .out file. The arguments are those of `read_bem`."""
     lines = fortran.read_lines(path)
     start = next((n for n, line in enumerate(lines) if _PERIOD.search(line)), len(lines))
     run = parse_head("\n".join(lines[:start]))
@@ -113,6 +114,7 @@ def _rows(path: Path, counts: tuple[int, ...]) -> Iterator[tuple[int, list[float
 def read_numeric(
     path: Path, density: float | None, depth: float | None, length_scale: float | None, first_column: str | None
 ) -> Hydrodynamics:
+    """From the .1 and the .3 or .2 file with the stem of `path`. The arguments are those of `read_bem`."""
     radiation, excitation = beside(path, ".1"), beside(path, ".3") or beside(path, ".2")
     if not (radiation and excitation):
         raise InputError(f"{path}: needs both {path.stem}.1 and {path.stem}.3 (or .2) in its folder; copy them there")

@@ -32,6 +32,8 @@ class RunBody:
 
 @dataclass
 class Run:
+    """What makes WAMIT's output dimensional, in SI. `length` is its length scale. None is for what no file states."""
+
     gravity: float | None = None
     length: float | None = None
     depth: float | None = None
@@ -40,6 +42,7 @@ class Run:
 
 
 def beside(path: Path, suffix: str) -> Path | None:
+    """The file with the same stem and this suffix, if there is one."""
     return find(path.parent, path.stem + suffix)
 
 

@@ -17,6 +17,7 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 def key_of(*parts: str | NDArray[Any] | None) -> str:
+    """A hash of these texts and arrays, which can name a file."""
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
@@ -27,6 +28,7 @@ def key_of(*parts: str | NDArray[Any] | None) -> str:
 
 
 def load(key: str) -> dict[str, NDArray[Any]] | None:
+    """The arrays stored under this key, or None if they are absent or damaged."""
     try:
         path = _folder() / key
         content = path.read_bytes()
@@ -43,6 +45,7 @@ def load(key: str) -> dict[str, NDArray[Any]] | None:
 
 
 def store(key: str, arrays: Mapping[str, Any]) -> None:
+    """Write the arrays whole or not at all, and drop the least recently used beyond the limits."""
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
     payload = buffer.getvalue()

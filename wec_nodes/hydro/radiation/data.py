@@ -9,10 +9,10 @@ from scipy.special import xlogy
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.hydro.coefficients import Coefficients, body_of, is_rotation
 from wec_nodes.hydro.radiation.spikes import find_resonances, find_spikes
+from wec_nodes.waves.dispersion import GRAVITY
 
 Mask = NDArray[np.bool_]
 
-_GRAVITY = 9.81
 _BAND_EDGE = 0.05  # of the peak damping
 _NEGATIVE = 1e-4  # of the peak damping: less is rounding
 _IMPOSSIBLE = 0.03  # of the scale, for data that no passive model can follow
@@ -23,6 +23,8 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class RadiationData:
+    """Added mass and damping in SI, with the parts of them that a fit should follow."""
+
     omega: Array
     impedance: ComplexArray
     """The symmetric part of B + i omega A: frequencies x dofs x dofs."""
@@ -48,6 +50,7 @@ def pairs(values: NDArray[np.floating] | Mask) -> Array:
 
 
 def clean(coefficients: Coefficients) -> RadiationData:
+    """Mark what no passive model could follow, and note why."""
     cleaning = _Cleaning(coefficients)
     cleaning.leave_out_silent()
     cleaning.leave_out_negative_and_spikes()
@@ -206,7 +209,7 @@ def _radiates(dofs: tuple[str, ...], omega: Array, own: ComplexArray) -> Mask:
     if peak.max() <= 0:
         return np.zeros(len(dofs), bool)
     # Rotations compare with translations through the length of the waves that the device makes best.
-    length = _GRAVITY / omega[np.argmax(size[:, np.argmax(peak)])] ** 2
+    length = GRAVITY / omega[np.argmax(size[:, np.argmax(peak)])] ** 2
     lever = np.array([length**2 if is_rotation(dof) else 1.0 for dof in dofs])
     damping, added_mass, peak = damping / lever, added_mass / lever, peak / lever
     same_body = np.array([[body_of(first) == body_of(second) for second in dofs] for first in dofs])

@@ -22,7 +22,7 @@ _CONSISTENT = 0.1  # of the peak damping, for the difference in added mass times
 
 @dataclass(frozen=True, eq=False)
 class GroupFit:
-    """SI."""
+    """The fields of `Radiation` for one group of degrees of freedom, in SI."""
 
     dynamics: Array
     ports: Array

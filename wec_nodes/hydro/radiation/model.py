@@ -27,6 +27,8 @@ _ALGORITHM = ("model", "data", "fit", "oscillators", "spikes")
 
 @dataclass(frozen=True, eq=False)
 class Radiation:
+    """The model of a set of coefficients, in SI, and how well it fits them."""
+
     dynamics: Array
     """order x order."""
     ports: Array
@@ -42,6 +44,7 @@ class Radiation:
 
     @property
     def order(self) -> int:
+        """The number of states."""
         return len(self.dynamics)
 
     def kernel(self, omega: Array) -> ComplexArray:

@@ -22,6 +22,8 @@ _SHRINKAGE = 1e-4  # keeps oscillators from growing large and cancelling each ot
 
 @dataclass(frozen=True, eq=False)
 class Oscillators:
+    """W, L and G of the network, in the units of the `Target` that it is fitted to."""
+
     frequencies: Array
     """The diagonal of W."""
     losses: Array
@@ -31,6 +33,7 @@ class Oscillators:
 
     @classmethod
     def none(cls, dofs: int) -> Self:
+        """A network with no oscillators."""
         return cls(np.zeros(0), np.zeros((0, 0)), np.zeros((0, dofs)))
 
     def __len__(self) -> int:
@@ -44,9 +47,11 @@ class Oscillators:
         )
 
     def parameters(self) -> Array:
+        """All that a fit may change, in one vector: W, the lower triangle of L, and G."""
         return np.concatenate([self.frequencies, self.losses[np.tril_indices(len(self))], self.ports.ravel()])
 
     def with_parameters(self, parameters: Array) -> Self:
+        """A network of the same size, from a vector such as `parameters` gives."""
         frequencies, lower, ports = np.split(parameters, [len(self), len(parameters) - self.ports.size])
         losses = np.zeros_like(self.losses)
         losses[np.tri(len(self), dtype=bool)] = lower
@@ -68,6 +73,7 @@ class Oscillators:
         return np.linalg.solve(pencil, self.ports[None])
 
     def kernel(self, omega: Array) -> ComplexArray:
+        """Force per velocity, B + i omega (A - A_inf): frequencies x dofs x dofs."""
         kernel: ComplexArray = 1j * omega[:, None, None] * (self.ports.T @ self.response(omega))
         return kernel
 
@@ -89,6 +95,7 @@ class Target:
     """At infinite frequency; None to fit it."""
 
     def best_added_mass(self, oscillators: Oscillators) -> Array:
+        """At infinite frequency, dofs x dofs: the given one, or else the least-squares one beside these oscillators."""
         if self.added_mass is not None:
             return self.added_mass
         lever = self.weights * self.omega[:, None, None]
@@ -113,11 +120,12 @@ class Target:
         return decay
 
     def hides_resonance(self, oscillators: Oscillators) -> bool:
+        """Whether a resonance of theirs is so narrow that it could lie unseen between the data."""
         poles = np.linalg.eigvals(oscillators.dynamics())
         return bool((-poles.real < self.least_decay(poles)).any())
 
 
-class _Problem:
+class LeastSquares:
     """Residuals and their derivatives. A free added mass is linear, so it is projected out of both."""
 
     def __init__(self, target: Target) -> None:
@@ -131,7 +139,7 @@ class _Problem:
         self._lever = lever / np.maximum(np.linalg.norm(lever, axis=0), 1e-300) * (target.added_mass is None)
 
     def _real(self, values: ComplexArray) -> Array:
-        """From frequencies x entries x columns."""
+        """Weighted real rows, without what a free added mass can fit, from frequencies x entries x columns."""
         parts = np.stack([values.real, values.imag]) * self._weights[:, :, None]
         parts[1] -= self._lever[:, :, None] * np.einsum("we,wec->ec", self._lever, parts[1])
         rows: Array = parts.reshape(-1, values.shape[2])
@@ -148,13 +156,32 @@ class _Problem:
         return _PENALTY * (narrow + fast), _PENALTY * factor
 
     def residual(self, model: Oscillators) -> Array:
+        """The weighted misfits, then each pole's excess, then a slight pull of each parameter towards zero."""
         misfit = model.kernel(self._target.omega)[:, self._rows, self._columns] - self._wanted
         excess, _ = self._pole_excess(np.linalg.eigvals(model.dynamics()))
         return np.concatenate([self._real(misfit[:, :, None])[:, 0], excess, _SHRINKAGE * model.parameters()])
 
     def normal_equations(self, model: Oscillators, residual: Array) -> tuple[Array, Array]:
-        """J^T J and J^T r."""
-        count, s, (lower, upper) = len(model), self._s, np.tril_indices(len(model))
+        """J^T J and J^T r, where r is `residual(model)` and J is its derivative by `model.parameters()`.
+
+        Each of the residual's three parts adds its own share, so that the many zeros of J are never multiplied.
+        """
+        jacobian = self._misfit_jacobian(model)
+        curvature, gradient = jacobian.T @ jacobian, jacobian.T @ residual[: len(jacobian)]
+        if residual[len(jacobian) :][: 2 * len(model)].any():
+            excess, penalty = self._excess_jacobian(model)
+            size = penalty.shape[1]
+            curvature[:size, :size] += penalty.T @ penalty
+            gradient[:size] += penalty.T @ excess
+        return curvature + _SHRINKAGE**2 * np.eye(len(gradient)), gradient + _SHRINKAGE**2 * model.parameters()
+
+    def _misfit_jacobian(self, model: Oscillators) -> Array:
+        """Misfits x parameters.
+
+        The kernel is s G^T U, with the response U = P^-1 G and the symmetric P = s^2 + s L L^T + W^2. So it changes by
+        s (dG^T U + U^T dG - U^T dP U), which needs no solve but that for U.
+        """
+        s, (lower, upper) = self._s, np.tril_indices(len(model))
         response = model.response(self._target.omega).transpose(0, 2, 1)
         lossy = -(s**2) * (response @ model.losses)
         left, right = response[:, self._rows], response[:, self._columns]
@@ -165,26 +192,26 @@ class _Problem:
         entries = np.arange(len(self._rows))
         by_port[:, entries, :, self._rows] += (s * right).transpose(1, 0, 2)
         by_port[:, entries, :, self._columns] += (s * left).transpose(1, 0, 2)
-        jacobian = self._real(np.concatenate([by_frequency, by_loss, by_port.reshape(*left.shape[:2], -1)], axis=2))
-        curvature, gradient = jacobian.T @ jacobian, jacobian.T @ residual[: len(jacobian)]
+        return self._real(np.concatenate([by_frequency, by_loss, by_port.reshape(*left.shape[:2], -1)], axis=2))
 
-        if residual[len(jacobian) :][: 2 * count].any():
-            poles, vectors = np.linalg.eig(model.dynamics())
-            excess, factor = self._pole_excess(poles)
-            # With the sign of its second half turned, the dynamics is symmetric: left eigenvectors come free.
-            speed, stretch = vectors[:count].T, vectors[count:].T
-            factor = factor / ((speed**2).sum(axis=1) - (stretch**2).sum(axis=1))
-            moves = np.hstack([speed * stretch, speed[:, lower] * (speed @ model.losses)[:, upper]])
-            penalty = (-2 * factor[:, None] * moves).real
-            size = penalty.shape[1]
-            curvature[:size, :size] += penalty.T @ penalty
-            gradient[:size] += penalty.T @ excess
-        return curvature + _SHRINKAGE**2 * np.eye(len(gradient)), gradient + _SHRINKAGE**2 * model.parameters()
+    def _excess_jacobian(self, model: Oscillators) -> tuple[Array, Array]:
+        """Each pole's excess, and its derivative by the frequencies and the losses. The ports move no pole.
+
+        A pole of the dynamics A, with left and right eigenvectors y and x, moves by y^T dA x / (y^T x).
+        """
+        count, (lower, upper) = len(model), np.tril_indices(len(model))
+        poles, vectors = np.linalg.eig(model.dynamics())
+        excess, factor = self._pole_excess(poles)
+        # With the sign of its second half turned, the dynamics is symmetric: left eigenvectors come free.
+        speed, stretch = vectors[:count].T, vectors[count:].T
+        factor = factor / ((speed**2).sum(axis=1) - (stretch**2).sum(axis=1))
+        moves = np.hstack([speed * stretch, speed[:, lower] * (speed @ model.losses)[:, upper]])
+        return excess, (-2 * factor[:, None] * moves).real
 
 
 def refine(model: Oscillators, target: Target, steps: int) -> tuple[Oscillators, float]:
     """Levenberg-Marquardt. Returns the model and its sum of squares."""
-    problem = _Problem(target)
+    problem = LeastSquares(target)
     residual = problem.residual(model)
     cost, restraint, slow = float(residual @ residual), 1e-3, 0
     for _ in range(steps):
