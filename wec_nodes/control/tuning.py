@@ -11,6 +11,7 @@ from wec_nodes.core.search import PatternSearch
 from wec_nodes.core.signals import Estimate
 from wec_nodes.device.device import Device
 from wec_nodes.device.setup import Setup
+from wec_nodes.prediction.base import found_excitation
 from wec_nodes.prediction.history import History
 from wec_nodes.waves.spectra import jonswap_shape
 
@@ -83,7 +84,7 @@ class DampingTracker:
 
     def update(self, estimate: Estimate) -> None:
         """Call it on every tick. Twice in a natural period, it moves `best` by one step."""
-        self._history.add(estimate.tick.number, estimate.excitation[-1] if estimate.valid else None)
+        self._history.add(estimate.tick.number, found_excitation(estimate))
         if estimate.tick.number % max(self._period_ticks // 2, 1) == 0 and len(self._history) >= 4 * self._period_ticks:
             force = self._history.last(self._size)
             phasors = scipy.fft.rfft(force - force.mean(axis=0), self._size, axis=0)[self._band]

@@ -8,6 +8,8 @@ from wec_nodes.device.setup import MethodSettings, Setup
 
 
 class Estimator(ABC):
+    """Finds the motion and the excitation force from what the device's own sensors read."""
+
     settings_type: ClassVar[type[MethodSettings]]
 
     @abstractmethod

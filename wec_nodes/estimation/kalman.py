@@ -16,6 +16,7 @@ from scipy.linalg import expm
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.settings import SettingError
 from wec_nodes.core.signals import Estimate, SampleBlock
+from wec_nodes.device.device import Device
 from wec_nodes.device.setup import MethodSettings, Setup
 from wec_nodes.estimation.base import Estimator
 from wec_nodes.estimation.measurements import Measurements
@@ -49,7 +50,39 @@ class KalmanSettings(MethodSettings):
         return self.with_defaults(wave_height=float(f"{height:.3g}"), period=float(f"{period:.3g}"))
 
 
+def kronecker(outer: Array, inner: Array) -> Array:
+    """`np.kron(outer, inner)` of two matrices, at a tenth of its cost."""
+    return (outer[:, None, :, None] * inner[:, None]).reshape(len(outer) * len(inner), -1)
+
+
+def measurement_update(covariance: Array, rows: Array, noise: Array) -> tuple[Array, Array]:
+    """The gain K = P H' (H P H' + R)^-1 and the covariance (I - K H) P, for P `covariance`, H `rows` and R `noise`."""
+    cross = rows @ covariance
+    of_surprise = cross @ rows.T + noise
+    # With one sensor, a division does what a solve does, and is far quicker.
+    gain = (cross / of_surprise if len(rows) == 1 else np.linalg.solve(of_surprise, cross)).T
+    corrected = covariance - gain @ cross
+    return gain, (corrected + corrected.T) / 2
+
+
+def _expected_variance(device: Device, period: float, wave_height: float) -> Array:
+    """Of each dof's excitation, N^2, in a sea of this period (s) and significant height (m)."""
+    band = 2 * np.pi / period * np.array([0.8, 1.05, 1.4])
+    variance = np.mean(np.abs(device.coefficients.excitation_at(band)) ** 2, axis=0) * (wave_height / 4) ** 2
+    # Even what no wave along x excites may be pushed.
+    inertia = np.diag(device.inertia)
+    expected: Array = np.maximum(variance, 1e-2 * inertia * (variance / inertia).max())
+    return expected
+
+
 class KalmanEstimator(Estimator):
+    """A linear filter on `EstimatorModel`, which predicts and corrects its state on every sample.
+
+    The plain filter renews its covariance and gain on every sample too. Once they have converged they change slowly,
+    so this one renews them on the first sample of each tick. It is eager, and does so on all, after a start, a gap or
+    a change of brake.
+    """
+
     settings_type = KalmanSettings
 
     def __init__(self, settings: KalmanSettings, setup: Setup, extra_states: int = 0) -> None:
@@ -58,14 +91,11 @@ class KalmanEstimator(Estimator):
         self._device, self._timing = device, timing = setup.model, setup.timing
         self._model = model = EstimatorModel(device, settings.radiation, settings.oscillators, settings.period)
         self._sensors = Measurements(setup, model, extra_states)
-        band = 2 * np.pi / settings.period * np.array([0.8, 1.05, 1.4])
-        expected = (
-            np.mean(np.abs(device.coefficients.excitation_at(band)) ** 2, axis=0) * (settings.wave_height / 4) ** 2
-        )
-        # Even what no wave along x excites may be pushed.
-        expected = np.maximum(expected, 1e-2 * np.diag(device.inertia) * (expected / np.diag(device.inertia)).max())
+        expected = _expected_variance(device, settings.period, settings.wave_height)
         self._sea = SeaState(expected, 2 * np.pi / settings.period, device.period, timing.control_rate)
         self._noise, self._follow_period = np.asarray(settings.process_noise), settings.follow_period
+        self._has_brake = bool(np.isfinite(device.ptos.latch_damping).any())
+        self._always_eager = self._sensors.follow_damping
 
         size = model.size + extra_states
         self._state: Array = np.zeros(size)
@@ -79,11 +109,12 @@ class KalmanEstimator(Estimator):
         self._set_damping(device.ptos.max_damping)
         self._set_process_noise()
 
-        self._has_brake = bool(np.isfinite(device.ptos.latch_damping).any())
         self._last_tick: int | None = None
-        self._ticks, self._retuning = 0, max(timing.ticks(_RETUNING * device.period), 1)
-        self._eager = timing.samples(_CONVERGING * device.period)
-        self._settling, self._blind = timing.samples(_SETTLING * device.period), 0
+        self._valid_ticks, self._ticks_per_retuning = 0, max(timing.ticks(_RETUNING * device.period), 1)
+        # These count samples.
+        self._settling_time = timing.samples(_SETTLING * device.period)
+        self._unsettled_for, self._eager_for = self._settling_time, timing.samples(_CONVERGING * device.period)
+        self._blind_for = 0
 
     def _set_damping(self, damping: Array) -> None:
         self._damping, size = damping, self._model.size
@@ -95,8 +126,7 @@ class KalmanEstimator(Estimator):
     def _set_process_noise(self) -> None:
         model, scale = self._model, np.sqrt(self._noise * self._pace * self._timing.interval)
         among_dofs = self._sea.covariance * scale * scale[:, None]
-        block = among_dofs[:, None, :, None] * model.intensity[:, None]  # np.kron, at a tenth of its cost
-        self._process[model.waves, model.waves] = block.reshape(len(model.oscillators), -1)
+        self._process[model.waves, model.waves] = kronecker(among_dofs, model.intensity)
 
     def _retune(self) -> None:
         if self._follow_period:
@@ -108,37 +138,39 @@ class KalmanEstimator(Estimator):
         self._set_process_noise()
 
     def update(self, motion: SampleBlock) -> Estimate:
-        missed = 0 if self._last_tick is None else (motion.tick.number - self._last_tick - 1) * self._timing.block
-        self._last_tick = motion.tick.number
-        for _ in range(min(missed, self._timing.samples(4 * self._device.period))):
-            self._predict(None, covariance=True)
-            self._note_gap()
-        sensors, ptos = self._sensors, self._device.ptos
-        readings, seen, pushes = sensors.read(motion)
-        damping = motion.select("pto_damping", ptos.names)
-        states, applied = np.empty((len(readings), len(self._state))), self._damping.tolist()
-        for index, row in enumerate(damping.tolist()):
-            if row != applied and np.isfinite(row).all():
-                if self._has_brake and (ptos.braking(damping[index]) != ptos.braking(self._damping)).any():
-                    # A brake hides the force at once, and its release shows it again.
-                    self._eager = max(self._eager, self._timing.samples(_SETTLING * self._device.period))
-                self._set_damping(damping[index])
-                applied = row
-            # Once it has converged, the covariance changes slowly, and one step a tick is enough to follow it.
-            refresh = index == 0 or self._eager > 0 or not seen[index] or self._always_refreshes
+        self._bridge_missed_blocks(motion.tick.number)
+        sensors = self._sensors
+        readings, usable, pushes = sensors.read(motion)
+        damping = motion.select("pto_damping", self._device.ptos.names)
+        states = np.empty((len(readings), len(self._state)))
+        modelled = self._damping.tolist()  # lists compare faster than arrays
+        for index, applied in enumerate(damping.tolist()):
+            if applied != modelled and np.isfinite(applied).all():
+                self._change_damping(damping[index])
+                modelled = applied
+            renew = index == 0 or self._eager_for > 0 or self._always_eager or not usable[index]
             push = sensors.known_force(pushes, index, self._state)
-            self._predict(push, covariance=refresh)
-            if seen[index]:
-                self._correct(sensors.surprise(readings[index], self._state, push), refresh=refresh)
-                self._blind, self._settling, self._eager = 0, self._settling - 1, self._eager - 1
+            self._predict(push, covariance=renew)
+            if usable[index]:
+                self._correct(sensors.surprise(readings[index], self._state, push), covariance=renew)
             else:
                 self._note_gap()
             states[index] = self._state
         return self._conclude(motion, states)
 
-    @property
-    def _always_refreshes(self) -> bool:
-        return self._sensors.follow_damping
+    def _bridge_missed_blocks(self, tick: int) -> None:
+        missed = 0 if self._last_tick is None else (tick - self._last_tick - 1) * self._timing.block
+        self._last_tick = tick
+        for _ in range(min(missed, self._timing.samples(4 * self._device.period))):
+            self._predict(None, covariance=True)
+            self._note_gap()
+
+    def _change_damping(self, damping: Array) -> None:
+        ptos = self._device.ptos
+        if self._has_brake and (ptos.braking(damping) != ptos.braking(self._damping)).any():
+            # A brake hides the force at once, and its release shows it again.
+            self._eager_for = max(self._eager_for, self._settling_time)
+        self._set_damping(damping)
 
     def _predict(self, push: Array | None, *, covariance: bool) -> None:
         self._state = self._transition @ self._state
@@ -147,35 +179,35 @@ class KalmanEstimator(Estimator):
         if covariance:
             self._covariance = self._transition @ self._covariance @ self._transition.T + self._process
 
-    def _correct(self, surprise: Array, *, refresh: bool) -> None:
-        if refresh:
-            rows = self._sensors.rows
-            cross = rows @ self._covariance
-            total = cross @ rows.T + self._sensors.noise
-            self._gain = (cross / total if len(rows) == 1 else np.linalg.solve(total, cross)).T
-            covariance = self._covariance - self._gain @ cross
-            self._covariance = (covariance + covariance.T) / 2
+    def _correct(self, surprise: Array, *, covariance: bool) -> None:
+        if covariance:
+            self._gain, self._covariance = measurement_update(self._covariance, self._sensors.rows, self._sensors.noise)
         self._state += self._gain @ surprise
+        self._blind_for = 0
+        self._unsettled_for -= 1
+        self._eager_for -= 1
 
     def _note_gap(self) -> None:
         """The model bridges a short gap. After a long one the filter must settle again."""
-        self._blind += 1
+        self._blind_for += 1
         self._sea.interrupt()
-        self._eager = max(self._eager, self._timing.samples(_SETTLING * self._device.period))
-        if self._blind > self._timing.samples(_LONGEST_GAP * self._device.period):
-            self._settling = self._timing.samples(_SETTLING * self._device.period)
+        self._eager_for = max(self._eager_for, self._settling_time)
+        if self._blind_for > self._timing.samples(_LONGEST_GAP * self._device.period):
+            self._unsettled_for = self._settling_time
 
     def _conclude(self, motion: SampleBlock, states: Array) -> Estimate:
-        model, valid = self._model, self._settling <= 0
+        """The estimate, from the state after each sample of the block. A valid one also teaches it the sea."""
+        model, valid = self._model, self._unsettled_for <= 0
         excitation = states[:, : model.size] @ model.excitation.T
         if valid:
-            self._ticks += 1
+            self._valid_ticks += 1
             self._sea.add(excitation[-1])
-            if self._ticks % self._retuning == 0:
+            if self._valid_ticks % self._ticks_per_retuning == 0:
                 self._retune()
         position, velocity = states[:, model.position], states[:, model.velocity]
-        rows, drive = model.excitation, self._sensors.drive_force
-        deviation = np.sqrt(np.abs(((rows @ self._covariance[: model.size, : model.size]) * rows).sum(axis=1)))
+        # The diagonal of rows @ covariance @ rows.T.
+        variance = ((model.excitation @ self._covariance[: model.size, : model.size]) * model.excitation).sum(axis=1)
+        deviation, drive = np.sqrt(np.abs(variance)), self._sensors.drive_force
         return Estimate(motion.tick, motion.age, valid, position, velocity, excitation, deviation, self._damping, drive)
 
 
@@ -194,18 +226,16 @@ class AdaptiveEstimator(KalmanEstimator):
     def __init__(self, settings: AdaptiveSettings, setup: Setup) -> None:
         dofs = len(setup.model.dofs)
         super().__init__(settings, setup, extra_states=dofs)
-        self._paces = np.arange(self._model.size, self._model.size + dofs)
-        self._covariance[self._paces, self._paces] = 0.3**2
-        self._process[self._paces, self._paces] = (
+        self._log_pace_states = np.arange(self._model.size, self._model.size + dofs)
+        self._covariance[self._log_pace_states, self._log_pace_states] = 0.3**2
+        self._process[self._log_pace_states, self._log_pace_states] = (
             settings.frequency_noise**2 * setup.timing.interval / setup.model.period
         )
         waves = self._model.waves
-        self._coupling = (np.arange(waves.start, waves.stop), self._paces[self._model.dof_of_wave_state])
-        self._tracks, self._follow_period = settings.follow_period, False
-
-    @property
-    def _always_refreshes(self) -> bool:
-        return True
+        self._coupling = (np.arange(waves.start, waves.stop), self._log_pace_states[self._model.dof_of_wave_state])
+        # The filter finds the pace itself, in place of `SeaState`.
+        self._follow_period, self._always_eager = False, True
+        self._log_pace_bounds = (math.log(SLOWEST), math.log(FASTEST)) if settings.follow_period else (0.0, 0.0)
 
     def _predict(self, push: Array | None, *, covariance: bool) -> None:
         # The oscillators' states turn faster with the pace: that is the Jacobian's one entry beyond the linear model.
@@ -216,8 +246,7 @@ class AdaptiveEstimator(KalmanEstimator):
         self._covariance = jacobian @ self._covariance @ jacobian.T + self._process
 
     def _conclude(self, motion: SampleBlock, states: Array) -> Estimate:
-        bounds = (math.log(SLOWEST), math.log(FASTEST)) if self._tracks else (0.0, 0.0)
-        self._state[self._paces] = np.clip(self._state[self._paces], *bounds)
-        self._pace = np.exp(self._state[self._paces])
+        self._state[self._log_pace_states] = np.clip(self._state[self._log_pace_states], *self._log_pace_bounds)
+        self._pace = np.exp(self._state[self._log_pace_states])
         self._set_damping(self._damping)
         return super()._conclude(motion, states)

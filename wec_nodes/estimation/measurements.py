@@ -1,5 +1,7 @@
 """What an estimator takes from a block of motion: measurements, and the forces that are known."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wec_nodes.core.arrays import Array
@@ -10,9 +12,24 @@ from wec_nodes.estimation.model import EstimatorModel
 _STUCK = 10  # samples
 
 
+class Readings(NamedTuple):
+    """What one block of motion holds for a filter."""
+
+    values: Array
+    """Samples x channels."""
+    usable: list[bool]
+    """For each sample, whether it is whole, and from no sensor that has stuck."""
+    pushes: Array | None
+    """The drives' mean force over the interval up to each sample: samples x dofs, N. None with no drive."""
+
+
 class Measurements:
+    """The filter's measurement model: readings = rows @ state + noise, with a channel for each sensor that is used."""
+
     def __init__(self, setup: Setup, model: EstimatorModel, extra_states: int) -> None:
-        self._device, self._model = device, _ = setup.model, model
+        """The filter's state is the model's, and then `extra_states` that no sensor reads."""
+        device = setup.model
+        self._device, self._model = device, model
         self._channels: list[str] = []
         self._where: dict[str, slice] = {}
         deviations = []
@@ -30,9 +47,11 @@ class Measurements:
             self._channels += names
             deviations.append(np.maximum(noise, 1e-5 * scales[sensor]))
         self.noise: Array = np.diag(np.concatenate(deviations) ** 2)
+        """The covariance of the readings' noise."""
         self.rows: Array = np.zeros((len(self._channels), model.size + extra_states))
         """What each channel reads, from the state."""
         self.follow_damping = not self._where.keys().isdisjoint({"acceleration", "force"})
+        """Whether `rows` changes with the PTOs' damping."""
         for sensor in ("position", "velocity"):
             if sensor in self._where:
                 self.rows[self._where[sensor], getattr(model, sensor)] = np.eye(len(device.dofs))
@@ -41,34 +60,39 @@ class Measurements:
         self._pushed = self._driven or bool(device.quadratic_drag.any() or device.ptos.friction.any())
         interval = setup.timing.interval
         self.push_input: Array = np.zeros((model.size + extra_states, len(device.dofs)))
+        """From a force that is held over one sample to the change of state: states x dofs."""
         self.push_input[: model.size] = model.input * interval
         self.push_input[model.position] = model.input[model.velocity] * interval**2 / 2
+        # Below this speed dry friction is viscous, or within one sample it would turn the motion round.
         self._creep = device.ptos.friction * 2 * interval / device.pto_inertia + 1e-300
         self.drive_force: Array = np.zeros(len(device.ptos.names))
+        """At the last sample that was read, N."""
         self._noisy = np.concatenate(list(setup.sensor_noise.values())) > 0
         self._last: Array = np.full(len(self._channels), np.nan)
         self._repeats = np.zeros(len(self._channels))
 
     def set_system(self, system: Array, damping: Array) -> None:
+        """Renew the rows that depend on the model's system matrix, and on each PTO's linear damping."""
         if "acceleration" in self._where:
             self.rows[self._where["acceleration"], : len(system)] = system[self._model.velocity]
         if "force" in self._where:
             self.rows[self._where["force"], : len(system)] = -damping[:, None] * self._model.pto_velocity
 
-    def read(self, motion: SampleBlock) -> tuple[Array, list[bool], Array | None]:
-        """The readings; which samples are whole and not from a sensor that has stuck; and the drives' pushes."""
+    def read(self, motion: SampleBlock) -> Readings:
+        """Call it with each block in order. A force sensor's readings come back without the drive's part."""
         readings = motion.values.take([motion.channels.index(name) for name in self._channels], axis=1)
-        repeats = (readings == self._last).all(axis=0) & self._noisy
-        self._last, self._repeats = readings[-1].copy(), (self._repeats + len(readings)) * repeats
-        seen = (np.isfinite(readings.sum(axis=1)) & (self._repeats.max() < _STUCK)).tolist()
+        # A sensor with noise that gives the very same value again and again has stuck.
+        repeated = (readings == self._last).all(axis=0) & self._noisy
+        self._last, self._repeats = readings[-1].copy(), (self._repeats + len(readings)) * repeated
+        usable = (np.isfinite(readings.sum(axis=1)) & (self._repeats.max() < _STUCK)).tolist()
         if not self._driven:
-            return readings, seen, None
+            return Readings(readings, usable, None)
         drive = np.nan_to_num(motion.select("drive_force", self._device.ptos.names))
         if "force" in self._where:
             readings[:, self._where["force"]] -= drive
         mean = (np.concatenate([self.drive_force[None], drive[:-1]]) + drive) / 2
         self.drive_force = drive[-1]
-        return readings, seen, mean @ self._device.ptos.mapping
+        return Readings(readings, usable, mean @ self._device.ptos.mapping)
 
     def known_force(self, pushes: Array | None, index: int, state: Array) -> Array | None:
         """On the degrees of freedom over the interval up to a sample: the drives', drag and dry friction."""
@@ -81,6 +105,7 @@ class Measurements:
         return force if pushes is None else force + pushes[index]
 
     def surprise(self, reading: Array, state: Array, push: Array | None) -> Array:
+        """The innovation: one sample's readings, less those that the state and the known force `push` would give."""
         surprise = reading - self.rows @ state
         if push is not None and "acceleration" in self._where:
             surprise[self._where["acceleration"]] -= self._model.input[self._model.velocity] @ push

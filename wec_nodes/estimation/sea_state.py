@@ -38,7 +38,7 @@ class SeaState:
         self._ticks = 0.0
 
     def add(self, force: Array) -> None:
-        """Once a tick."""
+        """Take in the estimated excitation of each degree of freedom, N, once a tick."""
         if len(self._past) == self._past.maxlen:
             self._ticks = min(self._ticks + 1, _MEMORY * self._period)
             if (force**2 > _STARTLING**2 * (self._products.diagonal() + self._floor)).any():
@@ -55,12 +55,13 @@ class SeaState:
 
     @property
     def pace(self) -> Array:
+        """Each dof's frequency over `omega`: that of the sinusoid which changes as much over the lag."""
         chord = (self._change + self._chord * self._floor) / (self._products.diagonal() + self._floor)
         pace: Array = (2 * np.arcsin(np.sqrt(np.minimum(chord, 4)) / 2) / self._angle).clip(SLOWEST, FASTEST)
         return pace
 
     @property
     def covariance(self) -> Array:
-        """dofs x dofs."""
+        """Of the excitation, as the filter should assume it: dofs x dofs, N^2."""
         covariance: Array = self._products * self._believed + np.diag(self._floor)
         return covariance

@@ -14,7 +14,7 @@ _MOST_LEADS = 2000
 
 
 class Prediction(NamedTuple):
-    """Each is leads x channels."""
+    """A forecast of each channel, such as the excitation of a dof, at each lead: leads x channels."""
 
     mean: Array
     variance: Array
@@ -29,7 +29,14 @@ def horizon_ticks(horizon: float | None, setup: Setup) -> int:
     return ticks
 
 
+def found_excitation(estimate: Estimate) -> Array | None:
+    """Of each degree of freedom at the estimate's last sample, N. None if the estimate is not valid."""
+    return estimate.excitation[-1] if estimate.valid else None
+
+
 class ForecastSettings(MethodSettings):
+    """The keys under `forecast` that every type has."""
+
     horizon: float | None = Field(None, gt=0)
     """s ahead. Absent, as far as the controller looks."""
 
@@ -42,6 +49,8 @@ class ForecastSettings(MethodSettings):
 
 
 class Forecaster(ABC):
+    """Tells the excitation to come, and how sure that is, from what has been measured up to this tick."""
+
     settings_type: ClassVar[type[ForecastSettings]] = ForecastSettings
     reads: ClassVar[str] = "waves"
     """The topic that it reads besides `estimate`: `waves` or `snapshot`."""
@@ -58,6 +67,8 @@ class Forecaster(ABC):
 
 
 class NoForecast(Forecaster):
+    """For controllers that do not look ahead."""
+
     def __init__(self, settings: ForecastSettings, setup: Setup) -> None:
         pass
 

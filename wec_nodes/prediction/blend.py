@@ -10,7 +10,7 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import Estimate, SampleBlock, Snapshot
 from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.autoregression import AutoregressiveForecast, AutoregressiveSettings
-from wec_nodes.prediction.base import Forecaster, Prediction, horizon_ticks
+from wec_nodes.prediction.base import Forecaster, Prediction, found_excitation, horizon_ticks
 from wec_nodes.prediction.scoring import ErrorTracker
 from wec_nodes.waves.dispersion import group_velocity
 
@@ -37,6 +37,12 @@ class BandSettings(BlendedSettings):
             raise ValueError("band must be two frequencies above zero, the lower first")
         return self
 
+    @property
+    def band_edges(self) -> tuple[float, float]:
+        """`band`, once it is filled."""
+        assert self.band
+        return self.band[0], self.band[1]
+
     def filled(self, setup: Setup) -> Self:
         band = [float(f"{factor * 2 * np.pi / setup.model.period:.3g}") for factor in (0.25, 2.0)]
         return super().filled(setup).with_defaults(band=band)
@@ -60,45 +66,55 @@ def reach_advice(horizon: float, distance: float, lowest: float, depth: float, w
 
 
 class BlendedForecast(Forecaster):
+    """The base of the forecasters that measure waves. A subclass gives `from_waves`."""
+
     def __init__(self, settings: BlendedSettings, setup: Setup) -> None:
+        dofs, period = len(setup.model.dofs), setup.model.period * setup.timing.control_rate
         self.leads = np.arange(horizon_ticks(settings.horizon, setup) + 1)
-        period = setup.model.period * setup.timing.control_rate
-        self._checked = min(round(_CHECKED_LEAD * period), len(self.leads) - 1)
-        lead = np.array([self._checked + setup.timing.ticks(setup.motion_latency)])
-        self._errors = ErrorTracker(lead, len(setup.model.dofs), _MEMORY * period)
-        self._evidence, self._memory = _EVIDENCE * period, 8 * period
-        self.level, self._seen = np.zeros(len(setup.model.dofs)), 0
-        self._recent, self._recent_memory = np.zeros(len(setup.model.dofs)), _MEMORY * period
+        """In ticks."""
+        self._checked_lead = min(round(_CHECKED_LEAD * period), len(self.leads) - 1)
+        due = np.array([self._checked_lead + setup.timing.ticks(setup.motion_latency)])
+        self._errors, self._evidence = ErrorTracker(due, dofs, _MEMORY * period), _EVIDENCE * period
+        self.level, self._level_memory = np.zeros(dofs), 8 * period
+        """The mean square of each dof's estimated excitation, N^2."""
+        self._recent_level, self._recent_memory = np.zeros(dofs), _MEMORY * period
+        self._seen = 0
         self._autoregression = AutoregressiveForecast(settings, setup) if settings.blend else None
 
     @abstractmethod
     def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:
-        """With the variance that holds if the waves obey linear theory."""
+        """The excitation at `leads`, with the variance that holds if the waves obey linear theory."""
 
     def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Prediction | None:
-        tick, found = estimate.tick.number, estimate.excitation[-1] if estimate.valid else None
-        measured = self.from_waves(tick, waves)
-        own = self._autoregression.update(estimate, None) if self._autoregression else None
+        tick, found = estimate.tick.number, found_excitation(estimate)
+        from_waves = self.from_waves(tick, waves)
+        from_past = self._autoregression.update(estimate, None) if self._autoregression else None
         if found is not None:
             self._seen += 1
-            self.level += (found**2 - self.level) / min(self._seen, self._memory)
-            self._recent += (found**2 - self._recent) / min(self._seen, self._recent_memory)
-        if measured is None:
+            self.level += (found**2 - self.level) / min(self._seen, self._level_memory)
+            self._recent_level += (found**2 - self._recent_level) / min(self._seen, self._recent_memory)
+        if from_waves is None:
             if self._errors.count.any():
                 self._errors.forget()
-            return own
-        self._errors.update(tick, measured.mean[self._checked], found)
-        expected = measured.variance[self._checked] + estimate.excitation_deviation**2
-        surplus = self._errors.squared_error[0] - expected
-        surplus *= surplus > (_TOLERATED - 1) * expected
-        measured = Prediction(measured.mean, measured.variance + surplus)
-        sound = surplus <= _MISLEADING * self._recent
-        if own is None:
+            return from_past
+
+        self._errors.update(tick, from_waves.mean[self._checked_lead], found)
+        surplus = self._unexpected_variance(from_waves, estimate)
+        from_waves = Prediction(from_waves.mean, from_waves.variance + surplus)
+        sound = surplus <= _MISLEADING * self._recent_level
+        if from_past is None:
             # Or the controller would hold its errors against the autoregression that follows.
-            return None if self._autoregression and not sound.any() else measured
+            return None if self._autoregression and not sound.any() else from_waves
         if self._errors.count.min() < self._evidence:
-            return own
-        return Prediction(*np.where(sound, _blend(measured, own, self.level), own))
+            return from_past
+        return Prediction(*np.where(sound, _blend(from_waves, from_past, self.level), from_past))
+
+    def _unexpected_variance(self, from_waves: Prediction, estimate: Estimate) -> Array:
+        """By how much each dof's recent squared error passes that stated, N^2; zero where chance could explain it."""
+        expected = from_waves.variance[self._checked_lead] + estimate.excitation_deviation**2
+        surplus: Array = self._errors.squared_error[0] - expected
+        surplus *= surplus > (_TOLERATED - 1) * expected
+        return surplus
 
 
 def _blend(first: Prediction, second: Prediction, level: Array) -> Prediction:

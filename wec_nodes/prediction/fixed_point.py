@@ -42,22 +42,22 @@ class FixedPointSettings(PropagatedSettings):
 
     def advice(self, setup: Setup) -> str:
         assert self.horizon
-        assert self.band
-        return reach_advice(self.horizon, float(-setup.gauges[:, 0].min()), self.band[0], setup.depth, "a gauge")
+        return reach_advice(self.horizon, float(-setup.gauges[:, 0].min()), self.band_edges[0], setup.depth, "a gauge")
 
 
 class FixedPointForecast(BlendedForecast):
+    """The gauges' history through a `GaugeFilter` to the excitation."""
+
     settings_type = FixedPointSettings
 
     def __init__(self, settings: FixedPointSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
-        assert settings.band
         timing, self._gauges = setup.timing, len(setup.gauges)
         about = cos2_quantiles((np.arange(15) + 0.5) / 15) if settings.spreading == "cos2" else np.zeros(1)
         headings = np.add.outer(settings.directions, about).ravel()
         noise, age = noise_and_age(setup)
         self._filter = GaugeFilter(
-            Geometry(setup.gauges, setup.depth, (settings.band[0], settings.band[1]), headings),
+            Geometry(setup.gauges, setup.depth, settings.band_edges, headings),
             setup.model.coefficients.excitation_at,
             timing.period,
             self.leads,

@@ -7,11 +7,11 @@ straight to the target, which takes care of the excitation's non-causality, and 
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy.fft
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from wec_nodes.core.arrays import Array, ComplexArray, Leads
 from wec_nodes.prediction.base import Prediction
@@ -31,6 +31,8 @@ _MISMATCH = 1e-4
 
 @dataclass(frozen=True)
 class Geometry:
+    """Where the gauges stand, and which waves pass them."""
+
     places: Array
     """x and y of each gauge, m, from the target."""
     depth: float
@@ -40,7 +42,38 @@ class Geometry:
     """rad: where the waves are taken to travel, each as likely as the others."""
 
 
+class _Moments(NamedTuple):
+    """Covariances in a sea of a given spectrum, without the gauges' noise."""
+
+    among_taps: Array
+    with_target: Array
+    """Taps x (leads x channels)."""
+
+
+def covariance_at_lags(spectrum: ComplexArray, size: int, finer: int = 1) -> Array:
+    """From a cross-spectrum on the bins k of a real FFT of this size, to the covariance at each lag n, on axis 0.
+
+        covariance[n] = sum(real(spectrum[k] exp(2 pi i k n / (size finer)))) / size
+
+    The sum is over positive and negative k. A lag is 1 / `finer` of a sample, and negative ones count from the end.
+    """
+    covariance: Array = scipy.fft.irfft(spectrum, size * finer, axis=0) * finer
+    return covariance
+
+
+def _offsets_and_drifts(taps_of_gauges: dict[int, int]) -> Array:
+    """What a drift and an offset of each gauge would add to the taps: taps x (2 x gauges)."""
+    shapes: Array = block_diag(*(np.vander(np.linspace(-1, 1, taps), 2) for taps in taps_of_gauges.values()))
+    return shapes
+
+
 class GaugeFilter:
+    """A forecast is weights @ taps, where a tap is the mean of one gauge's readings over a stride of ticks.
+
+    The weights are designed anew every few periods, and whenever a gauge dies or comes back. `live` is always the
+    number of taps of each gauge that is in use, by its index.
+    """
+
     def __init__(
         self,
         geometry: Geometry,
@@ -63,11 +96,17 @@ class GaugeFilter:
         self._taps = np.minimum(np.ceil((travel + 2 * period) / stride), most).astype(int)
         span = max(_SPECTRUM_SPAN * period, 2 * int(self._taps.max()) * stride)
         self._histories = [History(span, 1, longest_gap=math.ceil(_LONGEST_GAP * period)) for _ in travel]
-        self._size = scipy.fft.next_fast_len(
-            int(2 * (span + leads.max() + min(travel.max(), 4 * span))) // stride, True
-        )
-        self._omega = omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, stride * interval)
+        # Long enough that no lag which is used wraps round.
+        longest_lag = span + leads.max() + min(travel.max(), 4 * span)
+        self._size = scipy.fft.next_fast_len(int(2 * longest_lag) // stride, real=True)
+        self._omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, stride * interval)
+        self._set_transfers(geometry, target, interval, behind)
+        self._in_use: dict[int, int] = {}
+        self._redesign_in = 0
 
+    def _set_transfers(self, geometry: Geometry, target: Transfer, interval: float, behind: float) -> None:
+        """The cross-spectra of the gauges' taps and the target, per spectrum of a tap, as means over the headings."""
+        omega, stride = self._omega, self._stride
         along = geometry.places @ np.array([np.cos(geometry.headings), np.sin(geometry.headings)])
         at_gauges = np.exp(-1j * wavenumber(omega, geometry.depth)[:, None, None] * along)
         at_target = np.stack([target(omega, np.full(len(omega), heading)) for heading in geometry.headings], axis=2)
@@ -79,20 +118,10 @@ class GaugeFilter:
         self._between = np.einsum("wih,wjh->wij", at_gauges, at_gauges.conj()) / count
         self._to_target = np.einsum("wch,wih->wic", at_target, at_gauges.conj()) / (count * tap[:, None, None])
         self._target_power = (np.abs(at_target) ** 2).mean(axis=2) / np.abs(tap[:, None]) ** 2
-        self._in_use: dict[int, int] = {}
-        self._redesign_in = 0
 
     def update(self, tick: int, values: Array | None) -> Prediction | None:
-        """`values` has each gauge's reading, or NaN."""
-        live = {}
-        for index, history in enumerate(self._histories):
-            known = values is not None and math.isfinite(values[index])
-            history.add(tick, values[index : index + 1] if values is not None and known else None)
-            recent = history.last(self._period)
-            if len(recent) == self._period and recent.max() - recent.min() <= 3 * self._noise:
-                history.clear()  # flat: what a dead gauge says must not outlast its fault
-            if len(history) >= _SHORTEST_HISTORY * self._period:
-                live[index] = min(int(self._taps[index]), len(history) // self._stride)
+        """`values` has each gauge's reading, m, or NaN. None while no gauge has been alive for long enough."""
+        live = self._take_readings(tick, values)
         self._redesign_in -= 1
         if live.keys() != self._in_use.keys() or self._redesign_in <= 0:
             self._in_use = live
@@ -106,8 +135,20 @@ class GaugeFilter:
         mean = self._weights @ past.reshape(-1, self._stride).sum(axis=1)
         return Prediction(mean.reshape(self._variance.shape), self._variance)
 
-    def _spectrum(self, history: History) -> Array:
-        """The variance of a gauge's taps per frequency bin: smoothed, and as it is."""
+    def _take_readings(self, tick: int, values: Array | None) -> dict[int, int]:
+        live = {}
+        for index, history in enumerate(self._histories):
+            history.add(
+                tick, values[index : index + 1] if values is not None and math.isfinite(values[index]) else None
+            )
+            if history.is_flat(self._period, self._noise):
+                history.clear()  # what a dead gauge says must not outlast its fault
+            if len(history) >= _SHORTEST_HISTORY * self._period:
+                live[index] = min(int(self._taps[index]), len(history) // self._stride)
+        return live
+
+    def _spectra(self, history: History) -> Array:
+        """The variance of a gauge's taps per frequency bin, in two rows: smoothed, and as it is."""
         count = len(history) // self._stride
         values = history.last(count * self._stride).reshape(count, -1).mean(axis=1)
         ramp, window = np.linspace(-1, 1, count), np.hanning(count + 2)[1:-1]
@@ -120,47 +161,58 @@ class GaugeFilter:
         smooth = scipy.fft.rfft(scipy.fft.irfft(periodogram, self._size) * np.exp(-0.5 * (lag / 2.5) ** 2)).real
         return np.array([np.maximum(smooth, 0), periodogram])
 
-    def _cross(self, spectrum: Array, transfer: ComplexArray, taps: int) -> Array:
-        """The covariance of one gauge's taps, oldest first, with the target: taps x (leads x channels)."""
-        cross = scipy.fft.irfft(spectrum[:, None] * transfer, self._size * self._stride, axis=0) * self._stride
-        rows: Array = cross[np.arange(taps)[::-1, None] * self._stride + self._leads].reshape(taps, -1)
-        return rows
+    def _with_target(self, spectrum: Array, live: dict[int, int]) -> Array:
+        """The covariance of the taps, oldest first for each gauge, with the target: taps x (leads x channels)."""
+        blocks = []
+        for gauge, taps in live.items():
+            by_tick = covariance_at_lags(spectrum[:, None] * self._to_target[:, gauge], self._size, self._stride)
+            ages = np.arange(taps)[::-1, None] * self._stride
+            blocks.append(by_tick[ages + self._leads].reshape(taps, -1))
+        return np.vstack(blocks)
 
-    def _moments(self, spectrum: Array, live: dict[int, int]) -> tuple[Array, Array]:
-        """The covariance of all taps with one another, and with the target."""
-        lagged = scipy.fft.irfft(spectrum[:, None, None] * self._between, self._size, axis=0)
+    def _moments(self, spectrum: Array, live: dict[int, int]) -> _Moments:
+        by_tap = covariance_at_lags(spectrum[:, None, None] * self._between, self._size)
         blocks = [
-            [lagged[np.arange(-rows, 0)[:, None] - np.arange(-columns, 0), i, j] for j, columns in live.items()]
+            [by_tap[np.arange(-rows, 0)[:, None] - np.arange(-columns, 0), i, j] for j, columns in live.items()]
             for i, rows in live.items()
         ]
-        return np.block(blocks), np.vstack([self._cross(spectrum, self._to_target[:, i], n) for i, n in live.items()])
+        return _Moments(np.block(blocks), self._with_target(spectrum, live))
 
     def _design(self, live: dict[int, int]) -> None:
-        noise, (low, high) = self._noise**2 / self._stride, self._band
-        seen, sharp = np.mean([self._spectrum(self._histories[index]) for index in live], axis=0) - noise
-        seen *= seen > noise  # or what chance leaves of the noise would pass for waves
-        identity = np.eye(sum(live.values()))
-        # Each gauge's offset and drift, which the weights must be blind to.
-        nuisance, row = np.zeros((len(identity), 2 * len(live))), 0
-        for column, taps in enumerate(live.values()):
-            nuisance[row : row + taps, 2 * column : 2 * column + 2] = np.vander(np.linspace(-1, 1, taps), 2)
-            row += taps
-        if self._method == "analytic":
-            # Soft edges, outside the band, shorten the response's tails, which a finite history cuts off.
-            band = np.interp(self._omega, [0.5 * low, low, high, 1.2 * high], [0, 1, 1, 0]) / len(live)
-            weights = np.vstack([self._cross(band, self._to_target[:, index], taps) for index, taps in live.items()])
-            weights -= nuisance @ np.linalg.lstsq(nuisance, weights)[0]
-        else:
-            floor = _SPECTRUM_FLOOR * seen.max() / (1 + (self._omega / high) ** 8)
-            covariance, cross = self._moments(seen + floor, live)
-            variance = covariance[0, 0] + 1e-300
-            covariance += (noise + _MISMATCH * variance) * identity + 1e4 * variance * nuisance @ nuisance.T
-            weights = cho_solve(cho_factor(covariance), cross)
+        """Set the weights and their error, for the sea that the live gauges have seen."""
+        noise = self._noise**2 / self._stride  # the variance in a tap
+        smooth, sharp = np.mean([self._spectra(self._histories[index]) for index in live], axis=0) - noise
+        smooth *= smooth > noise  # or what chance leaves of the noise would pass for waves
+        weights = (
+            self._analytic_weights(live) if self._method == "analytic" else self._wiener_weights(smooth, noise, live)
+        )
         # Smoothing spreads the peak into the long waves, which outrun the forecast, and so overstates its error. The
         # periodogram understates it, for the filter was fitted to those very waves.
-        likely = (seen + sharp * (sharp > 4 * noise)) / 2
-        covariance, cross = self._moments(likely, live)
-        total = scipy.fft.irfft(likely[:, None] * self._target_power, self._size, axis=0)[0]
-        left = (weights * ((covariance + noise * identity) @ weights - 2 * cross)).sum(axis=0)
-        self._variance = np.maximum(total + left.reshape(len(self._leads), -1), 1e-9 * total)
-        self._weights: Array = weights.T / self._stride
+        likely = (smooth + sharp * (sharp > 4 * noise)) / 2
+        self._variance = self._error_variance(weights, likely, noise, live)
+        self._weights: Array = weights.T / self._stride  # on sums over a stride, in place of means
+
+    def _analytic_weights(self, live: dict[int, int]) -> Array:
+        """The impulse response over the band, made blind to offset and drift: taps x (leads x channels)."""
+        low, high = self._band
+        # Soft edges, outside the band, shorten the response's tails, which a finite history cuts off.
+        band = np.interp(self._omega, [0.5 * low, low, high, 1.2 * high], [0, 1, 1, 0]) / len(live)
+        weights, nuisance = self._with_target(band, live), _offsets_and_drifts(live)
+        return weights - nuisance @ np.linalg.lstsq(nuisance, weights)[0]
+
+    def _wiener_weights(self, spectrum: Array, noise: float, live: dict[int, int]) -> Array:
+        """Those with the least error in this sea, if offset and drift may be large: taps x (leads x channels)."""
+        floor = _SPECTRUM_FLOOR * spectrum.max() / (1 + (self._omega / self._band[1]) ** 8)
+        among_taps, with_target = self._moments(spectrum + floor, live)
+        variance, nuisance = among_taps[0, 0] + 1e-300, _offsets_and_drifts(live)
+        among_taps += (noise + _MISMATCH * variance) * np.eye(len(among_taps)) + 1e4 * variance * nuisance @ nuisance.T
+        weights: Array = cho_solve(cho_factor(among_taps), with_target)
+        return weights
+
+    def _error_variance(self, weights: Array, spectrum: Array, noise: float, live: dict[int, int]) -> Array:
+        """var(target) - 2 w @ cov(taps, target) + w @ cov(taps, taps) @ w, for each w: leads x channels."""
+        among_taps, with_target = self._moments(spectrum, live)
+        of_target = covariance_at_lags(spectrum[:, None] * self._target_power, self._size)[0]
+        change = (weights * ((among_taps + noise * np.eye(len(among_taps))) @ weights - 2 * with_target)).sum(axis=0)
+        variance: Array = np.maximum(of_target + change.reshape(len(self._leads), -1), 1e-9 * of_target)
+        return variance

@@ -3,7 +3,7 @@
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import Estimate, SampleBlock, Snapshot
 from wec_nodes.device.setup import Setup
-from wec_nodes.prediction.base import Prediction
+from wec_nodes.prediction.base import Prediction, found_excitation
 from wec_nodes.prediction.blend import BandSettings, BlendedForecast
 from wec_nodes.prediction.fixed_point import block_means, noise_and_age
 from wec_nodes.prediction.gauge_filter import Geometry
@@ -21,11 +21,10 @@ class GaugeKalmanForecast(BlendedForecast):
 
     def __init__(self, settings: BandSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
-        assert settings.band
         timing, self._gauges = setup.timing, len(setup.gauges)
         noise, age = noise_and_age(setup)
         self._filter = SinusoidFilter(
-            Geometry(setup.gauges, setup.depth, (settings.band[0], settings.band[1])),
+            Geometry(setup.gauges, setup.depth, settings.band_edges),
             setup.model.coefficients.excitation_at,
             timing.period,
             self.leads,
@@ -38,7 +37,7 @@ class GaugeKalmanForecast(BlendedForecast):
         self._found: Array | None = None
 
     def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Prediction | None:
-        self._found = estimate.excitation[-1] if estimate.valid else None
+        self._found = found_excitation(estimate)
         return super().update(estimate, waves)
 
     def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:

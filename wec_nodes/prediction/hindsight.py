@@ -11,6 +11,8 @@ _MOST_CORRECTION = 10.0
 
 
 class Hindsight:
+    """Needs no truth: a forecast at lead zero stands in for it."""
+
     def __init__(self, leads: Leads, channels: int) -> None:
         """`leads` are in ticks, from 0."""
         self._leads = leads

@@ -9,6 +9,7 @@ class History:
     """Short gaps are bridged by a straight line; a long one empties the history."""
 
     def __init__(self, length: int, channels: int, longest_gap: int) -> None:
+        """`length` and `longest_gap` are in ticks."""
         self._buffer = np.zeros((2 * length, channels))  # twice the length, so that it is seldom moved
         self._length, self._longest_gap = length, longest_gap
         self._end = self._count = self._gap = 0
@@ -21,10 +22,16 @@ class History:
         """A view of up to `count` values, oldest first: ticks x channels."""
         return self._buffer[self._end - min(count, self._count) : self._end]
 
+    def is_flat(self, count: int, noise: float) -> bool:
+        """Whether there are `count` values, and the last so many span no more than a dead sensor's noise would."""
+        recent = self.last(count)
+        return len(recent) == count and bool(recent.max() - recent.min() <= 3 * noise)
+
     def clear(self) -> None:
         self._count = self._gap = 0
 
     def add(self, tick: int, value: Array | None) -> None:
+        """Take this tick's value of each channel, or None. Ticks that were skipped count as a gap too."""
         skipped = 0 if self._tick is None else tick - self._tick - 1
         self._tick = tick
         for _ in range(min(skipped, self._longest_gap + 1) + (value is None)):

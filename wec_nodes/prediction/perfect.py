@@ -9,6 +9,8 @@ from wec_nodes.prediction.base import Forecaster, ForecastSettings, Prediction, 
 
 
 class PerfectForecast(Forecaster):
+    """The one forecaster that reads the future. It states no uncertainty."""
+
     excitation: Callable[[int, int], Array]
     """From the first tick and a count to ticks x dofs. The wiring sets it, for this class alone."""
 

@@ -4,6 +4,8 @@ It is recursive least squares in information form, like the autoregression. How 
 best depends on the data, so several of each are fitted, and the one that has forecast best so far is used.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
@@ -18,8 +20,19 @@ _RIDGES = (10, 1, 0.1, 0.01, 1e-3)
 _MOST_TAPS = 400
 
 
+def nested_solutions(matrix: Array, right: Array, sizes: Iterable[int]) -> Iterator[Array]:
+    """For each size n, solve(matrix[:n, :n], right[:n]) with rows of zeros below it. `matrix` is positive definite.
+
+    One factorisation serves all, since the Cholesky factor of a corner is the corner of the factor.
+    """
+    factor = cholesky(matrix, check_finite=False)
+    half_solved = solve_triangular(factor, right, trans="T", check_finite=False)
+    for size in sizes:
+        yield solve_triangular(factor, half_solved * (np.arange(len(matrix)) < size)[:, None], check_finite=False)
+
+
 class Regression:
-    """Times are in ticks."""
+    """Forecasts one target from taps: the means of each column over a stride of ticks. Times are in ticks."""
 
     def __init__(self, columns: int, leads: Leads, period: float) -> None:
         self._leads, self._delay, self._columns, self._period = leads, int(leads.max()), columns, period
@@ -37,7 +50,7 @@ class Regression:
         self._weights: Array | None = None
 
     def update(self, tick: int, values: Array, target: float) -> Array | None:
-        """The target at each lead."""
+        """Take this tick's value of each column and of the target. Gives the target at each lead, once it is fitted."""
         sample = np.append(values, target)
         if self._origin is None:
             self._origin = sample  # or a large offset would take the digits that the fit needs
@@ -51,34 +64,37 @@ class Regression:
         return None if self._weights is None else self._weights @ self._taps(past) + float(self._origin[-1])
 
     def _taps(self, past: Array) -> Array:
+        """A one, and then the taps newest first. A past that is too short is filled up with its mean."""
         recent = past[-self._span :, :-1][::-1]
         if len(recent) < self._span:
             recent = np.vstack([recent, np.tile(recent.mean(axis=0), (self._span - len(recent), 1))])
         return np.append(1.0, recent.reshape(-1, self._stride, self._columns).sum(axis=1) / self._stride)
 
     def _fit(self) -> None:
+        """Score the candidates on the new rows, which they have not seen, fit them anew, and choose for each lead."""
         rows, self._new_rows = np.array(self._new_rows), []
-        size, elapsed = self._sizes[-1], len(rows) * self._stride / self._period
+        inputs, elapsed = self._sizes[-1] + 1, len(rows) * self._stride / self._period
         if self._candidates is not None:
-            errors = self._candidates @ rows[:, : size + 1].T - rows[:, size + 1 :].T
+            errors = self._candidates @ rows[:, :inputs].T - rows[:, inputs:].T
             self._scores = np.exp(-elapsed / _SCORE_MEMORY) * self._scores + (errors**2).sum(axis=2)
         self._moments = np.exp(-elapsed / _MEMORY) * self._moments + rows.T @ rows
-        count = self._moments[0, 0]
+        self._candidates = self._fit_candidates()
+        self._weights = self._candidates[self._scores.argmin(axis=0), np.arange(len(self._leads))]
+
+    def _fit_candidates(self) -> Array:
+        """The weights for each ridge and length of history: candidates x leads x (1 + taps)."""
+        size, count = self._sizes[-1], self._moments[0, 0]
         mean = self._moments[0, 1:] / count
         covariance = self._moments[1:, 1:] / count - np.outer(mean, mean)
+        # Each column is scaled to unit variance, so that one ridge suits them all.
         variance = np.diag(covariance)[:size].reshape(-1, self._columns).max(axis=0)
-        scale = np.tile(
-            np.sqrt(np.maximum(variance, 1e-9 * mean[: self._columns] ** 2 + 1e-200)), size // self._columns
-        )
+        deviation = np.sqrt(np.maximum(variance, 1e-9 * mean[: self._columns] ** 2 + 1e-200))
+        scale = np.tile(deviation, size // self._columns)
         normal, cross = covariance[:size, :size] / np.outer(scale, scale), covariance[:size, size:] / scale[:, None]
         candidates = []
         for ridge in _RIDGES:
-            factor = cholesky(normal + ridge * self._period / self._stride / count * np.eye(size), check_finite=False)
-            # The factor of a shorter history is a corner of that of the longest.
-            half = solve_triangular(factor, cross, trans="T", check_finite=False)
-            for used in self._sizes:
-                kept = half * (np.arange(size) < used)[:, None]
-                weights = solve_triangular(factor, kept, check_finite=False).T / scale
+            prior = ridge * self._period / self._stride / count * np.eye(size)
+            for solution in nested_solutions(normal + prior, cross, self._sizes):
+                weights = solution.T / scale
                 candidates.append(np.column_stack([mean[size:] - weights @ mean[:size], weights]))
-        self._candidates = np.array(candidates)
-        self._weights = self._candidates[self._scores.argmin(axis=0), np.arange(len(self._leads))]
+        return np.array(candidates)

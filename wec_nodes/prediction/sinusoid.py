@@ -50,11 +50,11 @@ class SinusoidTracker:
         """Takes a reading, or NaN, on every tick. False while the gauge is silent, flat or just started."""
         known = math.isfinite(reading)
         self._recent.add(tick, np.array([reading]) if known else None)
-        recent = self._recent.last(self.period)
-        if len(recent) < self.period or recent.max() - recent.min() <= 3 * self._noise:
+        if len(self._recent) < self.period or self._recent.is_flat(self.period, self._noise):
             self._seen = 0
             return False
         if not self._seen:
+            recent = self._recent.last(self.period)
             self._level, self._seen = float(recent.var()), self.period
             self._state = np.array([0, 0, self._guess, recent.mean()])
             self._covariance = np.diag([self._level, self._level, (0.3 * self._guess) ** 2, 0.1 * self._level])
@@ -64,6 +64,7 @@ class SinusoidTracker:
         return True
 
     def _advance(self) -> None:
+        """The prediction step: the phasor turns through one tick."""
         step = self._state[2]
         cos, sin = math.cos(step), math.sin(step)
         phasor = self.phasor * complex(cos, sin)
@@ -73,6 +74,7 @@ class SinusoidTracker:
         self._covariance = jacobian @ self._covariance @ jacobian.T + np.diag(wander) * (step / (2 * math.pi))
 
     def _correct(self, reading: float) -> None:
+        """The correction step. A reading is the elevation plus the offset, so H = [1, 0, 0, 1]."""
         cross = self._covariance[0] + self._covariance[3]
         variance = cross[0] + cross[3] + self._noise**2
         self._state += cross * ((reading - self._state[0] - self._state[3]) / variance)
@@ -124,8 +126,10 @@ class SinusoidFilter:
         return np.mean(forecasts, axis=0) if forecasts else None
 
     def _carry(self, phasors: Array, omega: float, distance: float) -> Array:
+        """At the target, leads x channels, from a gauge's past phasors (ticks x 2), `distance` m up-wave."""
         nearest = min(int(np.searchsorted(self._omega, omega)), _GRID - 1)
         travel = (distance / self._speed[nearest] - self._behind) / self._interval
+        # Each lead takes the phasor of the group that will then arrive, or else the newest.
         age = np.clip(round(travel) - self._leads, 0, len(phasors) - 1)
         phase = omega * ((age + self._leads) * self._interval + self._behind)
         phase -= np.interp(omega, self._omega, self._wavenumber) * distance

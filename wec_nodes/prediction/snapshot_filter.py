@@ -7,8 +7,7 @@ wavenumbers, so a forecast is one product. Its error is worked out for a cos^2 s
 """
 
 import math
-from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -33,14 +32,18 @@ _RIPPLE_ORDER = 6
 """Differences of this order along x show the shortest waves alone."""
 
 
-class _Wavenumbers:
-    """A grid fine enough for the slowest waves and wide enough for the fastest, with FFTs to and from the cells."""
+class WavenumberGrid:
+    """Plane waves on a grid fine enough for the slowest and wide enough for the fastest, with FFTs to and from cells.
+
+    A vector over the waves has an entry for each that is `used`: those that travel towards positive x, about the band.
+    """
 
     def __init__(self, radar: RadarSettings, depth: float, band: tuple[float, float], longest: float) -> None:
+        """`band` is in rad/s, and `longest` is the longest lead, s."""
         # A sea goes on above the band, and a filter that did not know would blow those waves up.
         top = band[1] * (1.1 if radar.directional else 2)
         highest = float(wavenumber(np.array(top), depth))
-        self._finer = finer = int(min(np.ceil(highest * radar.spacing / np.pi), 3))
+        finer = int(min(np.ceil(highest * radar.spacing / np.pi), 3))
         extent = 2 * radar.range + max(2 * radar.range, longest * float(group_velocity(np.array(band[0]), depth)))
         size = scipy.fft.next_fast_len(int(extent * (1 if radar.directional else 8) / radar.spacing) * finer)
         kx = 2 * np.pi * scipy.fft.fftfreq(size, radar.spacing / finer)[:, None]
@@ -51,14 +54,17 @@ class _Wavenumbers:
         self.used = (kx > 0) & (omega > 0.5 * band[0]) & (omega < top)
         self.omega, self.heading = omega[self.used], np.arctan2(ky, kx)[self.used]
         self.resolved = (np.maximum(kx, np.abs(ky)) < np.pi / radar.spacing)[self.used]
+        """Whether a wave is longer than two cells."""
         # From a density in frequency and heading to the variance of each grid point.
         self.area = group_velocity(self.omega, depth) / (k[self.used] if radar.directional else 1)
         rows, columns = np.nonzero(radar.covered)
         self.cells = (rows - len(radar.x) + 1) * finer, (columns - len(radar.y) // 2) * finer
+        """The place of each of the radar's cells in what `to_space` gives, with the target at 0, 0."""
         self.cell_share = finer**self.dimensions / k.size
 
     @property
     def dimensions(self) -> int:
+        """1 for a radar that sees a line, and 2 for one that sees an area."""
         return 2 if self.shape[1] > 1 else 1
 
     def to_space(self, values: ComplexArray) -> Array:
@@ -69,14 +75,104 @@ class _Wavenumbers:
         return field
 
     def response(self, weights: Array) -> ComplexArray:
-        """What these weights on the cells give for each wave."""
+        """For each wave, the sum over the cells of weights x exp(-i k . x)."""
         grid = np.zeros(self.shape)
         grid[self.cells] = weights
         response: ComplexArray = scipy.fft.fft2(grid)[self.used]
         return response
 
 
+class _ErrorTables(NamedTuple):
+    """For seas of unit variance, by rising peak frequency. Each starts with the axes seas x parts.
+
+    The parts are the waves within the band and those above it. The latter are kept apart: they may be most of the
+    error, and a tank's sea may have none.
+    """
+
+    variance: Array
+    steps: Array
+    """Half the mean square of the difference between neighbouring cells."""
+    ripples: Array
+    """The mean square of the differences of order `_RIPPLE_ORDER`."""
+    misses: Array
+    """Variances, ... x 2 x designs x times x channels: against the truth, and against a later forecast at lead 0."""
+
+
+class _Designer:
+    """Works out designs and their errors. A design is the weights (times x channels) x cells."""
+
+    def __init__(
+        self, radar: RadarSettings, depth: float, band: tuple[float, float], target: Transfer, ahead: Array
+    ) -> None:
+        """`ahead` is each lead, s."""
+        self._radar, self._depth, self._band = radar, depth, band
+        self._grid = grid = WavenumberGrid(radar, depth, band, float(ahead[-1]))
+        self._transfer = target(grid.omega, grid.heading)
+        self._spread = grid.area * (np.cos(grid.heading) ** 2 + 0.02)
+        # Three to a period of the shortest wave that the cells resolve is enough to interpolate the others.
+        count = int(np.ceil(ahead[-1] * grid.omega[grid.resolved].max() * 3 / (2 * np.pi))) + 4
+        self.times = ahead if len(ahead) <= count else np.linspace(0, ahead[-1], count)
+        """s: the leads that a design has weights for."""
+        self.to_leads: Array = (
+            np.eye(len(ahead)) if self.times is ahead else CubicSpline(self.times, np.eye(count))(ahead)
+        )
+        self.channels = self._transfer.shape[1]
+
+    def analytic(self) -> Array:
+        """The impulse response over the band, made blind to an offset."""
+        grid, (low, high) = self._grid, self._band
+        soft_band = np.interp(grid.omega, [0.5 * low, low, high, 1.1 * high], [0, 1, 1, 0])
+        weights = self._covariance_with_target(2 * grid.cell_share * grid.resolved * soft_band)
+        blind: Array = weights - weights.mean(axis=1, keepdims=True)
+        return blind
+
+    def least_squares(self, peak: float) -> Array:
+        """The Wiener filter for a sea with this peak frequency, rad/s."""
+        grid, density = self._grid, 0.99 * self._sea(peak) + 0.01 * self._sea(0.8 * peak)
+        rows, columns = (index.astype(np.int32) for index in grid.cells)
+        among_cells = grid.to_space(density)[rows[:, None] - rows, columns[:, None] - columns] + 10  # for an offset
+        # Against the noise, take a height of a hundredth of the wavelength.
+        variance = (2 * np.pi / float(wavenumber(np.array(peak), self._depth)) / 100 / 4) ** 2
+        among_cells[np.diag_indices(len(rows))] += _MISMATCH[grid.dimensions] + self._radar.noise**2 / variance
+        factor = cho_factor(among_cells.T, overwrite_a=True, check_finite=False)
+        return np.ascontiguousarray(cho_solve(factor, self._covariance_with_target(density).T).T)
+
+    def error_tables(self, designs: list[Array]) -> _ErrorTables:
+        grid, (low, high) = self._grid, self._band
+        seas = np.array([self._sea(peak) for peak in np.geomspace(low, high, _SEAS)])
+        seas = np.stack([seas * (grid.omega <= high), seas * (grid.omega > high)], axis=1)
+        misses = []
+        for design in designs:
+            by_time = design.reshape(len(self.times), self.channels, -1)
+            at_lead_zero = [grid.response(weights) for weights in by_time[0]]
+            for time, by_channel in zip(self.times, by_time, strict=True):
+                turn = np.exp(1j * grid.omega * time)
+                for weights, true, later in zip(by_channel, self._transfer.T, at_lead_zero, strict=True):
+                    misses.append(seas @ (np.abs(grid.response(weights) - turn * np.array([true, later])) ** 2).T)
+        shape = (_SEAS, 2, 2, len(designs), len(self.times), self.channels)
+        step = 1 - np.cos(wavenumber(grid.omega, self._depth) * np.cos(grid.heading) * self._radar.spacing)
+        return _ErrorTables(
+            variance=seas.sum(axis=2),
+            steps=seas @ step,
+            ripples=seas @ (2 * step) ** _RIPPLE_ORDER,
+            misses=np.moveaxis(np.array(misses), 0, -1).reshape(shape),
+        )
+
+    def _sea(self, peak: float) -> Array:
+        """Each wave's share of the variance of a Pierson-Moskowitz sea."""
+        density: Array = self._spread * jonswap_shape(self._grid.omega, 2 * np.pi / peak, 1.0)
+        return density / float(density.sum())
+
+    def _covariance_with_target(self, density: Array) -> Array:
+        """Of the cells, where each wave has this variance: (times x channels) x cells."""
+        grid = self._grid
+        targets = (channel * np.exp(1j * grid.omega * time) for time in self.times for channel in self._transfer.T)
+        return np.array([grid.to_space(density * target)[grid.cells] for target in targets])
+
+
 class SnapshotFilter:
+    """A forecast is weights @ cells, with the design that has the least error in a sea as rough as the snapshots."""
+
     def __init__(
         self,
         radar: RadarSettings,
@@ -87,75 +183,25 @@ class SnapshotFilter:
         interval: float,
         method: Literal["least_squares", "analytic"] = "least_squares",
     ) -> None:
-        """`leads` are ticks after the snapshot, from 0, and a tick lasts `interval` s."""
-        self._leads, ahead = leads, leads * interval
-        grid = _Wavenumbers(radar, depth, band, float(ahead[-1]))
-        omega, self._covered = grid.omega, radar.covered
-        # Three to a period of the shortest wave that the cells resolve is enough to interpolate the others.
-        count = int(np.ceil(ahead[-1] * omega[grid.resolved].max() * 3 / (2 * np.pi))) + 4
-        times = ahead if len(leads) <= count else np.linspace(0, ahead[-1], count)
-        self._to_leads = np.eye(len(leads)) if times is ahead else CubicSpline(times, np.eye(count))(ahead)
-        transfer = target(omega, grid.heading)
-        spread = grid.area * (np.cos(grid.heading) ** 2 + 0.02)
-
-        def wanted() -> Iterator[ComplexArray]:
-            return (channel * np.exp(1j * omega * lead) for lead in times for channel in transfer.T)
-
-        def sea(peak: float) -> Array:
-            """Pierson-Moskowitz, of unit variance."""
-            density: Array = spread * jonswap_shape(omega, 2 * np.pi / peak, 1.0)
-            return density / float(density.sum())
-
-        def design(density: Array) -> Array:
-            return np.array([grid.to_space(density * values)[grid.cells] for values in wanted()])
-
+        """`leads` are ticks after the snapshot, from 0, and a tick lasts `interval` s. `band` is in rad/s."""
+        self._leads, self._covered, self._noise = leads, radar.covered, radar.noise**2
+        designer = _Designer(radar, depth, band, target, leads * interval)
         if method == "analytic":
-            weights = design(
-                2
-                * grid.cell_share
-                * grid.resolved
-                * np.interp(omega, [0.5 * band[0], *band, 1.1 * band[1]], [0, 1, 1, 0])
-            )
-            self._designs = [weights - weights.mean(axis=1, keepdims=True)]  # blind to an offset
+            self._designs = [designer.analytic()]
         else:
-            self._designs = []
-            rows, columns = (index.astype(np.int32) for index in grid.cells)
-            for peak in np.multiply(_DESIGN_PEAKS, band[0]):
-                density = 0.99 * sea(peak) + 0.01 * sea(0.8 * peak)
-                covariance = grid.to_space(density)[rows[:, None] - rows, columns[:, None] - columns] + 10  # an offset
-                # Against the noise, take a height of a hundredth of the wavelength.
-                variance = (2 * np.pi / float(wavenumber(np.array(peak), depth)) / 100 / 4) ** 2
-                covariance[np.diag_indices(len(rows))] += _MISMATCH[grid.dimensions] + radar.noise**2 / variance
-                factor = cho_factor(covariance.T, overwrite_a=True, check_finite=False)
-                self._designs.append(np.ascontiguousarray(cho_solve(factor, design(density).T).T))
-
-        # Each design's error in seas of unit variance, and how alike neighbouring cells are in those.
-        seas = np.array([sea(peak) for peak in np.geomspace(band[0], band[1], _SEAS)])
-        # The part above the band is kept apart: it may be most of the error, and a tank's sea may have none.
-        seas = np.stack([seas * (omega <= band[1]), seas * (omega > band[1])], axis=1)
-        shape = (len(self._designs), len(times), transfer.shape[1])
-
-        def misses() -> Iterator[Array]:
-            """Against the truth, and against the forecast at lead zero from a snapshot of that later time."""
-            for weights in self._designs:
-                at_once = [grid.response(row) for row in weights[: shape[2]]]
-                for lead, rows in zip(times, weights.reshape(*shape[1:], -1), strict=True):
-                    turn = np.exp(1j * omega * lead)
-                    for row, *rivals in zip(rows, transfer.T, at_once, strict=True):
-                        yield seas @ (np.abs(grid.response(row) - turn * np.array(rivals)) ** 2).T
-
-        self._errors = np.moveaxis(np.array(list(misses())), 0, -1).reshape(_SEAS, 2, 2, *shape)
-        noise = radar.noise**2 * np.array([(w**2).sum(axis=1) for w in self._designs]).reshape(shape)
-        self._from_noise = np.array([noise, noise + noise[:, :1]])
-        step = 1 - np.cos(wavenumber(omega, depth) * np.cos(grid.heading) * radar.spacing)
-        self._steps, self._ripples = seas @ step, seas @ (2 * step) ** _RIPPLE_ORDER
-        self._shares = seas.sum(axis=2)
-        self._noise = radar.noise**2
+            self._designs = [designer.least_squares(multiple * band[0]) for multiple in _DESIGN_PEAKS]
+        self._to_leads, self._tables = designer.to_leads, designer.error_tables(self._designs)
+        gain = np.array([(design**2).sum(axis=1) for design in self._designs])
+        noise = self._noise * gain.reshape(len(self._designs), len(designer.times), designer.channels)
+        self._from_noise = np.array([noise, noise + noise[:, :1]])  # in each of the two misses
         self.forget()
 
     def forget(self) -> None:
         """Drop what the snapshots have shown of the sea, and keep the designs."""
-        self._moments, self._seen, self._tail = np.zeros(3), 0, 1.0
+        self._moments, self._seen = np.zeros(3), 0
+        """Running means of the snapshots' variance, steps and ripples, as in `_ErrorTables`."""
+        self._tail = 1.0
+        """The waves above the band, over those that a Pierson-Moskowitz sea has there."""
         self._hindsight = Hindsight(self._leads, self._from_noise.shape[-1])
 
     def _difference(self, elevation: Array, order: int) -> float:
@@ -167,21 +213,22 @@ class SnapshotFilter:
     def _unit_error(self) -> Array:
         """The variance of each design's two misses, in a sea of unit variance that is as rough as the snapshots."""
         steps, ripples = self._moments[1:] / self._moments[0]
-        parts = np.array([1, self._tail])
-        place = np.interp(steps, np.maximum.accumulate(self._steps @ parts / (self._shares @ parts)), np.arange(_SEAS))
+        tables, parts = self._tables, np.array([1, self._tail])
+        roughness = np.maximum.accumulate(tables.steps @ parts / (tables.variance @ parts))
+        place = np.interp(steps, roughness, np.arange(_SEAS))
         below = min(int(place), _SEAS - 2)
 
         def at_place(table: Array) -> Array:
             between: Array = table[below] + (place - below) * (table[below + 1] - table[below])
             return between
 
-        within, above = at_place(self._ripples)
+        within, above = at_place(tables.ripples)
         if above > 3 * within:  # else the cells are too coarse to tell the two apart
             self._tail = min(max((ripples - within) / above, 0.0), 4.0)
-        return np.tensordot([1, self._tail], at_place(self._errors), axes=1)
+        return np.tensordot([1, self._tail], at_place(tables.misses), axes=1)
 
     def predict(self, tick: int, elevation: Array) -> Prediction | None:
-        """None if over a tenth of the cells are missing, or the surface is flat."""
+        """From a snapshot's elevation, m, on the radar's grid. None if it is flat, or over a tenth is missing."""
         cells = elevation[self._covered] if elevation.shape == self._covered.shape else np.full(1, np.nan)
         known = np.isfinite(cells)
         if known.mean() < 0.9 or (variance := cells[known].var() - self._noise) <= self._noise:
