@@ -254,5 +254,5 @@ def test_a_numbered_table_follows_its_numbers_and_drops_no_row(tmp_path):
     got = read_bem(path, names=names).coefficients
     assert (list(got.dofs), got.added_mass[0].tolist()) == (names, [[1, 2], [3, 4]])
     path.write_text(path.read_text().replace("2.5", "#N/A"))
-    with pytest.raises(InputError, match="line 4"):
+    with pytest.raises(InputError, match="row 4"):
         read_bem(path, names=names)

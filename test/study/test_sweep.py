@@ -332,6 +332,7 @@ def test_a_year_of_a_buoy(reference_data):
         "\ufeffHs \\ Tp;8,5;9,5;10,5;Total\r\n1,5;10%;;30%;40%\r\n2,5;20%;40%;;60%\r\nSum;30;40;30;100\r\nBy buoy",
         "Tp/Hs [cm],150,250\n8.5,1,2\n9.5,,4\n10.5,3,\n",
         "Rows: Hs (m). Columns: peak period (s)\n   8.5 9.5 10.5\n1.5  1   -   3\n2.5  2   4   -\n",
+        "Tp,Hs,Hours\n[s],[cm],[h]\n8.5,150,1\n10.5,150,3\n8.5,250,2\n9.5,250,4\n",
         "Tp (s),Hs (m),Hours\n8.5,1.5,100\n10.5,1.5,300\n8.5,2.5,200\n9.5,2.5,400\n",
         [["Site"], [], [None, "Hs/Tp", 8.5, 9.5, 10.5], [None, "1-2", 0.1, None, 0.3], [None, "2-3", 0.2, 0.4]],
     ],

@@ -71,6 +71,7 @@ def test_a_unit_that_contradicts_its_column_is_refused(tmp_path, index, unit):
         ([[*NAMES[:4], f"{NAMES[4]} [rad]"], UNITS], ",", "keep one of the two units"),
         ([NAMES, UNITS], " ", "put each in brackets"),
         ([NAMES, ROWS[0], UNITS], ",", "holds no numbers"),
+        ([NAMES, ["NaN", 1.5, 2.5, 3.5, 90]], ",", "row 3: `omega` must be"),
     ],
 )
 def test_doubtful_units_are_refused(tmp_path, head, separator, message):

@@ -63,10 +63,12 @@ CLAIMS = {
     "held rows": (lambda path: save_workbook(path, ROW * 1_100_000), "holds over 1,048,576 rows"),
     "far column": (lambda path: save_workbook(path, b'<row><c r="ZZZ1"><v>1</v></c></row>'), "2,000 columns"),
     "held columns": (lambda path: save_workbook(path, b"<row>%s</row>" % (b"<c/>" * 10**6)), "rows are far larger"),
+    "far empty cells": (lambda path: save_workbook(path, b'<row><c r="XFD1"/></row>' * 1000), "filled or empty"),
+    "long text": (lambda path: save_workbook(path, strings=b"<si><t>%s</t></si>" % (b"x" * 2 * 10**7)), "far larger"),
     "many texts": (lambda path: save_workbook(path, strings=b"<si/>" * 3_000_000), "over 2,097,152 texts"),
     "repeated text": (
         lambda path: save_workbook(
-            path, b'<row><c t="s"><v>0</v></c></row>' * 10_000, strings=b"<si><t>%s</t></si>" % (b"x" * 10**6)
+            path, b'<row><c t="s"><v>0</v></c></row>' * 10_000, strings=b"<si><t>%s</t></si>" % (b"x" * 32_000)
         ),
         "MiB of text",
     ),

@@ -47,7 +47,7 @@ class CoefficientColumns:
         column = self.table.numbers(index, self.decimal_mark) * self.table.unit_size(index, si)
         if needed is not None and (lacking := needed & ~np.isfinite(column)).any():
             line = self.table.lines[lacking.argmax()]
-            raise InputError(f"{source}: line {line} must hold a finite number in column '{name}'")
+            raise InputError(f"{source}: row {line} must hold a finite number in column '{name}'")
         return column
 
 
@@ -85,10 +85,10 @@ def find_columns(path: Path, sheets: Sequence[Sheet]) -> CoefficientColumns:
     width = layout.filled_width(table.names)
     for line, row in zip(table.lines, table.rows, strict=True):
         if not any(map(cells.is_number, row)):
-            raise InputError(f"{table.source}: line {line} holds no numbers; start a remark with #")
+            raise InputError(f"{table.source}: row {line} holds no numbers; start a remark with #")
         if len(row) < width or layout.filled_width(row) > width:
             raise InputError(
-                f"{table.source}: line {line} has {layout.filled_width(row)} cell(s) where the header has {width}; "
+                f"{table.source}: row {line} has {layout.filled_width(row)} cell(s) where the header has {width}; "
                 "mend it, or start it with # if it is a remark"
             )
     mark = cells.decimal_mark(cell for row in table.rows for cell in row)
@@ -152,7 +152,7 @@ def _order(table: NamedTable, omega: Array) -> list[int]:
     seen = set()
     for line, value in zip(table.lines, omega.tolist(), strict=True):
         if not value >= 0 or value in seen:
-            raise InputError(f"{table.source}: line {line}: `omega` must be zero or more, and differ from row to row")
+            raise InputError(f"{table.source}: row {line}: `omega` must be zero or more, and differ from row to row")
         seen.add(value)
     rows = [int(row) for row in np.argsort(omega) if 0 < omega[row] < np.inf]
     if len(rows) < FEWEST_FREQUENCIES:

@@ -105,7 +105,7 @@ def _table_below(sheet: Sheet, header: int, separator: str, names: list[str], ke
         row, is_remark = layout.cells_of(line, separator), _is_remark(line)
         if not rows and _is_unit_row(row, key, is_remark):
             if separator == layout.WHITESPACE and not is_remark:
-                row = _spaced_units(f"{sheet.source}: line {number}", line, len(names))
+                row = _spaced_units(f"{sheet.source}: row {number}", line, len(names))
             units = [_without_brackets(cell) for cell in row + [""] * len(names)][: len(names)]
         elif not is_remark:
             rows[number] = row
@@ -127,18 +127,19 @@ def _names(line: str, separator: str) -> list[str]:
 
 
 def _is_unit_row(row: Sequence[str], key: int, is_remark: bool) -> bool:
-    """Whether the `key` column has a unit or, if the row is no comment and has no number, half of its cells do."""
-
-    def holds_unit(cell: str) -> bool:
-        unit = _without_brackets(cell)
-        return is_unit(unit) or (bool(unit.strip("1-. ")) and measure(unit) is not None)
-
-    if key < len(row) and holds_unit(row[key]):
-        return not (is_remark and key == 0)
+    """Whether a row has no numbers, and a unit in the `key` column or, unless it is a comment, in half its cells."""
     filled = [cell for cell in row if cell.strip("1-[]() ")]
-    if is_remark or not filled or any(map(cells.is_number, filled)):
+    if not filled or any(map(cells.is_number, filled)):
         return False
-    return 2 * sum(map(holds_unit, filled)) >= len(filled)
+    if key < len(row) and _holds_unit(row[key]):
+        return True
+    return not is_remark and 2 * sum(map(_holds_unit, filled)) >= len(filled)
+
+
+def _holds_unit(cell: str) -> bool:
+    unit = _without_brackets(cell)
+    # NaN and n/a would pass for products of newtons and amperes.
+    return is_unit(unit) or (not cells.is_missing(unit) and not cells.is_number(unit) and measure(unit) is not None)
 
 
 def _spaced_units(where: str, line: str, width: int) -> list[str]:

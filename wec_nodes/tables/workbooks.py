@@ -19,7 +19,10 @@ Workbook = Mapping[str, Callable[[], Sheet]]
 """By the name of each sheet, the function that reads it while the file is open."""
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1 << 20, 1 << 14  # the size of a sheet in Excel
+_EXCEL_CHARACTERS = 32_767  # in a cell
 _BLOCK = 1 << 17
+_LARGEST_ITEM = 16 << 20  # bytes of XML for one row or one text
+_FAR_CELL_COST = 32  # characters that a place beyond the last usable column counts for; about a real cell's XML
 _SPARE_TEXT = 64 << 20  # characters that the cells may come to, beyond twice the unpacked file
 _MEND = "write a sample to a row, keep the stretch that you need, and save it again"
 
@@ -36,7 +39,7 @@ class _Part(NamedTuple):
 
 _WORKSHEET = _Part("rows", b"row", _EXCEL_ROWS, limits.MAX_BYTES, 9 * _EXCEL_COLUMNS)
 _STRINGS = _Part("texts", b"si", 2 * _EXCEL_ROWS, 96 << 20, 9 * _EXCEL_COLUMNS)
-_SETTINGS = _Part("styles and names", b"", 0, 32 << 20, 600_000)
+_SETTINGS = _Part("styles and names", b"", 0, _LARGEST_ITEM, 600_000)
 # By the tag at the root. openpyxl opens no others, such as pictures and the caches of pivot tables.
 _PARTS = {b"worksheet": _WORKSHEET, b"sst": _STRINGS} | dict.fromkeys(
     (b"styleSheet", b"workbook", b"theme", b"Types", b"Relationships", b"Properties", b"coreProperties"), _SETTINGS
@@ -82,15 +85,16 @@ def _checked_size(path: Path, file: IO[bytes]) -> int:
 
 def _count_items(path: Path, stream: IO[bytes], part: _Part, prefix: bytes) -> int:
     """Count opening tags as plain bytes, which is far faster than parsing. One that a block's end cuts is missed."""
-    items = tags_in_item = 0
+    items = tags_in_item = bytes_in_item = 0
     while block := stream.read(_BLOCK):
         found = block.count(b"<" + prefix + part.tag) if part.tag else 0
         items += found
         tags_in_item = 0 if found else tags_in_item + block.count(b"<")
+        bytes_in_item = 0 if found else bytes_in_item + len(block)
         # Allow for the few other tags that begin alike, such as <rowBreaks>.
         if items > part.most_items + 2:
             raise InputError(f"{path}: holds over {part.most_items:,} {part.items} in one place; {_MEND}")
-        if tags_in_item > part.most_tags_in_item:
+        if tags_in_item > part.most_tags_in_item or bytes_in_item > _LARGEST_ITEM:
             raise InputError(f"{path}: its {part.items} are far larger than Excel writes them; {_MEND}")
     return items
 
@@ -119,12 +123,8 @@ class _SheetReader:
         lines: list[str] = []
         tabs = 0
         for row in sheet.iter_rows():
-            line = ""
-            if row:
-                self._spend(len(row) + sum(len(cell.value) for cell in row if isinstance(cell.value, str)))
-                line = "\t".join(map(_cell_text, row)).rstrip("\t")
-                tabs = max(tabs, line.count("\t"))
-            lines.append(line)
+            lines.append(self._line(row) if row else "")
+            tabs = max(tabs, lines[-1].count("\t"))
             if len(lines) > _EXCEL_ROWS or tabs >= limits.MAX_COLUMNS:
                 raise too_large
         self._rows += len(lines)
@@ -132,10 +132,21 @@ class _SheetReader:
         self._spend(tabs * (len(lines) - lines.count("")))
         return Sheet(self._path, [line and line + "\t" * (tabs - line.count("\t")) for line in lines], sheet.title)
 
+    def _line(self, row: tuple[Any, ...]) -> str:
+        # openpyxl fills a row up to its last cell, however far out that is and even if it is empty.
+        filled = [cell for cell in row if cell.value is not None]
+        lengths = [len(cell.value) for cell in filled if isinstance(cell.value, str)]
+        if max(lengths, default=0) > _EXCEL_CHARACTERS:
+            raise InputError(f"{self._path}: a cell holds over {_EXCEL_CHARACTERS:,} characters; shorten it")
+        self._spend(sum(lengths) + len(row) + _FAR_CELL_COST * max(len(row) - limits.MAX_COLUMNS, 0))
+        return "\t".join(map(_cell_text, row[: filled[-1].column])).rstrip("\t") if filled else ""
+
     def _spend(self, characters: int) -> None:
         self._text += characters
         if self._text > self._most_text:
-            raise InputError(f"{self._path}: its cells come to over {self._most_text >> 20} MiB of text; {_MEND}")
+            raise InputError(
+                f"{self._path}: its cells, filled or empty, come to over {self._most_text >> 20} MiB of text; {_MEND}"
+            )
 
 
 def _cell_text(cell: Any) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -46,6 +46,8 @@ class _States:
     label: str
     """The words that name the heights and the periods."""
     titles: str
+    unit: str = ""
+    """Of the heights, from a row of units."""
 
 
 def read_scatter(path: Path, period_kind: str | None = None) -> Climate:
@@ -67,10 +69,7 @@ def read_scatter(path: Path, period_kind: str | None = None) -> Climate:
     total = float(states.weights.sum())
     if not total:
         raise InputError(f"{path}: no sea state occurs; fill in the table")
-    unit = re.search(r"(?<![a-z])(cm|ft|feet)(?![a-z])", states.label) or re.search(
-        r"[\[(](cm|ft|feet)[\])]", states.titles
-    )
-    heights, shares = states.heights * (METRES[unit[1]] if unit else 1.0), states.weights / total
+    heights, shares = states.heights * METRES[_height_unit(path, states)], states.weights / total
     if shares[heights > _STEEPEST * GRAVITY * states.periods**2 / (2 * np.pi)].sum() > 0.1:
         raise InputError(
             f"{path}: these waves are too steep to exist; check the units, and name the rows first in the corner: "
@@ -154,14 +153,16 @@ def _find_states(path: Path, rows: list[_Row]) -> _States | None:
     (number, header), titles = rows[starts[0]], " ".join(" ".join(row) for _, row in rows[: starts[0]])
     width = layout.filled_width(header)
     columns = _list_columns(header)
-    body, ended = list[_Row](), 0
+    body, ended, unit = list[_Row](), 0, ""
     for line, row in rows[starts[0] + 1 :]:
         first = row[columns[0]] if columns and len(row) > columns[0] else row[0]
         if layout.is_comment(row[0]) or row == header:
             continue
         is_text = not _is_bin(first) and _bins_in(row) < (1 if len(row) >= width else 2)
         if any(_TOTAL.fullmatch(cell) for cell in (row[0], first)) or is_text:
-            ended = line if body and not _TOTAL.fullmatch(row[0]) else ended  # a footnote, or a row of units
+            ended = line if body and not _TOTAL.fullmatch(row[0]) else ended  # a footnote
+            if not body and first.strip("[]()") in METRES:  # a row of units
+                unit = first.strip("[]()")
         elif ended:
             raise InputError(f"{path}: row {ended} is text within the table; mend it, or start it with #")
         elif len(row) < width or layout.filled_width(row) > width:
@@ -174,8 +175,8 @@ def _find_states(path: Path, rows: list[_Row]) -> _States | None:
     if columns:
         heights, periods = (_centres(path, [(line, row[at]) for line, row in body]) for at in columns[:2])
         weights = _weights(path, [(line, row[columns[2]]) for line, row in body])
-        return _States(heights, periods, weights, " ".join(header[at] for at in columns[:2]), titles)
-    return _matrix(path, (number, header[:width]), body, titles)
+        return _States(heights, periods, weights, " ".join(header[at] for at in columns[:2]), titles, unit)
+    return replace(_matrix(path, (number, header[:width]), body, titles), unit=unit)
 
 
 def _matrix(path: Path, head: _Row, body: list[_Row], titles: str) -> _States:
@@ -241,6 +242,14 @@ def _weights(path: Path, entries: Sequence[tuple[int, str]]) -> Array:
         line, cell = entries[error.position]
         raise InputError(f"{path}: row {line}: {cell!r:.40} {error}") from None
     return weights
+
+
+def _height_unit(path: Path, states: _States) -> str:
+    in_label = re.search(r"(?<![a-z])(cm|ft|feet)(?![a-z])", states.label)
+    if in_label and states.unit and METRES[in_label[1]] != METRES[states.unit]:
+        raise InputError(f"{path}: its heights are headed {in_label[1]}, with {states.unit} below; keep one unit")
+    named = in_label or re.search(r"[\[(](cm|ft|feet)[\])]", states.titles)
+    return states.unit or (named[1] if named else "m")
 
 
 def _period_kind(path: Path, states: _States, given: str | None) -> str:
