@@ -48,7 +48,7 @@ class Conditions:
     The counts and the wait both double, so the events grow only with the logarithm of the flicker's length.
     """
 
-    def __init__(self, source: str, last_tick: int) -> None:
+    def __init__(self, source: str, last_tick: float) -> None:
         self._source, self._last_merged_tick = source, last_tick - _LAST_TICKS
         self._histories: dict[str, _History] = {}
         self._epoch = 0

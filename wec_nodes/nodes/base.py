@@ -70,7 +70,9 @@ class GraphNode(Node):
         self.restarted = bool(self.memory.recall(name))
         self.memory.store(name, "started")
         self._restart_untold, self._rejoin_by = self.restarted, time.monotonic() + _LONGEST_REJOIN
-        self.conditions = Conditions(name, self.scenario.ticks)
+        self.last_tick = self.scenario.ticks if self.scenario.duration else math.inf
+        """The number of the run's last tick. With no duration, it goes on until it is stopped."""
+        self.conditions = Conditions(name, self.last_tick)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._inputs: dict[str, Any] = {}
         self._traffic: Counter[str] = Counter()
