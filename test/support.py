@@ -59,3 +59,8 @@ def wait_for(condition, what, timeout=60):
 
 def rows_in(path):
     return path.read_text().count("\n") - 1 if path.exists() else 0
+
+
+def snapshot(folder):
+    """Everything within a folder by its relative path: a file's bytes, or None for a subfolder."""
+    return {str(path.relative_to(folder)): path.read_bytes() if path.is_file() else None for path in folder.rglob("*")}

@@ -130,8 +130,8 @@ class TestWithoutPlots:
         (tmp_path / name).write_text("mine")
         options = f"{METHODS['autoregressive']} --horizon 2"
         assert predict(record, options, tmp_path / "out.csv") == 2
+        assert predict(record, f"{options} --overwrite", tmp_path / "out.csv") == 2
         assert (tmp_path / name).read_text() == "mine"
-        assert predict(record, f"{options} --overwrite", tmp_path / "out.csv") == 0
         assert predict(record, f"{options} --overwrite", record) == 2
 
 

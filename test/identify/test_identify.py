@@ -12,8 +12,10 @@ from wec_nodes.core.errors import InputError
 from wec_nodes.device.berkeley_generator import Generator
 from wec_nodes.device.device_file import load_device
 from wec_nodes.files.shipped import CONFIG
+from wec_nodes.identify import updating
 from wec_nodes.identify.bench_table import read_runs
 from wec_nodes.identify.decay import fit_decay
+from wec_nodes.identify.uncertainty import Measured
 from wec_nodes.simulator.body import Body
 from wec_nodes.waves.records import Record
 
@@ -76,10 +78,14 @@ def findings(values):
     return fit_decay(Record(RATE, values[:, None], (), ("m",)), "test").findings()
 
 
-def write_bag(folder, channels, duty=None, per_tick=5):
+def write_bag(folder, channels, duty=None, per_tick=5, scenario=None):
     store, values = known_types(), np.column_stack(list(channels.values()))
     kinds = {"/tank/motion": "wec_nodes/msg/SampleBlock", "/tank/actuation": "wec_nodes/msg/Actuation"}
+    kinds |= {"/tank/configuration": "wec_nodes/msg/Configuration"} if scenario else {}
     writer = BagWriter(folder, [BagTopic(name, kind, False, 10) for name, kind in kinds.items()])
+    if kind := kinds.get("/tank/configuration"):
+        message = store.types[kind](["scenario.yaml"], [scenario])
+        writer.write("/tank/configuration", 0, bytes(store.serialize_cdr(message, kind)))
     for tick in range(1, len(values) // per_tick):
         stamp, end = round(tick * per_tick / RATE * 1e9), tick * per_tick + 1
         time = store.types["builtin_interfaces/msg/Time"](*divmod(stamp, 10**9))
@@ -160,6 +166,66 @@ def test_a_bag_of_the_plant_restores_a_spoilt_device(identify, device, tmp_path)
     assert "# eq. 6.1" in device.read_text()
     assert load_device(found["backup"]).mass[0, 0] == 80
     assert "data:image/png" in page.read_text()
+
+
+@pytest.mark.parametrize("told_by", ["flag", "bag", "results"])
+def test_a_decay_of_a_scale_model_goes_into_the_file_at_full_size(identify, device, tmp_path, told_by):
+    body = Body(load_device("berkeley_wedge", 4), 1 / RATE)
+    body.set_damping(np.array([0.3]))
+    body.state = -0.02 * body.dynamics.pto_position[0]
+    channels = {"position_heave": handled(body.advance(np.zeros((800, 1))) @ body.dynamics.pto_position[0])}
+    channels["position_heave"] += noise(2e-5, len(channels["position_heave"]))
+    device.write_text(device.read_text().replace("mass: 90.63", "mass: 80.0").replace("g: 9.04", "g: 30.0"))
+    if told_by == "bag":
+        test = [write_bag(tmp_path / "bag", channels, scenario="froude_scale: 4.0")]
+    elif told_by == "results":
+        (tmp_path / "scenario.yaml").write_text("froude_scale: 4.0")
+        test = [save(tmp_path / "timeseries.csv", channels)]
+    else:
+        test = [save(tmp_path / "decay.csv", channels), "--froude-scale", 4]
+    found = identify("decay", *test, "--column", "position_heave", "--pto-damping", 0.3, "--device", device, "--update")
+    assert found["matching_mass"] == pytest.approx(90.63 / 64, rel=0.005)
+    updated = load_device(str(device))
+    assert updated.mass[0, 0] == pytest.approx(90.63, rel=0.005)
+    assert updated.viscous_damping[0, 0] == pytest.approx(9.04, rel=0.05)
+
+
+@pytest.mark.parametrize("motion", ["heave", "pitch"])
+def test_an_updated_device_has_what_was_found_when_it_is_shrunk_again(tmp_path, motion):
+    table = (CONFIG / "devices/berkeley.csv").read_text()
+    (tmp_path / "table.csv").write_text(table.replace("heave", motion))
+    path = tmp_path / "device.yaml"
+    path.write_text(
+        f"depth: 1.5\ndofs: [{motion}]\ncoefficients: table.csv\nmass: 90\nstiffness: 1285\nmooring_damping: 3\n"
+        f"ptos: [{{name: a, dofs: {{{motion}: 1}}, stroke: 0.2, max_damping: 150}}]\n"
+    )
+
+    def found(**values):
+        return {key: Measured(value) for key, value in values.items()}
+
+    decay = found(matching_mass=1.5, viscous_damping=0.4, quadratic_damping=0.7, equivalent_damping=1)
+    bench = found(min_damping=0.2, max_damping=5, copper_loss=0.1, load_resistance=2)
+    changes = updating.decay_changes(path, 0, decay, 4) | updating.bench_changes(path, 0, bench, 4)
+    updating.update_device(path, changes | updating.duty_changes(path, 0, found(scale=0.05, exponent=8, offset=0.1), 4))
+    model = load_device(str(path), 4)
+    values = [model.mass[0, 0], model.viscous_damping[0, 0], model.quadratic_drag[0], *model.ptos.relay_curves[0]]
+    values += [getattr(model.ptos, key)[0] for key in bench]
+    assert values == pytest.approx([1.5, 0.4, 0.7, 0.05, 8, 0.1, 0.2, 5, 0.1, 2], rel=1e-5)
+
+
+def test_the_bench_and_the_relay_of_a_scale_model(identify, refusal, device, tmp_path):
+    duty = np.repeat(LEVELS, 500).astype(float)
+    damping = 0.05 * np.exp(8.1 * duty) + 5
+    position, force, _ = stroked(damping)
+    channels = {"position_heave": position, "pto_force_heave": force, "pto_damping_heave": damping}
+    bags = [write_bag(tmp_path / f"bag{n}", channels, duty, scenario=f"froude_scale: {n}") for n in (4, 9)]
+    assert "tests of one model" in refusal("duty", *bags, "--device", device, "--update")
+    assert "--froude-scale is 0" in refusal("duty", bags[0], "--device", device, "--froude-scale", 0)
+    identify("duty", bags[0], "--device", device, "--update")
+    assert load_device(str(device)).ptos.relay_curves[0] == pytest.approx((32 * 0.05, 8.1, 32 * 5), rel=0.05)
+    found = identify("bench", "--device", device, "--froude-scale", 4, "--gap", 0.00635, "--update")
+    assert found["body_damping"] == pytest.approx(14.5 / 32, rel=0.02)
+    assert load_device(str(device)).ptos.min_damping[0] == pytest.approx(32 * 8.84, rel=0.001)
 
 
 def test_the_oes_sphere(identify, reference_data):

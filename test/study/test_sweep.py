@@ -225,7 +225,7 @@ def test_a_folder_with_other_results_is_refused(short, tmp_path, capsys):
     assert "another --set" in refusal(capsys, short, *SHORT, "--set", "seed=2")
     assert (short / "results.csv").read_bytes() == before
     (tmp_path / "results.csv").write_text("mine")
-    assert "already holds results.csv" in refusal(capsys, tmp_path, *SHORT)
+    assert "results.csv: is no earlier output" in refusal(capsys, tmp_path, *SHORT)
 
 
 def test_a_changed_device_file_makes_another_sweep(tmp_path, monkeypatch):

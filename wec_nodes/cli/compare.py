@@ -3,17 +3,20 @@
 import logging
 import sys
 from argparse import Namespace
-from pathlib import Path
 
 from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.core.settings import suggest
 from wec_nodes.core.stopping import StopRequest
-from wec_nodes.results.folder import prepare
-from wec_nodes.results.names import REPORT
+from wec_nodes.results.folder import check, prepare
+from wec_nodes.results.names import COMPARISON, REPORT, SCENARIO
+from wec_nodes.scenario.inputs import input_files
 from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario
 from wec_nodes.study.bound import power_bound
-from wec_nodes.study.comparison import Entry, controller_names, enter, run
-from wec_nodes.study.comparison_report import TABLE, Comparison
+from wec_nodes.study.comparison import controller_names, enter, run
+from wec_nodes.study.comparison_report import Comparison
+
+_WRITES = (SCENARIO, COMPARISON, REPORT)
+"""Beside a results folder for each controller."""
 
 
 class _OnlyOnce(logging.Filter):
@@ -38,12 +41,6 @@ def _chosen(text: str | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _refuse_to_overwrite(folder: Path, entries: list[Entry]) -> None:
-    for name in (TABLE, *(entry.folder_name for entry in entries)):
-        if (folder / name).exists():
-            raise InputError(f"{folder}: already holds {name}; choose another folder, or add --overwrite")
-
-
 def compare(arguments: Namespace) -> int:
     names, overrides = _chosen(arguments.controllers), arguments.set + IN_ONE_PROCESS
     logging.getLogger("wec_nodes.scenario.resolving").addFilter(_OnlyOnce())
@@ -51,24 +48,25 @@ def compare(arguments: Namespace) -> int:
     entries = [enter(name, scenario, arguments.scenario, overrides) for name in names]
     if all(entry.status == "not applicable" for entry in entries):
         raise InputError(f"{arguments.scenario}: {entries[0].controller}: {entries[0].reason}")
-    if arguments.out and not arguments.overwrite:
-        _refuse_to_overwrite(arguments.out, entries)
+    runnable = [entry for entry in entries if entry.scenario]
+    inputs = input_files(scenario, arguments.scenario)
+    for entry in runnable if arguments.out else ():  # all of them, before the first is replaced
+        check(arguments.out / entry.folder_name, overwrite=arguments.overwrite, inputs=inputs)
     comparison = Comparison(scenario, power_bound(scenario), entries)
     with StopRequest() as stop:
-        folder = prepare(scenario, arguments.scenario, arguments.out, overwrite=arguments.overwrite)
-        runnable = [entry for entry in entries if entry.scenario]
-        comparison.write_table(folder / TABLE)
+        folder = prepare(scenario, arguments.scenario, arguments.out, overwrite=arguments.overwrite, writes=_WRITES)
+        comparison.write_table(folder / COMPARISON)
         for number, entry in enumerate(runnable, 1):
             if stop.requested:
                 break
             if not arguments.quiet:
                 print(f"{entry.controller} ({number} of {len(runnable)})", file=sys.stderr, flush=True)
             run(entry, folder, progress=not arguments.quiet, should_stop=lambda: stop.requested)
-            comparison.write_table(folder / TABLE)  # so that even a kill leaves what is done
+            comparison.write_table(folder / COMPARISON)  # so that even a kill leaves what is done
         comparison.write_page(folder / REPORT)
         print(f"{comparison.text()}\nReport: {folder / REPORT}", flush=True)
         if stop.requested:
             return stop.exit_status
     if failed := [entry.controller for entry in entries if entry.status == "failed"]:
-        raise RunError(f"{', '.join(failed)} failed, as {folder / TABLE} says; the other results are kept")
+        raise RunError(f"{', '.join(failed)} failed, as {folder / COMPARISON} says; the other results are kept")
     return 0

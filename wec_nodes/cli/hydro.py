@@ -14,6 +14,8 @@ from tqdm import tqdm
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
 from wec_nodes.device.device_file import load_device
+from wec_nodes.files.outputs import check_file, is_no_newer, replacing, write_text
+from wec_nodes.files.pages import is_page
 from wec_nodes.files.shipped import shipped_names
 from wec_nodes.hydro.bem import Hydrodynamics, read_bem, shapes
 from wec_nodes.hydro.bem.hydrodynamics import FRESH_WATER
@@ -23,6 +25,7 @@ from wec_nodes.hydro.sizing import default_dofs, size_device
 from wec_nodes.hydro.table import write_coefficients
 
 _MOST_DOFS = 36  # of a device file
+_AT_ONCE = 0.1  # s
 _YAML = (".yaml", ".yml")
 _log = logging.getLogger(__name__)
 
@@ -85,7 +88,7 @@ def show(arguments: Namespace) -> int:
 
 
 def import_file(arguments: Namespace) -> int:
-    paths = _outputs(arguments, Path(arguments.file))
+    paths = _outputs(arguments, Path(arguments.file).expanduser())
     data = _read(arguments)
     _write_device(arguments, data, Path(arguments.file).resolve().name, paths)
     return 0
@@ -128,13 +131,25 @@ def _outputs(arguments: Namespace, source: Path | None = None) -> tuple[Path, Pa
         raise InputError(f"{device}: is a folder; name the device file, as in {device / 'device.yaml'}")
     stem = device.stem if device.suffix.lower() in _YAML else device.name
     table, report = device.with_name(f"{stem}.csv"), device.with_name(f"{stem}.html")
-    if source and source.resolve() == table.resolve():
+    if source and source.exists() and table.exists() and source.samefile(table):
         table = device.with_name(f"{stem}_coefficients.csv")
-    for path in (device, table, report):
-        if source and source.resolve() == path.resolve():
-            raise InputError(f"{path}: is the file to import; choose another `--out`")
-        if path.exists() and not arguments.overwrite:
-            raise InputError(f"{path}: exists; choose another `--out`, or add `--overwrite`")
+
+    def is_table(path: Path) -> bool:
+        with path.open(encoding="utf-8") as file:
+            first, second = file.readline(200), file.readline(200)
+        headed = first.startswith("# wec_nodes coefficients") and second.startswith("# From ")
+        return headed and is_no_newer(path, [report])
+
+    def is_device(path: Path) -> bool:
+        """It is there to be edited, so its dates must show that it was not: the report takes a while to draw, and the
+        device follows at once. A copy that gave all three new dates shows nothing."""
+        tabled, drawn, written = (file.stat().st_mtime for file in (table, report, path))
+        in_step = tabled + _AT_ONCE < drawn <= written < drawn + _AT_ONCE
+        return in_step and "Values are marked as read from there" in path.read_text(encoding="utf-8")
+
+    inputs = [source] if source and source.is_file() else []  # a solver's other files are never taken for wec's
+    for path, recognise in ((device, is_device), (table, is_table), (report, is_page)):
+        check_file(path, overwrite=arguments.overwrite, inputs=inputs, recognise=recognise, new_folder=True)
     return device, table, report
 
 
@@ -161,14 +176,11 @@ def _write_device(arguments: Namespace, whole: Hydrodynamics, origin: str, paths
         raise InputError(f"{origin}: {error}") from None
     credit = f"{origin} ({data.source})"
     text = device_text(data, sizing, origin=credit, table=table.name, offered=offered)
-    try:
-        device.parent.mkdir(parents=True, exist_ok=True)
-        water = f", for water of {data.density:g} kg/m3" if data.density else ""
-        write_coefficients(table, whole.coefficients, [f"From {credit}{water}."])
-        write_fit_report(report, f"Radiation fit: {origin}", data, radiation)
-        device.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{device}: cannot be written: {error.strerror}; choose another `--out`") from None
+    water = f", for water of {data.density:g} kg/m3" if data.density else ""
+    with replacing(table) as draft:
+        write_coefficients(draft, whole.coefficients, [f"From {credit}{water}."])
+    write_fit_report(report, f"Radiation fit: {origin}", data, radiation)
+    write_text(device, text)
 
     for note in (*data.notes, *radiation.notes):
         _log.warning("%s: %s", origin, note)

@@ -18,6 +18,8 @@ from wec_nodes.core.settings import suggest
 from wec_nodes.device.device import Device
 from wec_nodes.device.device_file import load_device
 from wec_nodes.files.editing import check_editable
+from wec_nodes.files.outputs import check_file
+from wec_nodes.files.pages import is_page
 from wec_nodes.files.shipped import locate
 from wec_nodes.hydro.coefficients import is_rotation
 from wec_nodes.identify import inertia, operating_point, updating
@@ -25,28 +27,39 @@ from wec_nodes.identify.bench import Curves, fit_curves, measure_run
 from wec_nodes.identify.bench_table import read_runs
 from wec_nodes.identify.decay import Decay, fit_decay
 from wec_nodes.identify.duty import fit_relay, measure_steps
+from wec_nodes.identify.scale import tested_scale
 from wec_nodes.identify.sources import Reading, check_units, read_test
 from wec_nodes.identify.uncertainty import Findings, Measured
+from wec_nodes.scenario.inputs import device_files
 
 _log = logging.getLogger(__name__)
 
 
-def _prepare(arguments: Namespace, positive: Sequence[str] = ()) -> tuple[Device | None, Reading]:
-    """Refuses what would fail at the end, before any work is done."""
+def _prepare(
+    arguments: Namespace, tests: Sequence[Path], positive: Sequence[str] = ()
+) -> tuple[Device | None, float, Reading]:
+    """Refuses what would fail at the end, before any work is done.
+
+    `tests` are the files to read, and `positive` the options that must be above 0. Returns the device at the scale of
+    the tests, that scale, and how to read them.
+    """
     for name in positive:
         if (value := getattr(arguments, name)) is not None and not 0 < value < math.inf:
             raise InputError(f"--{name.replace('_', '-')} is {value:g}; give a number above 0")
     if out := arguments.out:
         if out.is_dir() or out.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"{out}: --out names the page of plots; give a file such as plots.html")
-        if out.exists() and not arguments.overwrite:
-            raise InputError(f"{out}: exists; give another --out, or --overwrite")
+        inputs = [*filter(Path.is_file, tests), *(device_files(arguments.device) if arguments.device else ())]
+        check_file(out, overwrite=arguments.overwrite, inputs=inputs, recognise=is_page, new_folder=True)
     if arguments.update:
         if not arguments.device:
             raise InputError("--update changes a device file; name it with --device")
         check_editable(locate("device", arguments.device))
-    device = load_device(arguments.device) if arguments.device else None
-    return device, Reading(arguments.rate, arguments.unit, arguments.start, arguments.end)
+    if arguments.froude_scale is not None and not arguments.device:
+        raise InputError("--froude-scale relates the tests to a device; name it with --device")
+    scale = tested_scale(arguments.froude_scale, tests) if arguments.device else 1.0
+    device = load_device(arguments.device, scale) if arguments.device else None
+    return device, scale, Reading(arguments.rate, arguments.unit, arguments.start, arguments.end)
 
 
 def _choose(arguments: Namespace, flag: str, names: Sequence[str], column: str = "") -> int:
@@ -77,19 +90,16 @@ def _finish(
     changes: dict[str, Any],
 ) -> int:
     """`draw` is given the module of pages, since matplotlib takes long to import."""
-    files = {}
+    files, page = {}, None
     if arguments.out:
         from wec_nodes.identify import pages
 
-        try:
-            arguments.out.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{arguments.out}: cannot be written: {error.strerror}; give another --out") from None
-        draw(pages).write(arguments.out)
-        files["plots"] = str(arguments.out.resolve())
-    if changes:
+        page, files["plots"] = draw(pages), str(arguments.out.resolve())
+    if changes:  # before the page is written, since the changed device may yet be refused
         path = locate("device", arguments.device)
         files |= {"updated": str(path.resolve()), "backup": str(updating.update_device(path, changes))}
+    if page:
+        page.write(arguments.out)
     if arguments.json:
         print(json.dumps(_plain({**findings}) | details | files | ({"changes": changes} if changes else {}), indent=2))
     else:
@@ -111,7 +121,7 @@ def _pto_damping(arguments: Namespace, reading: Reading, fit: Decay, device: Dev
 
 
 def decay(arguments: Namespace) -> int:
-    device, reading = _prepare(arguments, ("stiffness", "mass", "cycles"))
+    device, scale, reading = _prepare(arguments, [arguments.record], ("stiffness", "mass", "cycles"))
     path, column, stiffness, mass = arguments.record, arguments.column, arguments.stiffness, arguments.mass
     if arguments.pto_damping is not None and not (device and 0 <= arguments.pto_damping < math.inf):
         raise InputError("--pto-damping is taken out of a device's damping; give 0 or more, and --device")
@@ -142,19 +152,21 @@ def decay(arguments: Namespace) -> int:
                 raise InputError(f"{problem}, and one decay cannot part them; drop --update, and edit the file")
             _log.warning("%s; the masses and dampings hold only if those were held still", problem)
         if arguments.update:
-            changes = updating.decay_changes(locate("device", arguments.device), dof, findings)
+            changes = updating.decay_changes(locate("device", arguments.device), dof, findings, scale)
     title = f"{path.name}: free decay of {column}"
     return _finish(arguments, findings, {}, lambda pages: pages.decay_page(title, findings, record, fit), changes)
 
 
 def bench(arguments: Namespace) -> int:
-    device, reading = _prepare(arguments, ("gap", "body_damping"))
     table: Path | None = arguments.table
+    listed = read_runs(table) if table else []
+    tests = [table, *(run.file for run in listed)] if table else []
+    device, scale, reading = _prepare(arguments, tests, ("gap", "body_damping"))
     body_damping, gap = arguments.body_damping, arguments.gap
     if not (table or device or body_damping):
         raise InputError("give a TABLE of bench runs, or --device for the best point of the Berkeley generator")
     columns = arguments.position, arguments.force, arguments.voltage or ["voltage"]
-    points = [measure_run(run, *columns, reading) for run in read_runs(table)] if table else []
+    points = [measure_run(run, *columns, reading) for run in listed]
     curves = fit_curves(points, table) if table else Curves()
     if gap and not 0.999 * curves.gaps[0] <= gap <= 1.001 * curves.gaps[1]:
         raise InputError(
@@ -169,7 +181,7 @@ def bench(arguments: Namespace) -> int:
         keys, miss = operating_point.pto_keys(curves, gap)
         findings |= keys | {"copper_loss_miss": Measured(miss)}
         if device and arguments.update:
-            changes = updating.bench_changes(locate("device", arguments.device), pto, keys)
+            changes = updating.bench_changes(locate("device", arguments.device), pto, keys, scale)
             if device.ptos.relay_curves[pto]:
                 _log.warning("the relay's curve holds for one gap and load; if they change, run `wec identify duty`")
     if curves.scatter:
@@ -192,7 +204,7 @@ def bench(arguments: Namespace) -> int:
 
 
 def duty(arguments: Namespace) -> int:
-    device, reading = _prepare(arguments)
+    device, scale, reading = _prepare(arguments, arguments.records)
     pto = _choose(arguments, "pto", device.ptos.names, arguments.duty) if device else 0
     columns, steps = [arguments.position, arguments.force, arguments.duty], []
     for path in arguments.records:
@@ -200,7 +212,9 @@ def duty(arguments: Namespace) -> int:
         check_units(path, record, columns, ["position", "force", "duty"])
         steps += measure_steps(record, path)
     relay = fit_relay(steps, ", ".join(map(str, arguments.records[:3])))
-    changes = updating.duty_changes(pto, relay.findings) if arguments.update else {}
+    changes = {}
+    if arguments.update:
+        changes = updating.duty_changes(locate("device", arguments.device), pto, relay.findings, scale)
     details = {"steps": [{"duty": step.duty} | _plain({"damping": step.damping}) for step in steps]}
     title = f"{arguments.records[0].name}: the relay's curve"
     return _finish(arguments, relay.findings, details, lambda pages: pages.duty_page(title, relay, steps), changes)

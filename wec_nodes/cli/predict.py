@@ -9,6 +9,8 @@ import numpy as np
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
+from wec_nodes.files.outputs import check_file, is_no_newer, replacing
+from wec_nodes.files.pages import is_page
 from wec_nodes.prediction.blend import reach_advice
 from wec_nodes.study.record_forecast import UNEVEN_LAG, RecordForecast, forecast_record
 from wec_nodes.study.record_forecast_methods import Method, band_of
@@ -48,18 +50,23 @@ def _method(arguments: Namespace) -> Method:
     return Method(name, tuple(distances), arguments.depth, arguments.filter or "least_squares")
 
 
+def _is_forecast(path: Path) -> bool:
+    with path.open(encoding="utf-8") as file:
+        heading = file.readline(100)
+    headings = ("time,forecast,measured\n", "time,forecast,measured,lower,upper\n")
+    return heading in headings and is_no_newer(path, [path.with_suffix(".html")])
+
+
 def _outputs(arguments: Namespace) -> tuple[Path, Path]:
+    """The table and its page, once both may be written."""
     table: Path = arguments.out
     if table.is_dir() or table.suffix.lower() == ".html":
         raise InputError(
             f"{table}: --out names the CSV file, and the plots go beside it; give one such as forecast.csv"
         )
     page = table.with_suffix(".html")
-    for path in (table, page):
-        if path.exists() and arguments.record.exists() and path.samefile(arguments.record):
-            raise InputError(f"{path}: is the record itself; give another --out")
-        if path.exists() and not arguments.overwrite:
-            raise InputError(f"{path}: exists; give another --out, or --overwrite")
+    for path, recognise in ((table, _is_forecast), (page, is_page)):
+        check_file(path, overwrite=arguments.overwrite, inputs=[arguments.record], recognise=recognise, new_folder=True)
     return table, page
 
 
@@ -78,11 +85,8 @@ def _write_table(path: Path, time: Array, result: RecordForecast, bands: bool) -
     if bands:
         columns |= {"lower": result.forecast - result.half_width, "upper": result.forecast + result.half_width}
     formats = ["%.15g"] + ["%.10g"] * (len(columns) - 1)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        np.savetxt(path, np.column_stack(list(columns.values())), formats, ",", header=",".join(columns), comments="")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}; give another --out") from None
+    with replacing(path) as draft:
+        np.savetxt(draft, np.column_stack(list(columns.values())), formats, ",", header=",".join(columns), comments="")
 
 
 def predict(arguments: Namespace) -> int:

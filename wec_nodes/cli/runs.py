@@ -7,7 +7,9 @@ from pathlib import Path
 from wec_nodes.bags.reader import is_bag
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.stopping import StopRequest
-from wec_nodes.results.folder import prepare
+from wec_nodes.files.outputs import check_file, is_own
+from wec_nodes.files.pages import is_page
+from wec_nodes.results.folder import contents, prepare
 from wec_nodes.results.from_bag import write_results
 from wec_nodes.results.names import REPORT, SCENARIO
 from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario
@@ -22,6 +24,7 @@ def print_results(folder: Path, scenario: Scenario) -> None:
 
 
 def sim(arguments: Namespace) -> int:
+    """`wec sim`."""
     scenario = load_scenario(arguments.scenario, arguments.set + IN_ONE_PROCESS)
     with StopRequest() as stop:
         folder = prepare(scenario, arguments.scenario, arguments.out, overwrite=arguments.overwrite)
@@ -30,7 +33,21 @@ def sim(arguments: Namespace) -> int:
         return stop.exit_status if stop.requested else 0
 
 
+def _read_by_report(run: Path) -> list[Path]:
+    """Of a results folder or a bag. The report itself may lie in either."""
+    if (run / SCENARIO).exists():
+        return contents(run)
+    return [file for file in run.iterdir() if file.suffix != ".html" and file.is_file()] if run.is_dir() else [run]
+
+
+def _is_report(path: Path) -> bool:
+    """Whether it is a page on runs, and not one on a sweep, a fit or a forecast, which the results cannot restore."""
+    marks = (b"<h2>Summary</h2>", b"<td>Mean electrical power</td>")
+    return is_own(path, is_page) and is_page(path) and all(mark in path.read_bytes() for mark in marks)
+
+
 def report(arguments: Namespace) -> int:
+    """`wec report`. It makes its own page again without being told to overwrite."""
     from wec_nodes.reports.run import short_names, write_report
 
     runs: list[Path] = arguments.runs
@@ -39,6 +56,9 @@ def report(arguments: Namespace) -> int:
             raise InputError(f"{run}: no such folder or bag; check the path")
     beside = runs[0] / REPORT if runs[0].is_dir() else runs[0].with_suffix(".html")
     path = arguments.out or (beside if len(runs) == 1 else Path("comparison.html"))
+    inputs = [file for run in runs for file in _read_by_report(run)]
+    inputs += [Path(arguments.scenario)] if arguments.scenario else []
+    check_file(path, overwrite=arguments.overwrite or _is_report(path), inputs=inputs, recognise=is_page)
     with tempfile.TemporaryDirectory(prefix="wec_nodes-") as scratch:
         folders = list(runs)
         for index, run in enumerate(runs):

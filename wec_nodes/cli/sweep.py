@@ -11,10 +11,11 @@ from wec_nodes.study.sweep.climate import ndbc_climate
 from wec_nodes.study.sweep.cluster import ClusterWorkers
 from wec_nodes.study.sweep.energy import matrix_axes
 from wec_nodes.study.sweep.grid import Grid, parse_grid
-from wec_nodes.study.sweep.journal import RESULTS, SCRATCH, open_journal
+from wec_nodes.study.sweep.journal import open_journal
 from wec_nodes.study.sweep.local import LocalWorkers, usable_cores
 from wec_nodes.study.sweep.plan import Plan
 from wec_nodes.study.sweep.products import Options, write_analysis, write_table
+from wec_nodes.study.sweep.recognising import RESULTS, SCRATCH
 from wec_nodes.study.sweep.running import run_cases
 from wec_nodes.study.sweep.scatter import read_scatter
 
@@ -45,9 +46,14 @@ def sweep(arguments: Namespace) -> int:
     options = _options(arguments, grid)
     plan = Plan(arguments.scenario, arguments.set, grid, IN_ONE_PROCESS)
     plan.check()
+    inputs = [*plan.inputs, *filter(None, (arguments.scatter, arguments.ndbc))]
     with ExitStack() as held:
         cluster = held.enter_context(closing(ClusterWorkers(arguments.scheduler))) if arguments.scheduler else None
-        journal = held.enter_context(open_journal(arguments.out, plan.identity, overwrite=arguments.overwrite))
+        journal = held.enter_context(
+            open_journal(
+                arguments.out, plan.identity, overwrite=arguments.overwrite, products=options.products, inputs=inputs
+            )
+        )
         workers = cluster or LocalWorkers(arguments.jobs or usable_cores(), journal.folder / SCRATCH)
         try:
             with StopRequest() as stop, closing(workers):

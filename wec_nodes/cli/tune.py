@@ -5,18 +5,24 @@ from argparse import Namespace
 from pathlib import Path
 
 from wec_nodes.core.errors import InputError
-from wec_nodes.files.yaml import to_yaml
+from wec_nodes.files.outputs import check_file, write_text
+from wec_nodes.files.yaml import is_as_written, read_yaml, to_yaml
+from wec_nodes.scenario.inputs import input_files
 from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.scenario.schema import Scenario, parse_scenario
 from wec_nodes.study import tuning
 
 _MOST_SEAS = 50
 
 
-def _check_destination(path: Path, *, overwrite: bool) -> None:
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path}: cannot write a file there; give --out a file in a folder that exists")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path}: already exists; choose another file, or add --overwrite")
+def _check_destination(path: Path, scenario: Scenario, arguments: Namespace) -> None:
+    def is_tuned(old: Path) -> bool:
+        """Any other difference from this scenario may be the user's edit."""
+        stored = parse_scenario(read_yaml(old, newest_format=1)).model_dump(exclude={"estimator"})
+        return is_as_written(old) and stored == scenario.model_dump(exclude={"estimator"})
+
+    inputs = input_files(scenario, arguments.scenario)
+    check_file(path, overwrite=arguments.overwrite, inputs=inputs, recognise=is_tuned)
 
 
 def tune(arguments: Namespace) -> int:
@@ -24,7 +30,7 @@ def tune(arguments: Namespace) -> int:
         raise InputError(f"--seas {arguments.seas}: must be from 1 to {_MOST_SEAS}")
     scenario = load_scenario(arguments.scenario, arguments.set)
     path = arguments.out or Path(f"{Path(arguments.scenario).stem}-tuned.yaml")
-    _check_destination(path, overwrite=arguments.overwrite)
+    _check_destination(path, scenario, arguments)
 
     def report(number: int) -> None:
         if not arguments.quiet:
@@ -45,10 +51,7 @@ def tune(arguments: Namespace) -> int:
         if value != getattr(before, key):
             print(f"estimator.{key}: {getattr(before, key)} -> {value}")
 
-    _check_destination(path, overwrite=arguments.overwrite)  # again, since tuning takes a while
-    try:
-        path.write_text(to_yaml(scenario.model_copy(update={"estimator": after}).model_dump()), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write there: {error.strerror}; choose another file") from None
+    _check_destination(path, scenario, arguments)  # again, since tuning takes a while
+    write_text(path, to_yaml(scenario.model_copy(update={"estimator": after}).model_dump()))
     print(f"Scenario: {path.resolve()}")
     return 0

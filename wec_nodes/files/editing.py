@@ -2,6 +2,7 @@
 
 import io
 import os
+import secrets
 import shutil
 import time
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from wec_nodes.files.yaml import parse_yaml
 
 
 def check_editable(path: Path) -> None:
+    """Raise InputError if the file is a shipped one, or if it or its backup could not be written."""
     if path.resolve().is_relative_to(CONFIG):
         raise InputError(f"{path}: comes with the package; copy it (`wec copy`) and give the copy")
     if not (os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)):
@@ -54,10 +56,10 @@ def update_yaml(path: Path, changes: dict[str, Any], check: Callable[[Path], obj
     stream = io.StringIO()
     editor.dump(values, stream)
 
-    draft = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
+    draft = path.with_name(f".{path.stem}.{secrets.token_hex(6)}{path.suffix}")
     stamp = time.strftime("%Y%m%d-%H%M%S")
     names = (path.with_name(f"{path.stem}.before-{stamp}{f'-{n}' * (n > 1)}{path.suffix}") for n in count(1))
-    backup = next(name for name in names if not name.exists())
+    backup = next(name for name in names if not os.path.lexists(name))
     try:
         draft.write_text(stream.getvalue(), encoding="utf-8")
         shutil.copymode(path, draft)

@@ -18,15 +18,26 @@ from wec_nodes.core.errors import InputError
 
 LEDGER = ".wec_outputs.json"
 _LEDGER_FORMAT = 1
+_COPYING = 0.25
+"""s by which the last file of a folder that was copied may be newer than the one before it."""
 
 Recogniser = Callable[[Path], bool]
 """Whether a file's content shows that wec wrote it. It may raise on a file that is something else altogether."""
 
 
-def check_file(path: Path, *, overwrite: bool, inputs: Iterable[Path], recognise: Recogniser) -> None:
-    """Raise InputError unless `path` may be written. A folder among `inputs` stands for all that it holds."""
-    if path.is_dir() or not path.parent.is_dir():
+def check_file(
+    path: Path, *, overwrite: bool, inputs: Iterable[Path], recognise: Recogniser, new_folder: bool = False
+) -> None:
+    """Raise InputError unless `path` may be written. It changes nothing.
+
+    A folder among `inputs` stands for all that it holds. With `new_folder`, the file's own need not exist yet.
+    """
+    if new_folder and not path.parent.exists():
+        path = Path(os.path.realpath(path.parent), path.name)  # `new/../old.csv` will lead to a file that exists
+    if path.is_dir() or not (new_folder or path.parent.is_dir()):
         raise InputError(f"{path}: cannot write a file there; give --out a file in a folder that exists")
+    if path.name == LEDGER:
+        raise InputError(f"{path}: wec keeps that name for its list of outputs; choose another --out")
     if os.path.lexists(path):
         _check_replaceable(path, _identities(inputs), recognise)
         if not overwrite:
@@ -110,6 +121,12 @@ def is_listed(path: Path) -> bool:
     return path.name in (_read_ledger(path.parent) or {})
 
 
+def is_no_newer(path: Path, others: Iterable[Path]) -> bool:
+    """For recognisers: a file that is newer than all the `others` of its run has been edited since."""
+    dates = [other.stat().st_mtime for other in others if other.is_file()]
+    return bool(dates) and path.stat().st_mtime <= max(dates) + _COPYING
+
+
 def record(*paths: Path) -> None:
     """Note files that have just been written as wec's own. A folder stands for all that it holds."""
     files = [file for path in paths for file in _tree(path) if _is_content(file)]
@@ -132,6 +149,7 @@ def replacing(path: Path, *, listed: bool = True) -> Iterator[Path]:
     """
     draft = path.with_name(f".wec-{secrets.token_hex(6)}{path.suffix}")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         draft.replace(path)
     except OSError as error:
@@ -159,7 +177,7 @@ def _check_replaceable(path: Path, read: set[tuple[int, int]], recognise: Recogn
     if _identity(path) in read:
         raise InputError(f"{path}: this command needs it, and writing there would delete it; choose another --out")
     if not is_own(path, recognise):
-        why = "has been changed since wec wrote it" if is_listed(path) else "is not a file as wec wrote it"
+        why = "has been changed since wec wrote it" if is_listed(path) else "is no earlier output of this command"
         raise InputError(f"{path}: {why}, so not even --overwrite replaces it; move it, or choose another --out")
 
 

@@ -1,4 +1,7 @@
-"""What each identification changes in a device file."""
+"""What each identification changes in a device file, as dotted keys and their new values.
+
+The findings are of a model of 1:`scale`, and go into the file at the file's own size, by Froude's law.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -10,6 +13,7 @@ from wec_nodes.core.settings import validate
 from wec_nodes.device.device_file import DeviceSettings, load_device
 from wec_nodes.files.editing import update_yaml
 from wec_nodes.files.yaml import read_yaml
+from wec_nodes.hydro.coefficients import is_rotation
 from wec_nodes.identify.uncertainty import Findings
 
 
@@ -29,37 +33,55 @@ def _on_diagonal(settings: DeviceSettings, key: str, dof: int, value: float) -> 
     return {key: [_rounded(value) if i == dof else written for i in range(count)] if count > 1 else _rounded(value)}
 
 
-def decay_changes(path: Path, dof: int, findings: Findings) -> dict[str, Any]:
+def _factors(scale: float, *, turns: bool) -> tuple[float, float, float]:
+    """The file's inertia, linear damping and quadratic drag, each over the model's."""
+    return (scale**5, scale**4.5, scale**5) if turns else (scale**3, scale**2.5, scale**2)
+
+
+def _pto_damping_factor(path: Path, pto: int, scale: float) -> float:
+    device = load_device(str(path))
+    return _factors(scale, turns=device.ptos.names[pto] in device.ptos.turning(device.dofs))[1]
+
+
+def decay_changes(path: Path, dof: int, findings: Findings, scale: float = 1.0) -> dict[str, Any]:
     """The table of coefficients stays, so the mass takes up any error in its added mass."""
     settings = _settings(path)
-    mooring = np.array(settings.mooring_damping)
+    inertia, damping, drag = _factors(scale, turns=is_rotation(settings.dofs[dof]))
+    mooring = np.array(settings.mooring_damping) / damping
     found = findings["viscous_damping"]
     viscous = found.value - float(mooring[(dof,) * mooring.ndim])
     if viscous < -max(3 * (found.uncertainty or 0), 0.05 * findings["equivalent_damping"].value):
         raise InputError(
-            f"{path}: viscous_damping would be {viscous:.4g}, as the record decays more slowly than radiation, mooring "
-            "and PTO alone allow; check --pto-damping and the coefficients (the file is unchanged)"
+            f"{path}: viscous_damping would be {viscous * damping:.4g}, as the record decays more slowly than "
+            "radiation, mooring and PTO alone allow; check --pto-damping, --froude-scale and the coefficients "
+            "(the file is unchanged)"
         )
     values = {
-        "mass": findings["matching_mass"].value,
-        "viscous_damping": max(viscous, 0.0),
-        "quadratic_drag": findings["quadratic_damping"].value,
+        "mass": findings["matching_mass"].value * inertia,
+        "viscous_damping": max(viscous, 0.0) * damping,
+        "quadratic_drag": findings["quadratic_damping"].value * drag,
     }
     return {name: new for key, value in values.items() for name, new in _on_diagonal(settings, key, dof, value).items()}
 
 
-def bench_changes(path: Path, pto: int, keys: Findings) -> dict[str, Any]:
+def bench_changes(path: Path, pto: int, keys: Findings, scale: float = 1.0) -> dict[str, Any]:
+    """`keys` are those of `operating_point.pto_keys`. The load's resistance is the same at any scale."""
     settings = _settings(path).ptos[pto]
     if settings.reactive or settings.current_curve or settings.generating_efficiency < 1:
         raise InputError(
             f"{path}: ptos.{pto} is reactive or has losses besides copper_loss, and the bench measures a generator on "
             "resistors, with all its losses; remove those keys, or drop --update"
         )
-    return {f"ptos.{pto}.{key}": _rounded(found.value) for key, found in keys.items()}
+    damping = _pto_damping_factor(path, pto, scale)
+    factors = {"min_damping": damping, "max_damping": damping, "copper_loss": 1 / damping, "load_resistance": 1.0}
+    return {f"ptos.{pto}.{key}": _rounded(found.value * factors[key]) for key, found in keys.items()}
 
 
-def duty_changes(pto: int, findings: Findings) -> dict[str, Any]:
-    return {f"ptos.{pto}.relay.{key}": _rounded(findings[key].value) for key in ("scale", "exponent", "offset")}
+def duty_changes(path: Path, pto: int, findings: Findings, scale: float = 1.0) -> dict[str, Any]:
+    """The relay's curve of the PTO at index `pto`."""
+    damping = _pto_damping_factor(path, pto, scale)
+    factors = {"scale": damping, "exponent": 1.0, "offset": damping}
+    return {f"ptos.{pto}.relay.{key}": _rounded(findings[key].value * factor) for key, factor in factors.items()}
 
 
 def update_device(path: Path, changes: dict[str, Any]) -> Path:

@@ -72,6 +72,12 @@ def write_scenario(folder: Path, scenario: Scenario) -> None:
     outputs.write_text(folder / SCENARIO, to_yaml(scenario.model_dump()))
 
 
+def contents(folder: Path) -> list[Path]:
+    """What a command that reads these results may read: all of the run's but its report and its exports."""
+    derived = (REPORT, f"{EXPORT}.mat", f"{EXPORT}.mcap")
+    return [path for pattern in _ANY_RUN if pattern not in derived for path in folder.glob(pattern)]
+
+
 def seal(folder: Path) -> None:
     """Once a run has ended, record the files that grew as it went, so that a later change to them shows."""
     grown = (UNITS, *TABLES, BAG)

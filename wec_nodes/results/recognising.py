@@ -4,13 +4,10 @@ import json
 import re
 from pathlib import Path
 
-from wec_nodes.files.outputs import is_listed
+from wec_nodes.files.outputs import is_listed, is_no_newer
 from wec_nodes.files.pages import is_page
 from wec_nodes.files.yaml import is_as_written, read_yaml
 from wec_nodes.results import names
-
-_COPYING = 1.0
-"""s by which the files of a folder that was copied may seem to be of different ages."""
 
 
 def is_run_file(path: Path) -> bool:
@@ -111,6 +108,6 @@ def _is_settings(path: Path) -> bool:
 
 
 def _predates_results(path: Path, run: Path) -> bool:
-    results = [run / name for name in (*names.TABLES, names.UNITS, names.COMPARISON)]
-    dates = [file.stat().st_mtime for file in (*results, *run.glob(f"{names.BAG}/*.mcap")) if file.is_file()]
-    return bool(dates) and path.stat().st_mtime <= max(dates) + _COPYING
+    patterns = [*names.TABLES, names.UNITS, names.COMPARISON, f"{names.BAG}/*.mcap", f"{names.BEFORE_RESET}*/**/*"]
+    patterns += [f"*/{table}" for table in names.TABLES if (run / names.COMPARISON).exists()]
+    return is_no_newer(path, (file for pattern in patterns for file in run.glob(pattern) if file != path))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wec_nodes.files.outputs import replacing
 from wec_nodes.reports.page import Page
 from wec_nodes.results.finished import with_prefix
 from wec_nodes.results.writer import as_text
@@ -14,7 +15,6 @@ from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.bound import IGNORES
 from wec_nodes.study.comparison import Entry
 
-TABLE = "comparison.csv"
 _BOUND_NOTE = f"complex-conjugate control of the PTOs in these waves; it ignores {IGNORES}"
 
 
@@ -72,7 +72,7 @@ class Comparison:
 
     def write_table(self, path: Path) -> None:
         keys = list(self._done[0].figures) if self._done else ["mean_electrical_power"]
-        with path.open("w", encoding="utf-8", newline="") as file:
+        with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
             add = csv.writer(file, lineterminator="\n").writerow
             add(["controller", "status", *keys, "reason"])
             for entry in self.entries:

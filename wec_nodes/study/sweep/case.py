@@ -17,6 +17,8 @@ from wec_nodes.study.sweep.response import energy_fluxes, response_amplitudes
 
 FORMAT = 1
 """Of a sweep's folder, and of what passes between a sweep and its workers."""
+CASE_PREFIX = "case-"
+"""Of the temporary folder in which a case runs."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def run_case(job: Job, scratch: str) -> Outcome:
     notes.setLevel(logging.WARNING)
     log.addHandler(notes)
     try:
-        with tempfile.TemporaryDirectory(prefix="case-", dir=scratch) as folder:
+        with tempfile.TemporaryDirectory(prefix=CASE_PREFIX, dir=scratch) as folder:
             return _simulate(job, Path(folder), notes)
     except Exception as error:
         return failure(error)

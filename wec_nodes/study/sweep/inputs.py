@@ -1,12 +1,12 @@
 """Fingerprints of the files that a case reads, so that one table never mixes two versions of them."""
 
-import hashlib
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.settings import respell
+from wec_nodes.files.outputs import checksum
 from wec_nodes.files.shipped import locate
 from wec_nodes.files.yaml import read_yaml
 
@@ -34,5 +34,4 @@ def _entry(holder: Any, key: str) -> Any:
 
 
 def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    return checksum(path)[:16]

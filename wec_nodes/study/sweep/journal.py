@@ -5,27 +5,30 @@ in memory, and a lock that ends with its process.
 """
 
 import json
+import os
 import shutil
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from wec_nodes.core.errors import InputError, RunError
-from wec_nodes.results.names import REPORT, SUMMARY
-from wec_nodes.study.sweep.case import FORMAT, Outcome
+from wec_nodes.files.outputs import check_folder, is_own, write_text
+from wec_nodes.results.names import SUMMARY
+from wec_nodes.results.recognising import is_run_file
+from wec_nodes.study.sweep.case import CASE_PREFIX, FORMAT, Outcome
+from wec_nodes.study.sweep.recognising import MANIFEST, OUTCOMES, PRODUCTS, ROLLBACK, SCRATCH, is_sweep_file
 
-MANIFEST, OUTCOMES, SCRATCH = "sweep.json", "cases.sqlite", "cases_in_progress"
-RESULTS, FULL_SCALE, UNITS, ENERGY = "results.csv", "results_full_scale.csv", "units.csv", "annual_energy.csv"
-_PRODUCTS = (RESULTS, FULL_SCALE, UNITS, ENERGY, REPORT)
 _PARTS = {"scenario": "scenario", "set": "--set", "over": "--over", "files": "version of a device's or a sea's file"}
 
 
 class Journal:
-    def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
-        self.folder, self._database = folder, database
+    """The outcomes by case number, and the absolute `folder` that holds them."""
+
+    def __init__(self, folder: Path, database: sqlite3.Connection, inputs: Sequence[Path] = ()) -> None:
+        self.folder, self._database, self._inputs = folder, database, inputs
 
     def add(self, case: int, outcome: Outcome) -> None:
         row = (case, bool(outcome.error), json.dumps(asdict(outcome)))
@@ -40,45 +43,52 @@ class Journal:
 
     def remove_products(self) -> None:
         """Those of an earlier command may be for other options."""
-        for name in _PRODUCTS:
-            (self.folder / name).unlink(missing_ok=True)
+        check_folder(
+            self.folder, (), outdates=PRODUCTS, overwrite=True, inputs=self._inputs, recognise=is_sweep_file
+        ).clear()
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
-    """A file that appears whole or not at all."""
-    partial = path.with_name(f"{path.name}.partial")
-    with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-        yield file
-    partial.replace(path)
+def open_journal(
+    folder: Path, identity: dict[str, Any], *, overwrite: bool, products: Sequence[str], inputs: Sequence[Path]
+) -> Iterator[Journal]:
+    """Hold the folder for this sweep alone, which resumes if the one there has the same `identity`.
 
-
-@contextmanager
-def open_journal(folder: Path, identity: dict[str, Any], *, overwrite: bool) -> Iterator[Journal]:
-    """Hold the folder for this sweep alone."""
-    if (folder / SUMMARY).exists():
+    `products` names the tables and the page that it will write, and `inputs` are the files that it reads.
+    """
+    folder = Path(os.path.realpath(folder))
+    if is_own(folder / SUMMARY, is_run_file):
         raise InputError(f"{folder}: holds the results of a run; choose another folder")
-    if not overwrite and not (folder / MANIFEST).exists():
-        for name in (*_PRODUCTS, SCRATCH):
-            if (folder / name).exists():
-                raise InputError(f"{folder}: already holds {name}; choose another folder, or add --overwrite")
+    resumes = not overwrite and (folder / MANIFEST).is_file()
+    if resumes:
+        _check_same(folder, identity)
+    writes = (*products, MANIFEST, OUTCOMES, ROLLBACK, f"{SCRATCH}/{CASE_PREFIX}")
+    # Only a check: the outcomes are discarded through SQLite, under its lock.
+    check_folder(
+        folder, writes, outdates=PRODUCTS, overwrite=overwrite or resumes, inputs=inputs, recognise=is_sweep_file
+    )
     with closing(_connect(folder)) as database:
-        journal = Journal(folder.resolve(), database)
+        journal = Journal(folder, database, inputs)
         try:
-            if overwrite or not (folder / MANIFEST).exists():
-                database.execute("DELETE FROM outcomes")
+            if not resumes:
                 journal.remove_products()
-            else:
-                _check_same(folder, identity)
-            with replacing(folder / MANIFEST) as file:
-                json.dump({"format": FORMAT, **identity}, file, indent=2)
-            shutil.rmtree(folder / SCRATCH, ignore_errors=True)
+                database.execute("DELETE FROM outcomes")
+            write_text(folder / MANIFEST, json.dumps({"format": FORMAT, **identity}, indent=2))
+            _clear_scratch(folder / SCRATCH)
             (folder / SCRATCH).mkdir(exist_ok=True)
             yield journal
         except sqlite3.Error as error:
             raise RunError(f"{folder / OUTCOMES}: {error}; the cases so far are kept") from None
         finally:
-            shutil.rmtree(folder / SCRATCH, ignore_errors=True)
+            _clear_scratch(folder / SCRATCH)
+
+
+def _clear_scratch(scratch: Path) -> None:
+    """Of the temporary folders of cases, which a killed worker leaves behind."""
+    for case in scratch.glob(f"{CASE_PREFIX}{'[a-z0-9_]' * 8}"):
+        shutil.rmtree(case, ignore_errors=True)
+    with suppress(OSError):
+        scratch.rmdir()
 
 
 def _connect(folder: Path) -> sqlite3.Connection:
@@ -110,6 +120,6 @@ def _check_same(folder: Path, identity: dict[str, Any]) -> None:
         stored["files"] = identity["files"] | stored["files"]
         changed = next((words for part, words in _PARTS.items() if stored[part] != identity[part]), None)
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / MANIFEST}: is damaged; add --overwrite to start again") from None
+        raise InputError(f"{folder / MANIFEST}: is damaged; move it away, and add --overwrite to start again") from None
     if changed:
         raise InputError(f"{folder}: holds a sweep with another {changed}; choose another folder, or add --overwrite")

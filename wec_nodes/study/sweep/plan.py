@@ -12,6 +12,7 @@ from wec_nodes.core.errors import InputError
 from wec_nodes.core.settings import SettingError
 from wec_nodes.files.shipped import locate
 from wec_nodes.files.yaml import read_yaml, to_yaml
+from wec_nodes.scenario.inputs import device_files
 from wec_nodes.scenario.loading import anchor_paths, apply_overrides, scenario_from
 from wec_nodes.study.sweep.case import Job
 from wec_nodes.study.sweep.grid import Grid
@@ -71,6 +72,12 @@ class Plan:
         finally:
             logging.disable(logging.NOTSET)
         raise InputError(max(errors, key=errors.count))
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The scenario's file, and the devices, tables and seas of all the cases."""
+        named = (file for name in self._files for file in (Path(name), *device_files(name)))
+        return [locate("scenario", self.source), *filter(Path.is_file, named)]
 
     @property
     def identity(self) -> dict[str, Any]:

@@ -7,8 +7,9 @@ from wec_nodes.results.finished import with_prefix
 from wec_nodes.results.names import REPORT
 from wec_nodes.study.sweep.climate import Climate
 from wec_nodes.study.sweep.energy import annual_energies, matrix_axes
-from wec_nodes.study.sweep.journal import ENERGY, FULL_SCALE, RESULTS, UNITS, Journal
+from wec_nodes.study.sweep.journal import Journal
 from wec_nodes.study.sweep.plan import Plan
+from wec_nodes.study.sweep.recognising import ENERGY, FULL_SCALE, RESULTS, UNITS
 from wec_nodes.study.sweep.table import Table, write_csv
 
 _MOST_SHOWN = 20
@@ -17,9 +18,18 @@ _ENERGY_COLUMNS = ["annual_energy_kwh", "mean_electrical_power", "time_outside",
 
 @dataclass(frozen=True)
 class Options:
+    """How the outcomes are turned into tables."""
+
     density: float
+    """kg/m3 of the water."""
     full_scale: float | None
+    """How many times as large the full-size device is."""
     climate: Climate | None
+
+    @property
+    def products(self) -> list[str]:
+        """The names of the files that these options lead to."""
+        return [RESULTS, UNITS, REPORT, *[FULL_SCALE] * bool(self.full_scale), *[ENERGY] * bool(self.climate)]
 
 
 def write_table(plan: Plan, journal: Journal, options: Options) -> Table:

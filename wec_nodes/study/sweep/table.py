@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from wec_nodes.core.arrays import Array
+from wec_nodes.files.outputs import replacing
 from wec_nodes.results.writer import as_text
 from wec_nodes.study.sweep.case import Outcome
 from wec_nodes.study.sweep.grid import Axis, Grid
-from wec_nodes.study.sweep.journal import Journal, replacing
+from wec_nodes.study.sweep.journal import Journal
 from wec_nodes.study.sweep.units import unit_of_figure, unit_of_key
 
 _COUNTS = ("fallback_reasons.", "guard_steps.")
@@ -19,7 +20,7 @@ _SEEDS = ("seed", "sea.seed")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with replacing(path) as file:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(as_text, header))
         writer.writerows([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
