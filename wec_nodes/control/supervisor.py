@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from wec_nodes.core.signals import Estimate, Forecast, PtoCommand, Tick
 from wec_nodes.device.setup import Setup
 
 
-class _Outcome(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class _Outcome:
     damping: Array
     force: Array
     fallback: str
@@ -51,14 +51,15 @@ class Supervisor:
             forecast = self._no_forecast
         self._tracker.update(estimate)
         self._monitor.update(estimate, forecast)
-        damping, force, fallback, iterations = self._run(self.wanted, estimate, forecast)
+        outcome = self._run(self.wanted, estimate, forecast)
+        damping, force = outcome.damping, outcome.force
         settled = len(self._shares) == 1 and self.wanted in self._shares
         if not settled:
             for name, share in self._fading():
                 damping, force = self._mixed(damping, force, self._run(name, estimate, forecast), share)
         tick, skill = estimate.tick, self._monitor.skill
         expires = tick.stamp + self._lifetime
-        return PtoCommand(tick, expires, damping, force, fallback, 0.0, iterations, skill, self.wanted)
+        return PtoCommand(tick, expires, damping, force, outcome.fallback, 0.0, outcome.iterations, skill, self.wanted)
 
     def _mixed(self, damping: Array, force: Array, old: _Outcome, share: float) -> tuple[Array, Array]:
         """The damping and the force, moved by `share` towards those of a controller on its way out."""

@@ -67,6 +67,7 @@ class DampingTracker:
     def __init__(self, setup: Setup) -> None:
         self._model = model = setup.model
         self._period_ticks = max(setup.timing.ticks(model.period), 2)
+        self._ticks_per_step = self._period_ticks // 2
         self._size = scipy.fft.next_fast_len(self._SPAN * self._period_ticks, real=True)
         self._history = History(self._size, len(model.dofs), longest_gap=self._period_ticks)
         omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, setup.timing.period)
@@ -85,7 +86,7 @@ class DampingTracker:
     def update(self, estimate: Estimate) -> None:
         """Call it on every tick. Twice in a natural period, it moves `best` by one step."""
         self._history.add(estimate.tick.number, found_excitation(estimate))
-        if estimate.tick.number % max(self._period_ticks // 2, 1) == 0 and len(self._history) >= 4 * self._period_ticks:
+        if estimate.tick.number % self._ticks_per_step == 0 and len(self._history) >= 4 * self._period_ticks:
             force = self._history.last(self._size)
             phasors = scipy.fft.rfft(force - force.mean(axis=0), self._size, axis=0)[self._band]
             self.best = self._search(self._response.free_velocity(phasors)).one_round(self.best, _TRACKING_FACTOR)

@@ -54,7 +54,10 @@ class PropagatedSettings(BandSettings):
 
 
 def reach_advice(horizon: float, distance: float, lowest: float, depth: float, what: str) -> str:
-    """Empty if waves from `lowest` rad/s up cannot travel `distance` within the horizon."""
+    """A warning that the sensor `what`, `distance` m up-wave, cannot see `horizon` s ahead.
+
+    Empty if waves from `lowest` rad/s up cannot travel that far in that time.
+    """
     speed = float(group_velocity(np.array(lowest), depth))
     if horizon * speed <= distance:
         return ""

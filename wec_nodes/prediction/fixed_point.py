@@ -15,7 +15,7 @@ from wec_nodes.waves.spectra import cos2_quantiles
 
 
 def block_means(waves: SampleBlock | Snapshot | None, gauges: int) -> Array | None:
-    """Each gauge's mean over the samples that are there; NaN if none is."""
+    """Each gauge's mean over the samples that are there, m; NaN if none is. None without a block of all the gauges."""
     if not isinstance(waves, SampleBlock) or waves.values.shape[1] < gauges:
         return None
     values = waves.values[:, :gauges]

@@ -6,7 +6,7 @@ from wec_nodes.core.arrays import Array
 
 
 class History:
-    """Short gaps are bridged by a straight line; a long one empties the history."""
+    """Keeps the last `length` values. Short gaps are bridged by a straight line; a long one empties the history."""
 
     def __init__(self, length: int, channels: int, longest_gap: int) -> None:
         """`length` and `longest_gap` are in ticks."""
@@ -34,8 +34,9 @@ class History:
         """Take this tick's value of each channel, or None. Ticks that were skipped count as a gap too."""
         skipped = 0 if self._tick is None else tick - self._tick - 1
         self._tick = tick
-        for _ in range(min(skipped, self._longest_gap + 1) + (value is None)):
-            self._hold()
+        if skipped or value is None:
+            for _ in range(min(skipped, self._longest_gap + 1) + (value is None)):
+                self._hold()
         if value is not None:
             self._append(value)
             if self._gap:
@@ -56,4 +57,5 @@ class History:
             self._end = self._length
         self._buffer[self._end] = value
         self._end += 1
-        self._count = min(self._count + 1, self._length)
+        if self._count < self._length:
+            self._count += 1

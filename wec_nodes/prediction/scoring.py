@@ -19,6 +19,7 @@ class ErrorTracker:
         """The evidence behind each mean, up to the memory."""
 
     def forget(self) -> None:
+        """Drop the forecasts that are still open, and the errors so far."""
         self._promised[:] = np.nan
         self.squared_error[:], self.count[:] = 0, 0
 

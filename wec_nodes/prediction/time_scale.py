@@ -15,6 +15,8 @@ _FLATTEST = 0.3
 
 
 class TimeScale(NamedTuple):
+    """What a method needs to know of a record before it can start."""
+
     period: float
     """In samples, near the spectrum's peak."""
     noise: float

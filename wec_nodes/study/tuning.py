@@ -29,7 +29,7 @@ _WORTHWHILE = 0.99
 
 
 class Accuracy(NamedTuple):
-    """For each degree of freedom; NaN where the truth never moves."""
+    """Of an estimator against the truth, for each degree of freedom; NaN where the truth never moves."""
 
     excitation_r2: Array
     position_nrmse: Array

@@ -153,7 +153,10 @@ class Horizon:
         return rows
 
     def thinned(self, from_known: Array) -> tuple[Array, int]:
-        """The same map from a spline through every so many ticks of the forecast, and how many that is."""
+        """A map from the known columns, made to take only every so many ticks of the forecast; and how many that is.
+
+        It gives what `from_known` gives for a cubic spline through those ticks, in a shorter product.
+        """
         model, ticks = self._setup.model, int(self.edges[-1])
         stride = min(self._setup.timing.ticks(model.period) // _KNOTS, ticks // _KNOTS)
         if stride < 2:

@@ -73,10 +73,12 @@ class DamperPlan:
 
     def keep(self, free_velocity: Array, forces: Array) -> None:
         """Note the damping that gives this plan: force over velocity, within the dampers' range."""
-        velocity = free_velocity - self.slowing.dot(forces)
+        velocity = self.slowing.dot(forces)
+        np.subtract(free_velocity, velocity, out=velocity)
         velocity += self._least_velocity
-        damping = self.own_forces(forces) / velocity
-        np.minimum(np.maximum(damping, self._least_damping), self.most_damping, out=self._damping)
+        damping = np.divide(self.own_forces(forces), velocity, out=self._damping)
+        np.maximum(damping, self._least_damping, out=damping)
+        np.minimum(damping, self.most_damping, out=damping)
 
 
 class GeneratorLimits:

@@ -31,10 +31,11 @@ class CoupledDampers:
         self._matrix = np.asfortranarray(np.tril(slowing))  # the order that BLAS takes without a copy
         self._diagonal = self._matrix.ravel(order="K")[:: len(slowing) + 1]  # a view
         self._own_slowing = self._diagonal.copy()
+        self._reciprocal = np.empty(len(slowing))
 
     def forces(self, damping: Array, free_velocity: Array, transposed: bool = False) -> Array:
         """N, against the motion, for a `damping` above zero. `transposed` solves the adjoint, as a gradient needs."""
-        np.add(np.reciprocal(damping), self._own_slowing, out=self._diagonal)
+        np.add(np.reciprocal(damping, out=self._reciprocal), self._own_slowing, out=self._diagonal)
         stride, offset, lower = 1, 0, True  # by position, since SciPy is slow to parse keywords
         forces: Array = dtrsv(self._matrix, free_velocity, stride, offset, lower, transposed)
         return forces

@@ -143,6 +143,8 @@ class Solver:
 
     def _breaks_soft_limit(self, forces: Array, free_motion: Array, deviation: Array) -> bool:
         motion = self._motion
-        reached = np.abs(motion.rows.dot(forces) + free_motion)
+        reached = motion.rows.dot(forces)
+        reached += free_motion
+        np.abs(reached, out=reached)
         # No limit is below `least`, so the first test mostly spares working the limits out.
         return any_true(reached > motion.least) and any_true(reached > motion.limit(deviation))
