@@ -44,7 +44,6 @@ def copy(arguments: Namespace) -> int:
 
 
 def export(arguments: Namespace) -> int:
-    """`wec export`."""
     from wec_nodes.results.export import write_mat, write_mcap
     from wec_nodes.results.finished import read_summary
     from wec_nodes.results.folder import contents

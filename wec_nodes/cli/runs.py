@@ -18,13 +18,13 @@ from wec_nodes.study.simulation import simulate
 
 
 def print_results(folder: Path, scenario: Scenario) -> None:
+    """Finish a results folder with its summary and report, and print the headline."""
     from wec_nodes.reports.run import finish  # matplotlib takes long to import
 
     print(finish(folder, scenario), flush=True)
 
 
 def sim(arguments: Namespace) -> int:
-    """`wec sim`."""
     scenario = load_scenario(arguments.scenario, arguments.set + IN_ONE_PROCESS)
     with StopRequest() as stop:
         folder = prepare(scenario, arguments.scenario, arguments.out, overwrite=arguments.overwrite)

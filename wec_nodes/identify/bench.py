@@ -25,6 +25,8 @@ _log = logging.getLogger(__name__)
 
 
 class Point(NamedTuple):
+    """What one run of the bench shows: the damping in N s/m, and electrical over mechanical power."""
+
     run: Run
     damping: Measured
     efficiency: Measured | None
@@ -63,6 +65,7 @@ class Curves:
         return _generator(self.fit.values, self.scales) if self.fit else Generator()
 
     def at(self, values: Array) -> Generator:
+        """The generator for other values of the fit, from which a figure's uncertainty follows."""
         return _generator(values, self.scales)
 
 

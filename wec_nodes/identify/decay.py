@@ -48,6 +48,7 @@ class Decay:
 
     @property
     def best(self) -> Fit:
+        """The fit with drag if that stands out, else the one without."""
         return self.quadratic if self.has_drag else self.equivalent
 
     def omega(self, values: Array) -> float:
@@ -55,10 +56,12 @@ class Decay:
         return float(values[3] * self.omega_scale)
 
     def drag(self, inertia: float, unit: str) -> Measured:
+        """The quadratic damping for a total `inertia` (kg or kg m^2). It is 0 unless it stands out."""
         found = self.quadratic.measure(lambda x: inertia * x[5] / self.size, unit)
         return found if self.has_drag else found._replace(value=0.0)
 
     def findings(self) -> Findings:
+        """What the record tells by itself, with no mass or stiffness; docs/identify.md has the keys."""
         period = self.equivalent.measure(lambda x: 2 * math.pi / (self.omega(x) * math.sqrt(1 - x[4] ** 2)), "s")
         return {
             "period": period,

@@ -26,6 +26,8 @@ _log = logging.getLogger(__name__)
 
 
 class Step(NamedTuple):
+    """A stretch of steady duty, from 0 to 1, and the damping in it, in N s/m."""
+
     duty: float
     damping: Measured
 
@@ -68,11 +70,14 @@ def measure_steps(record: Record, path: Path) -> list[Step]:
 
 @dataclass(frozen=True)
 class RelayFit:
+    """`findings` has `scale`, `exponent` and `offset`. The limits are in N s/m, and infinite where none showed."""
+
     findings: Findings
     floor: float
     ceiling: float
 
     def damping(self, duty: Array) -> Array:
+        """N s/m at each duty."""
         scale, exponent, offset = (self.findings[key].value for key in ("scale", "exponent", "offset"))
         return np.asarray(np.clip(scale * np.exp(exponent * duty) + offset, self.floor, self.ceiling))
 

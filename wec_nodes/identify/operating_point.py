@@ -28,10 +28,12 @@ def mechanical_efficiency(damping: Array, body_damping: float) -> Array:
 
 
 def overall_efficiency(generator: Generator, load: Array, gap: Array, body_damping: float) -> Array:
+    """Electrical power over the most that the body can give. `load` is in ohm, `gap` in m, the damping in N s/m."""
     return mechanical_efficiency(generator.damping(load, gap), body_damping) * generator.efficiency(load, gap)
 
 
 def search_grid(curves: Curves, gap: float | None = None) -> tuple[Array, Array]:
+    """Loads (ohm) and gaps (m) over the range that was tested, or at one `gap`; each is gaps x loads."""
     gaps = np.unique(np.linspace(*curves.gaps, 161)) if gap is None else np.array([gap])
     load_grid, gap_grid = np.meshgrid(np.geomspace(*curves.loads, 301), gaps)
     return load_grid, gap_grid
@@ -45,6 +47,7 @@ def measure(curves: Curves, function: Callable[[Generator], Array | float], unit
 
 
 def best_point(curves: Curves, body_damping: float, gap: float | None = None) -> Findings:
+    """The load and gap of the greatest overall efficiency, for a body with `body_damping` N s/m at resonance."""
     loads, gaps = (grid.ravel() for grid in search_grid(curves, gap))
     product = overall_efficiency(curves.generator, loads, gaps, body_damping)
     load, gap = float(loads[product.argmax()]), float(gaps[product.argmax()])

@@ -20,6 +20,7 @@ def _page(title: str, findings: Findings) -> Page:
 
 
 def decay_page(title: str, findings: Findings, record: Record, decay: Decay) -> Page:
+    """The whole record with the fit on it, and the residual."""
     page = _page(title, findings)
     unit = decay.unit if decay.unit in ("m", "rad") else "as recorded"
     with page.plots("The record and the fit", 1, height=3.2) as (axes,):
@@ -35,6 +36,7 @@ def decay_page(title: str, findings: Findings, record: Record, decay: Decay) -> 
 
 
 def bench_page(title: str, findings: Findings, curves: Curves, points: Sequence[Point]) -> Page:
+    """The curves with the runs on them, and the map of efficiency if a best point was sought."""
     page, generator = _page(title, findings), curves.generator
     loads = np.geomspace(*curves.loads, 100)
     with page.plots("Against load, at each gap; dotted, the open circuit", 2, height=3.4, same_scale=False) as row:
@@ -71,6 +73,7 @@ def bench_page(title: str, findings: Findings, curves: Curves, points: Sequence[
 
 
 def duty_page(title: str, relay: RelayFit, steps: Sequence[Step]) -> Page:
+    """The curve with the steps on it, and the residuals."""
     page = _page(title, relay.findings)
     duty, damping, spread = np.array([(step.duty, step.damping.value, step.damping.uncertainty) for step in steps]).T
     with page.plots("Damping against duty", 2, height=3.4, same_scale=False) as (curve, residual):

@@ -16,6 +16,8 @@ FEWEST_CYCLES = 1.25  # smoothing takes a quarter
 
 
 class Stroking(NamedTuple):
+    """A generator's damping, in N s/m, and the power that it took, over whole cycles."""
+
     damping: Measured
     power: float
     """W, the mechanical mean."""

@@ -11,6 +11,8 @@ from wec_nodes.core.arrays import Array
 
 
 class Measured(NamedTuple):
+    """A value in SI, as it is reported."""
+
     value: float
     uncertainty: float | None = None
     """One standard deviation; None for what was given, or has no known error."""
@@ -46,6 +48,8 @@ def slopes(function: Callable[[Array], Array | float], values: Array) -> Array:
 
 
 class Fit(NamedTuple):
+    """The n values that least squares found, and their n x n covariance."""
+
     values: Array
     """Scaled to order one."""
     covariance: Array

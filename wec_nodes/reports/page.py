@@ -24,6 +24,8 @@ class _Section:
 
 
 class Page:
+    """Sections appear in the order in which they are added."""
+
     def __init__(self, title: str) -> None:
         self._title = title
         self._sections: list[_Section] = []

@@ -34,6 +34,8 @@ _FROM_SUMMARY = (
 
 @dataclass
 class Entry:
+    """One controller's row in a comparison."""
+
     controller: str
     scenario: Scenario | None = None
     """None unless it can run."""

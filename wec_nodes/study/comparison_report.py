@@ -20,6 +20,8 @@ _BOUND_NOTE = f"complex-conjugate control of the PTOs in these waves; it ignores
 
 @dataclass(frozen=True)
 class Comparison:
+    """The entries beside the `bound` on power, in W, for the terminal, a spreadsheet and a browser."""
+
     scenario: Scenario
     bound: float
     """W."""
@@ -65,12 +67,14 @@ class Comparison:
         return [["bound", _BOUND_NOTE], *notes]
 
     def text(self) -> str:
+        """Aligned columns for the terminal, with the notes below."""
         rows = self._rows()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows]
         return "\n".join([*lines, "", *map(": ".join, self._notes())])
 
     def write_table(self, path: Path) -> None:
+        """CSV in SI: a row for each controller, whether it ran or not, and one for the bound."""
         keys = list(self._done[0].figures) if self._done else ["mean_electrical_power"]
         with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
             add = csv.writer(file, lineterminator="\n").writerow

@@ -46,10 +46,12 @@ class RecordForecast:
 
     @property
     def nrmse(self) -> float:
+        """RMS error over the standard deviation of what was measured, at the whole horizon."""
         return float(self.error_by_lead[-1])
 
     @property
     def coverage(self) -> float:
+        """The share of the measured values that lie within the band."""
         return float(np.mean(np.abs(self.forecast - self.measured) <= self.half_width))
 
 

@@ -25,6 +25,8 @@ _ORDER, _MEMORY = 30, 200
 
 @dataclass(frozen=True)
 class Method:
+    """A way to forecast, with the geometry that the first two need. `depth` is in m."""
+
     name: Literal["fixed_point", "gauge_kalman", "autoregressive", "regression"]
     distances: tuple[float, ...] = ()
     """m up-wave of the target, of each column."""
@@ -33,6 +35,8 @@ class Method:
 
 
 class Stepper(NamedTuple):
+    """A method that is set up, and is fed a record one sample at a time."""
+
     step: Callable[[int, Array, float], Array | None]
     """From the tick, the columns and the target now to the target at each lead."""
     warm_up: int

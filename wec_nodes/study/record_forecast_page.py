@@ -14,6 +14,7 @@ _PERIODS_SHOWN = 15
 def write_page(
     path: Path, title: str, facts: list[tuple[str, str]], result: RecordForecast, time: Array, rate: float, unit: str
 ) -> None:
+    """`time` (s) is that of each of the result's rows, `rate` (Hz) the record's, and `unit` the target's."""
     page = Page(title)
     page.table("Summary", [("Figure", "Value"), *facts])
     with page.plots("Error against lead", 1) as (axes,):

@@ -23,6 +23,8 @@ CASE_PREFIX = "case-"
 
 @dataclass(frozen=True)
 class Job:
+    """All that a worker needs to run a case. `source` names the scenario in errors."""
+
     source: str
     values: dict[str, Any]
     """The scenario's keys, with absolute paths."""
@@ -32,6 +34,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a worker sends back and the journal stores: an `error`, or else the figures, in SI."""
+
     error: str = ""
     summary: dict[str, Any] = field(default_factory=dict)
     rao: dict[str, float] = field(default_factory=dict)

@@ -21,6 +21,8 @@ def _run_on_worker(job: Job) -> Outcome:
 
 
 class ClusterWorkers:
+    """The `running.Workers` of the scheduler at `address`. It refuses a cluster that lacks this version."""
+
     def __init__(self, address: str) -> None:
         try:
             self._dask: Any = import_module("distributed")

@@ -19,6 +19,8 @@ _EDGE = 1e-3
 
 @dataclass(frozen=True)
 class AnnualEnergy:
+    """What one power matrix yields at one site."""
+
     mean_electrical_power: float
     """W over the whole year, with none outside the matrix."""
     time_outside: float

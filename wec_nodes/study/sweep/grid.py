@@ -18,6 +18,8 @@ _TOKEN = re.compile(r"""(?:^|(?<=[,\[{:\s]))(?:"(?:[^"\\]|\\.)*"|'(?:[^']|'')*')
 
 @dataclass(frozen=True)
 class Axis:
+    """One swept key and its values."""
+
     key: str
     texts: tuple[str, ...]
     """The values as they would follow `--set KEY=`."""
@@ -36,12 +38,15 @@ class Axis:
 
 @dataclass(frozen=True)
 class Grid:
+    """Maps a case, which is a number from 0, to a value on each axis."""
+
     axes: tuple[Axis, ...]
 
     def __len__(self) -> int:
         return math.prod(len(axis.texts) for axis in self.axes)
 
     def find(self, *names: str) -> Axis | None:
+        """The first axis that has one of these names."""
         return next((axis for axis in self.axes if axis.name in names), None)
 
     def stride(self, axis: Axis) -> int:
@@ -49,9 +54,11 @@ class Grid:
         return math.prod(len(later.texts) for later in self.axes[self.axes.index(axis) + 1 :])
 
     def places(self, case: int) -> list[tuple[Axis, int]]:
+        """Each axis, with the index of this case's value on it."""
         return [(axis, case // self.stride(axis) % len(axis.texts)) for axis in self.axes]
 
     def overrides(self, case: int) -> list[str]:
+        """The case as KEY=VALUE, one for each axis."""
         return [f"{axis.key}={axis.texts[place]}" for axis, place in self.places(case)]
 
     def offsets(self, axes: Sequence[Axis]) -> Iterator[int]:

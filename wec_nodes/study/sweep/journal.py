@@ -31,10 +31,12 @@ class Journal:
         self.folder, self._database, self._inputs = folder, database, inputs
 
     def add(self, case: int, outcome: Outcome) -> None:
+        """Store an outcome on the disk at once, in place of any earlier one of that case."""
         row = (case, bool(outcome.error), json.dumps(asdict(outcome)))
         self._database.execute("REPLACE INTO outcomes VALUES (?, ?, ?)", row)
 
     def get(self, case: int) -> Outcome | None:
+        """None for a case that has not run."""
         row = self._database.execute("SELECT outcome FROM outcomes WHERE number = ?", (case,)).fetchone()
         return Outcome(**json.loads(row[0])) if row else None
 

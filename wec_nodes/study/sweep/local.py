@@ -17,10 +17,13 @@ _Process = subprocess.Popen[bytes]
 
 
 def usable_cores() -> int:
+    """Those that this process may run on, which in a container or a batch job are fewer than the machine has."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class LocalWorkers:
+    """`running.Workers` as up to `count` processes, which write their cases under `scratch`."""
+
     def __init__(self, count: int, scratch: Path) -> None:
         self._count, self._scratch = count, scratch
         self._jobs: SimpleQueue[tuple[int, Job] | None] = SimpleQueue()

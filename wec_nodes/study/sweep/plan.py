@@ -22,6 +22,8 @@ _MOST_TRIED = 500
 
 
 class Plan:
+    """The scenario `source` with its `overrides`, changed in each case as the `grid` says."""
+
     def __init__(self, source: str, overrides: Sequence[str], grid: Grid, imposed: Sequence[str]) -> None:
         """`imposed` are the overrides that have the last word."""
         self.source, self.overrides, self.grid, self._imposed = source, list(overrides), grid, list(imposed)
@@ -81,6 +83,7 @@ class Plan:
 
     @property
     def identity(self) -> dict[str, Any]:
+        """What must be the same for a command to resume the sweep; it is stored in the folder's manifest."""
         return {
             "scenario": to_yaml(self._base),
             "set": self.overrides,

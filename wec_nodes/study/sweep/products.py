@@ -33,6 +33,7 @@ class Options:
 
 
 def write_table(plan: Plan, journal: Journal, options: Options) -> Table:
+    """Replace all earlier products with the table of the cases so far, and its units."""
     journal.remove_products()
     table = Table(plan.grid, journal, options.density)
     table.write(journal.folder / RESULTS)

@@ -18,6 +18,8 @@ _MOST_NOTES = 20
 
 
 class Workers(Protocol):
+    """Whatever runs cases: processes on this machine, or a cluster."""
+
     def capacity(self) -> int:
         """How many cases to have submitted and not collected."""
 

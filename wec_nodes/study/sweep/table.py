@@ -20,6 +20,7 @@ _SEEDS = ("seed", "sea.seed")
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Whole or not at all, and with no text that a spreadsheet would run."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(as_text, header))
@@ -37,6 +38,8 @@ def _flatten(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 class Table:
+    """`figures` names the columns that any case gave, with dots for what is nested in a summary."""
+
     def __init__(self, grid: Grid, journal: Journal, density: float, scale: float = 1.0) -> None:
         """`density` is the water's, in kg/m3, and `scale` the ratio of the rows' lengths to the simulated ones."""
         self.grid, self.journal, self.density, self.scale = grid, journal, density, scale
@@ -75,9 +78,11 @@ class Table:
         return self.scale == 1 or exponent == 0 or not (nested or (numbers and exponent is None))
 
     def heading(self, axis: Axis) -> str:
+        """The swept key, marked where its values are not at the table's scale."""
         return axis.key if self._is_scaled(axis) else f"{axis.key}_at_model_scale"
 
     def value(self, axis: Axis, place: int) -> Any:
+        """The value at index `place` of an axis, at the table's scale."""
         return self._scaled(axis.values[place], self._key_units[axis.key].exponent if self._is_scaled(axis) else 0)
 
     def values(self, axis: Axis) -> list[Any]:
@@ -90,6 +95,7 @@ class Table:
         return f"{name} ({unit.symbol})" if unit.symbol else name
 
     def describe(self, case: int, axes: Sequence[Axis]) -> str:
+        """A case in words, by its values on these axes."""
         named = [(self.heading(axis), self.value(axis, at)) for axis, at in self.grid.places(case) if axis in axes]
         return ", ".join(f"{key}={value:.4g}" if type(value) is float else f"{key}={value}" for key, value in named)
 

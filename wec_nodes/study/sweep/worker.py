@@ -20,6 +20,7 @@ def _listen(jobs: SimpleQueue[Job]) -> None:
 
 
 def main(scratch: str) -> None:
+    """Run jobs until standard input closes, each in a temporary folder under `scratch`."""
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_SETMASK, [signal.SIGINT])  # the sweep's mask is inherited
     outcomes = os.fdopen(os.dup(1), "wb")
