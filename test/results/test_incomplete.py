@@ -15,6 +15,7 @@ from wec_nodes.core.errors import InputError
 from wec_nodes.reports.run import finish
 from wec_nodes.results.finished import read_summary, write_summary
 from wec_nodes.results.folder import prepare
+from wec_nodes.results.from_bag import write_results
 from wec_nodes.results.names import TABLES
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.study.simulation import simulate
@@ -140,3 +141,14 @@ def test_the_closing_message_and_a_comparison_say_so(run, tmp_path, caplog):
     for said in (caplog.text, (tmp_path / "both.html").read_text()):
         assert "timeseries.csv is missing" in said
         assert "cut short at 1.5 s of 4 s" in said
+
+
+@pytest.mark.parametrize("lost", [20, 2000], ids=["its footer", "its index"])
+def test_a_bag_that_is_cut_short_marks_its_folder_and_what_is_made_from_it(tmp_path, lost):
+    folder = shutil.copytree(RELEASED, tmp_path / "run")
+    file = folder / "bag/bag_0.mcap"
+    file.write_bytes(file.read_bytes()[:-lost])
+    write_results(folder / "bag", tmp_path / "made")
+    for read in map(read_summary, (folder, tmp_path / "made")):
+        assert not read["complete"]
+        assert "bag_0.mcap was cut short" in read["incomplete_reason"]

@@ -1,6 +1,6 @@
 """The files behind a run, packed for its bag and unpacked from it."""
 
-import shutil
+from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,47 +8,62 @@ from typing import Any, NamedTuple
 from wec_nodes.bags.reader import BagReader
 from wec_nodes.bags.ticks import graph_topics
 from wec_nodes.core.errors import InputError
-from wec_nodes.files.shipped import locate
 from wec_nodes.files.text import read_text
-from wec_nodes.files.yaml import parse_yaml, read_yaml, to_yaml
+from wec_nodes.files.yaml import parse_yaml, to_yaml
+from wec_nodes.hydro.table import MAX_BYTES
+from wec_nodes.scenario.inputs import device_beside, inputs_of
 from wec_nodes.scenario.loading import load_scenario, scenario_from
+from wec_nodes.scenario.provenance import RUN, Provenance
 from wec_nodes.scenario.schema import Scenario
 
-_DEVICES = ("device", "model")
 
-
-def pack(scenario: Scenario, rig_file: Path | None) -> dict[str, str]:
-    """Texts by name. Shipped devices go in too, since a later release may correct them."""
-    files = {"scenario.yaml": to_yaml(scenario.model_dump())}
-    for key in _DEVICES:
-        if name := getattr(scenario, key):
-            path = locate("device", name)
-            values = read_yaml(path, newest_format=1)
-            files[f"{key}.csv"] = read_text(path.parent / values["coefficients"], limit=200_000_000)
-            files[f"{key}.yaml"] = to_yaml(values | {"coefficients": f"{key}.csv"})
+def pack(scenario: Scenario, provenance: Provenance, rig_file: Path | None) -> dict[str, str]:
+    """The texts of the topic `configuration`, by name. Shipped devices go in too: a later release may correct them."""
+    values = scenario.model_dump()
+    texts = {"scenario.yaml": to_yaml(values)}
+    for found in inputs_of(values):
+        if found.kind == "device":
+            device, table = found.files()
+            try:
+                texts[f"{found.key}.csv"], table_name = read_text(table, limit=MAX_BYTES), f"{found.key}.csv"
+            except InputError:  # a workbook
+                texts[f"{found.key}.base64"], table_name = b64encode(table.read_bytes()).decode(), f"{found.key}.table"
+            texts[f"{found.key}.yaml"] = device_beside(device, table_name)
     if rig_file and rig_file.exists():
-        files["rig.yaml"] = rig_file.read_text(encoding="utf-8")
-    return files
+        texts["rig.yaml"] = rig_file.read_text(encoding="utf-8")
+    return texts | {RUN: provenance.text()}
 
 
 class Recording(NamedTuple):
+    """What a bag says of the run that it holds."""
+
     scenario: Scenario
     """For replaying the bag, with the user's changes."""
     same_settings: bool
     """The control nodes are set as they were in the recorded run."""
     topics: tuple[str, ...]
+    """Those of the graph that it has, without their namespace."""
+    provenance: Provenance
+    """Of the recorded run, with what the bag has lost since."""
 
 
 def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: str | None = None) -> Recording:
-    """The bag's devices are written to `folder`. `scenario` stands in for the bag's own."""
+    """The bag's devices are written to `folder`, a temporary one. `scenario` stands in for the bag's own."""
     with BagReader(path) as bag:
         topics = graph_topics(bag, path)
-        stored = bag.messages([topics["configuration"]]) if "configuration" in topics else ()
-        message = next((bag.decode(name, data) for name, _, data in stored), None)
+        message = None
+        for name, _, data in bag.messages(topics.values()):  # to the end, since damage shows only when it is reached
+            if message is None and name == topics.get("configuration"):
+                message = bag.decode(name, data)
+    texts = dict(zip(message.names, message.texts, strict=False)) if message else {}
+    provenance = Provenance.parse(texts[RUN], f"{path}: its {RUN}") if RUN in texts else Provenance()
+    provenance.bag_losses = bag.losses
     if scenario:
         values = load_scenario(scenario, ["rig.type=sim"]).model_dump()
     elif message:
-        values = _restore(dict(zip(message.names, message.texts, strict=False)), path, folder)
+        values = _restore(texts, path, folder)
+    elif bag.losses and "configuration" in topics:
+        raise InputError(f"{path}: {bag.losses[0]}, and its configuration is lost; say what was run with --scenario")
     else:
         raise InputError(f"{path}: has no topic `configuration`; say what was run with --scenario")
     values |= {"rig": {"type": "replay", "bag": str(path.resolve())}, "record": False, "network": None, "live": {}}
@@ -60,7 +75,7 @@ def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: st
         raise InputError(f"{path}: forecast.type: `perfect` needs a simulated sea, not a real one; choose another")
     original = parse_yaml(before, path)
     same = not scenario and all(original.get(key) == value for key, value in _control_settings(replayed).items())
-    return Recording(replayed, same, tuple(topics))
+    return Recording(replayed, same, tuple(topics), provenance)
 
 
 def _control_settings(scenario: Scenario) -> dict[str, Any]:
@@ -69,17 +84,24 @@ def _control_settings(scenario: Scenario) -> dict[str, Any]:
     )
 
 
-def _restore(files: dict[str, str], path: Path, folder: Path) -> dict[str, Any]:
-    values = parse_yaml(files.get("scenario.yaml", ""), f"{path}: its scenario")
+def _restore(texts: dict[str, str], path: Path, folder: Path) -> dict[str, Any]:
+    """The keys of the bag's scenario, pointing to its devices in `folder`."""
+    damaged = InputError(f"{path}: its configuration is damaged; say what was run with --scenario")
+    values = parse_yaml(texts.get("scenario.yaml", ""), f"{path}: its scenario")
     if not isinstance(values, dict):
-        raise InputError(f"{path}: its configuration is damaged; say what was run with --scenario")
-    for key in _DEVICES:
-        if f"{key}.yaml" in files and f"{key}.csv" in files:
-            # Only these fixed names are written, whatever else the bag lists.
-            target = folder / key / f"{Path(str(values.get(key))).stem or key}.yaml"
-            shutil.rmtree(target.parent, ignore_errors=True)
-            target.parent.mkdir(parents=True)
-            target.write_text(files[f"{key}.yaml"], encoding="utf-8")
-            target.with_name(f"{key}.csv").write_text(files[f"{key}.csv"], encoding="utf-8")
-            values[key] = str(target.resolve())
+        raise damaged
+    # Only these fixed names are written, whatever else the bag lists.
+    for key in ("device", "model"):
+        if f"{key}.yaml" in texts:
+            device = folder / key / f"{Path(str(values.get(key))).stem or key}.yaml"
+            device.parent.mkdir(parents=True, exist_ok=True)
+            device.write_text(texts[f"{key}.yaml"], encoding="utf-8")
+            try:
+                if f"{key}.csv" in texts:
+                    device.with_name(f"{key}.csv").write_text(texts[f"{key}.csv"], encoding="utf-8")
+                else:
+                    device.with_name(f"{key}.table").write_bytes(b64decode(texts[f"{key}.base64"]))
+            except (KeyError, ValueError):
+                raise damaged from None
+            values[key] = str(device.resolve())
     return values

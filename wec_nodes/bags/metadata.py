@@ -31,15 +31,18 @@ class Tally:
     last: int | None = None
 
     def cover(self, stamp: int) -> None:
+        """Widen the span of time to take in a stamp, in ns."""
         self.first = stamp if self.first is None else min(self.first, stamp)
         self.last = stamp if self.last is None else max(self.last, stamp)
 
     def add(self, topic: str, stamp: int) -> None:
+        """Count a message with this stamp, in ns."""
         self.counts[topic] += 1
         self.cover(stamp)
 
     @classmethod
     def of(cls, tallies: Iterable["Tally"]) -> "Tally":
+        """The sum of several."""
         total = cls()
         for tally in tallies:
             total.counts.update(tally.counts)
@@ -49,6 +52,7 @@ class Tally:
         return total
 
     def as_metadata(self) -> dict[str, Any]:
+        """The start, duration and count under rosbag2's keys."""
         return {
             "starting_time": {"nanoseconds_since_epoch": self.first or 0},
             "duration": {"nanoseconds": (self.last or 0) - (self.first or 0)},
@@ -95,6 +99,7 @@ def describe(offers: Mapping[str, Offer], files: Mapping[str, Tally], dropped: i
 
 
 def to_yaml(data: Any) -> str:
+    """In the layout of rosbag2's metadata."""
     yaml, text = YAML(typ="safe"), StringIO()
     yaml.default_flow_style = False
     yaml.width = 200
@@ -124,6 +129,7 @@ def replace_metadata(folder: Path, description: dict[str, Any]) -> None:
 
 
 def check_format(path: Path, description: Any) -> None:
+    """Raise InputError if the metadata in `description` name a format of wec_nodes that is not known."""
     custom = description.get("custom_data") if isinstance(description, dict) else None
     found = str(custom.get(FORMAT_KEY, FORMAT)) if isinstance(custom, dict) else str(FORMAT)
     if found != str(FORMAT):
@@ -159,10 +165,12 @@ def read_listing(folder: Path) -> Listing | None:
 
 
 def absolute(topic: str) -> str:
+    """A topic's name with its leading slash."""
     return topic if topic.startswith("/") else f"/{topic}"
 
 
 def is_storage(path: Path) -> bool:
+    """Whether it is a file, named as those are that hold a bag's messages."""
     return bool(_STORAGE.fullmatch(path.name)) and path.is_file()
 
 

@@ -35,6 +35,8 @@ _OPCODES = frozenset(Opcode)
 
 @dataclass(frozen=True)
 class StoredTopic:
+    """What a storage file says of a topic."""
+
     type: str
     serialization: str
     definition: Definition | None
@@ -68,6 +70,8 @@ def _parse(opcode: int, body: bytes) -> list[records.McapRecord]:
 
 
 class McapFile:
+    """One MCAP file, whole or not. What is wrong with it is told to `note`, and the rest is read."""
+
     def __init__(self, path: Path, note: Note) -> None:
         self._path, self._note = path, note
         # Fixed here, so that a file which is still being written reads the same every time.
@@ -216,6 +220,8 @@ def whole_pages(path: Path) -> int:
 
 
 class SqliteFile:
+    """One sqlite3 file, whole or not. What is wrong with it is told to `note`, and the rest is read."""
+
     def __init__(self, path: Path, note: Note, *, private_copy: bool) -> None:
         # Even a read-only connection makes files beside the database, unless it is told that nothing can change.
         self._uri = path.resolve().as_uri() + ("" if private_copy else "?mode=ro&immutable=1")

@@ -53,6 +53,7 @@ def type_hash(name: str) -> str:
 
 
 def definition_of(name: str) -> Definition:
+    """Of a standard type or one of this package's, as a bag stores it."""
     generated, _ = _store_with(name).generate_msgdef(name, ros_version=2)
     fields, separator, dependencies = generated.partition(_SEPARATOR)
     # The units are in the comments, which only the source has.

@@ -199,6 +199,7 @@ class BagWriter:
             self._error = self._drain() or self._describe()
 
     def close(self) -> None:
+        """Finish the last file and the metadata. Look at `error` afterwards."""
         if self._closed:
             return
         self._closed = True

@@ -7,7 +7,8 @@ from argparse import Namespace
 from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.core.settings import suggest
 from wec_nodes.core.stopping import StopRequest
-from wec_nodes.results.folder import check, prepare
+from wec_nodes.results.folder import EVERY_RUN, check, prepare
+from wec_nodes.results.keeping import Keeping
 from wec_nodes.results.names import COMPARISON, REPORT, SCENARIO
 from wec_nodes.scenario.inputs import input_files
 from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario
@@ -43,15 +44,17 @@ def _chosen(text: str | None) -> list[str]:
 
 def compare(arguments: Namespace) -> int:
     names, overrides = _chosen(arguments.controllers), arguments.set + IN_ONE_PROCESS
-    logging.getLogger("wec_nodes.scenario.resolving").addFilter(_OnlyOnce())
+    for module in ("resolving", "provenance"):
+        logging.getLogger(f"wec_nodes.scenario.{module}").addFilter(_OnlyOnce())
     scenario = load_scenario(arguments.scenario, overrides)
     entries = [enter(name, scenario, arguments.scenario, overrides) for name in names]
     if all(entry.status == "not applicable" for entry in entries):
         raise InputError(f"{arguments.scenario}: {entries[0].controller}: {entries[0].reason}")
     runnable = [entry for entry in entries if entry.scenario]
     inputs = input_files(scenario, arguments.scenario)
+    writes = [*EVERY_RUN, *Keeping.plan(scenario).copies]
     for entry in runnable if arguments.out else ():  # all of them, before the first is replaced
-        check(arguments.out / entry.folder_name, overwrite=arguments.overwrite, inputs=inputs)
+        check(arguments.out / entry.folder_name, overwrite=arguments.overwrite, inputs=inputs, writes=writes)
     comparison = Comparison(scenario, power_bound(scenario), entries)
     with StopRequest() as stop:
         folder = prepare(scenario, arguments.scenario, arguments.out, overwrite=arguments.overwrite, writes=_WRITES)

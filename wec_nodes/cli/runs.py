@@ -9,7 +9,7 @@ from wec_nodes.core.errors import InputError
 from wec_nodes.core.stopping import StopRequest
 from wec_nodes.files.outputs import check_file, is_own
 from wec_nodes.files.pages import is_page
-from wec_nodes.results.folder import contents, prepare
+from wec_nodes.results.folder import beside_or_here, contents, prepare
 from wec_nodes.results.from_bag import write_results
 from wec_nodes.results.names import REPORT, SCENARIO
 from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario
@@ -55,7 +55,7 @@ def report(arguments: Namespace) -> int:
         if not run.exists():
             raise InputError(f"{run}: no such folder or bag; check the path")
     beside = runs[0] / REPORT if runs[0].is_dir() else runs[0].with_suffix(".html")
-    path = arguments.out or (beside if len(runs) == 1 else Path("comparison.html"))
+    path = arguments.out or (beside_or_here(beside) if len(runs) == 1 else Path("comparison.html"))
     inputs = [file for run in runs for file in _read_by_report(run)]
     inputs += [Path(arguments.scenario)] if arguments.scenario else []
     check_file(path, overwrite=arguments.overwrite or _is_report(path), inputs=inputs, recognise=is_page)

@@ -167,9 +167,11 @@ def write_text(path: Path, text: str, *, listed: bool = True) -> None:
         draft.write_text(text, encoding="utf-8", newline="")
 
 
-def checksum(path: Path) -> str:
-    """SHA-256, in hexadecimal."""
-    with path.open("rb") as file:
+def checksum(content: Path | bytes) -> str:
+    """SHA-256 of a file or of bytes, in hexadecimal."""
+    if isinstance(content, bytes):
+        return hashlib.sha256(content).hexdigest()
+    with content.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 

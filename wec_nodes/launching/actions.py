@@ -16,10 +16,12 @@ atexit.register(_held_until_exit.close)
 
 
 def switch(name: str, description: str) -> Any:
+    """A launch argument that is `true` or `false`, and off unless given."""
     return DeclareLaunchArgument(name, default_value="false", choices=["true", "false"], description=description)
 
 
 def common_arguments() -> list[Any]:
+    """The launch arguments that every launch file has, and `graph_actions` reads."""
     return [
         DeclareLaunchArgument("set", default_value="", description="KEY=VALUE changes, separated by spaces"),
         DeclareLaunchArgument("out", default_value="", description="the results folder; default: a new one"),

@@ -35,10 +35,12 @@ def claim_port(held: ExitStack, port: str) -> None:
 
 
 def claim_in_domain(held: ExitStack, name: str) -> bool:
+    """Whether this process got the name, among those of its ROS_DOMAIN_ID. It has it until `held` closes."""
     return claim(held, f"{os.environ.get('ROS_DOMAIN_ID') or 0}:{name}")
 
 
 def absolute_namespace(name: str | None) -> str:
+    """With a leading slash. Raises InputError if it is no ROS namespace."""
     if name and not re.fullmatch(r"/?([A-Za-z]\w*(/[A-Za-z]\w*)*/?)?", name[:200], re.ASCII):
         raise InputError(f"namespace '{name}': use letters, digits, _ and /, and start with a letter")
     return "/" + (name or "").strip("/")

@@ -23,6 +23,8 @@ _LINK_PATIENCE = 3.0
 
 
 class Link(NamedTuple):
+    """The two machines of a graph, by their IPv4 addresses."""
+
     own: str
     peer: str
     all_interfaces: bool

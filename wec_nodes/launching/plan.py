@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shutil
 import socket
 import sys
 import tempfile
@@ -14,15 +13,16 @@ from typing import Any
 
 from wec_nodes.bags.configuration import Recording, unpack
 from wec_nodes.core.errors import InputError
-from wec_nodes.files.outputs import record, write_text
+from wec_nodes.files.outputs import write_text
 from wec_nodes.files.shipped import locate
 from wec_nodes.files.yaml import to_yaml
 from wec_nodes.launching.claims import claim_in_domain, claim_namespace, claim_port
 from wec_nodes.launching.network import Link, check_own_address, dds_environment
 from wec_nodes.live.server import HOST
-from wec_nodes.results.folder import EVERY_RUN, prepare, write_scenario
+from wec_nodes.results.folder import EVERY_RUN, prepare
 from wec_nodes.results.from_bag import SENSOR_TOPICS
-from wec_nodes.results.names import BAG, PARAMETERS, RIG, UNPACKED
+from wec_nodes.results.keeping import with_kept_devices
+from wec_nodes.results.names import BAG, PARAMETERS, RIG
 from wec_nodes.rig.rig_file import RigFile, read_rig
 from wec_nodes.scenario.graph import CONTROL_NODES, TICK_TOPICS, nodes_of
 from wec_nodes.scenario.inputs import input_files
@@ -52,15 +52,20 @@ class Request:
 
 @dataclass(frozen=True)
 class Plan:
+    """A graph that is ready to start: its results folder is made, and holds the nodes' parameters."""
+
     scenario: Scenario
     folder: Path
     nodes: tuple[str, ...]
     namespace: str
     remappings: list[tuple[str, str]]
+    """Topics' old and new names."""
     environment: dict[str, str]
+    """Variables to add for each node's process."""
 
     @property
     def parameters(self) -> Path:
+        """The ROS parameter file of all the nodes."""
         return self.folder / PARAMETERS
 
     def restarts(self, node: str, status: int, restarts: int) -> bool:
@@ -92,15 +97,16 @@ def plan_graph(request: Request) -> Iterator[Plan]:
         if scenario.live.enabled and role != "compute":
             scenario, nodes = _with_live_port(scenario), (*nodes, "live")
         name = request.bag.resolve().stem + "-replay" if request.bag else str(request.scenario)
-        unpacked = (runtime / UNPACKED).exists()
         # A replay counts the bag's place as its own, so that it never replaces the run that it replays.
         replays_here = bool(request.out and recording and _lies_in(Path(str(scenario.rig.bag)), request.out / BAG))
-        extras = {RIG: rig, f"{BAG}/": scenario.record or replays_here, f"{UNPACKED}/": unpacked}
+        extras = {RIG: rig, f"{BAG}/": scenario.record or replays_here}
         writes = [*EVERY_RUN, PARAMETERS, *(extra for extra, written in extras.items() if written)]
         inputs = input_files(scenario, request.scenario)
-        folder = prepare(scenario, name, request.out, overwrite=request.overwrite, writes=writes, inputs=inputs)
-        if unpacked:
-            scenario = _keep_devices(scenario, runtime / UNPACKED, folder)
+        recorded = recording.provenance if recording else None
+        folder = prepare(
+            scenario, name, request.out, overwrite=request.overwrite, writes=writes, inputs=inputs, recorded=recorded
+        )
+        scenario = with_kept_devices(scenario, folder)
         if rig:
             write_text(folder / RIG, to_yaml(rig.model_dump()))
         own = _own_parameters(request, scenario, recording, folder)
@@ -123,21 +129,8 @@ def _load(request: Request, runtime: Path) -> tuple[Scenario, Recording | None]:
         if scenario.rig.type != "replay":
             return scenario, None
         return scenario, unpack(Path(str(scenario.rig.bag)), runtime, overrides, request.scenario)
-    recording = unpack(bag, runtime / UNPACKED, overrides, request.scenario)
+    recording = unpack(bag, runtime / "devices", overrides, request.scenario)
     return recording.scenario, recording
-
-
-def _keep_devices(scenario: Scenario, unpacked: Path, folder: Path) -> Scenario:
-    """Copy the devices from a bag into the results, so that its scenario.yaml runs again."""
-    shutil.copytree(unpacked, folder / UNPACKED, dirs_exist_ok=True)
-    record(folder / UNPACKED)
-    paths = {key: Path(name) for key in ("device", "model") if (name := getattr(scenario, key))}
-    moved = {
-        k: str(folder / UNPACKED / p.relative_to(unpacked)) for k, p in paths.items() if p.is_relative_to(unpacked)
-    }
-    scenario = scenario.model_copy(update=moved)
-    write_scenario(folder, scenario)
-    return scenario
 
 
 def _with_live_port(scenario: Scenario) -> Scenario:

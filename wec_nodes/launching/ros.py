@@ -6,6 +6,7 @@ from wec_nodes.core.errors import RunError
 
 
 def require_ros() -> None:
+    """Raise an error that says what to install, unless rclpy and the messages can be imported."""
     if not all(find_spec(module) for module in ("rclpy", "wec_nodes.msg")):
         raise RunError(
             "this needs ROS 2, which pip installs only on x86_64 Linux (WSL 2 will do) with Python 3.11 to 3.13. "

@@ -11,6 +11,8 @@ from wec_nodes.scenario.graph import PROGRESS_EVERY
 
 
 class Player(GraphNode):
+    """It keeps a fixed number of ticks ahead of the recorder's `progress`, so that no queue overflows."""
+
     own_parameters: ClassVar = {
         "topics": (["waves", "motion"], "What to read of the bag. With `command`, the recorded run's mishaps recur."),
     }

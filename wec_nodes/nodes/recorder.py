@@ -5,6 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -24,12 +25,15 @@ from wec_nodes.results.names import BAG, RIG
 from wec_nodes.results.writer import ResultWriter, progress_bar
 from wec_nodes.scenario.decoding import tick_of
 from wec_nodes.scenario.graph import PROGRESS_EVERY, QUEUE_DEPTH, TICK_TOPICS, TOPICS, UNRECORDED, publishers_of
+from wec_nodes.scenario.provenance import Provenance
 
 _PATIENCE = 0.7
 """s for which, in real time, a tick waits for its missing messages."""
 
 
 class Recorder(GraphNode):
+    """After a reset of the plant it sets the results so far aside, and begins anew."""
+
     own_parameters: ClassVar = {
         "out": ("", "The results folder, as `wec run` or a launch file prepares it."),
         "has_truth": (True, "Whether there is a topic `ground_truth` to write the time series from."),
@@ -47,12 +51,15 @@ class Recorder(GraphNode):
         expected = tuple(topic for topic in (*TICK_TOPICS, "cue") if topic in present)
         self._collector = TickCollector(expected, patience=QUEUE_DEPTH)
         self._recorded = [topic for topic in present if topic not in UNRECORDED] if scenario.record else []
-        files = pack(scenario, self._folder / RIG if "sensor_driver" in self.peers else None)
+        files = pack(
+            scenario, Provenance.read(self._folder), self._folder / RIG if "sensor_driver" in self.peers else None
+        )
         self._configuration = Configuration(names=list(files), texts=list(files.values()))
         self.outputs["configuration"].publish(self._configuration)
         self._tick, self._count = Tick(0, 0, 0), 0
         # A bag's times never go back, whatever happens to the date.
         self._clock_offset = self.now() - time.monotonic_ns()
+        self._before_reset: Path | None = None
         self._reports = self.setting("report")
         self._open()
         self._bar = progress_bar(scenario, shown=self.setting("progress"))
@@ -92,7 +99,7 @@ class Recorder(GraphNode):
             self._tick = tick
             if heard:
                 self._shut()
-                set_aside(self._folder)
+                self._before_reset = set_aside(self._folder)
                 self._open()
         self._tick = max(self._tick, tick)
         return tick.epoch == self._tick.epoch
@@ -106,6 +113,10 @@ class Recorder(GraphNode):
         self._write()
 
     def _take_event(self, event: Event) -> None:
+        if self._before_reset and event.tick.epoch < self._tick.epoch:  # a count that the reset has brought out
+            with closing(ResultWriter(self._before_reset, self.scenario, has_truth=True)) as writer:
+                writer.add_event(event)
+            return
         self._writer.add_event(event)
         if self.scenario.rig.on_serial_port and not self._bar.disable and event.tick.number >= self._tick.number > 0:
             when = event.tick.number * self.scenario.timing.period

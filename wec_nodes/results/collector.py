@@ -8,6 +8,8 @@ from wec_nodes.core.signals import TickRecord
 
 
 class TickCollector:
+    """Takes signals one by one, and gives out a record for each tick."""
+
     def __init__(self, topics: tuple[str, ...], patience: int) -> None:
         """A tick is done when it has `topics`, or those that its cue lists, or is `patience` ticks behind."""
         self._topics, self._patience = topics, patience
@@ -15,6 +17,7 @@ class TickCollector:
         self._released = self._newest = (0, 0)
 
     def add(self, topic: str, signal: Any, wall_time: float) -> None:
+        """`wall_time` is in s on any steady clock. A signal of a tick that has been released is dropped."""
         key = signal.tick[:2]
         if key > self._released:
             self._newest = max(self._newest, key)

@@ -9,10 +9,13 @@ from wec_nodes.device.device import Device
 
 
 def each(names: tuple[str, ...], *quantities: str) -> list[str]:
+    """The column `quantity_name` of each quantity, for each named degree of freedom or PTO."""
     return [f"{quantity}_{name}" for quantity in quantities for name in names]
 
 
 class SampleColumns:
+    """The `names` of the columns and their values, in SI. `has_truth` says that ticks carry `ground_truth`."""
+
     def __init__(self, device: Device, timing: Timing, *, has_truth: bool) -> None:
         self._device, self._timing, self._has_truth = device, timing, has_truth
         self.names = ["time", *["elevation"] * has_truth, "gauge", "electrical_power"]
@@ -20,22 +23,30 @@ class SampleColumns:
         self.names += each(device.ptos.names, "pto_force", "pto_damping")
 
     def rows(self, record: TickRecord) -> Array | None:
-        """None where the tick lacks what they are made from."""
-        block, ptos, truth = self._timing.block, self._device.ptos, record.ground_truth
+        """Samples of the tick x `names`, or None where the tick lacks what they are made from."""
+        block = self._timing.block
         times = (record.tick.number * block + np.arange(1 - block, 1)) / self._timing.sample_rate
-        unknown = np.full((block, len(self._device.dofs)), np.nan)
-        estimate = record.estimate.excitation if record.estimate else unknown
-        if self._has_truth:
-            if truth is None:
-                return None
-            power = ptos.electrical_power(truth.generator_force, ptos.extension(truth.velocity)).sum(axis=1)
-            of_dofs = [truth.excitation, estimate, truth.position, truth.velocity]
-            of_ptos = [truth.pto_force, truth.pto_damping]
-            return np.column_stack([times, truth.elevation, truth.gauge[:, 0], power, *of_dofs, *of_ptos])
-        motion = record.motion
+        columns = self._true(record) if self._has_truth else self._measured(record)
+        return np.column_stack([times, *columns]) if columns else None
+
+    def _unknown(self) -> Array:
+        return np.full((self._timing.block, len(self._device.dofs)), np.nan)
+
+    def _true(self, record: TickRecord) -> list[Array]:
+        ptos, truth = self._device.ptos, record.ground_truth
+        if truth is None:
+            return []
+        estimate = record.estimate.excitation if record.estimate else self._unknown()
+        power = ptos.electrical_power(truth.generator_force, ptos.extension(truth.velocity)).sum(axis=1)
+        of_dofs = [truth.excitation, estimate, truth.position, truth.velocity]
+        return [truth.elevation, truth.gauge[:, 0], power, *of_dofs, truth.pto_force, truth.pto_damping]
+
+    def _measured(self, record: TickRecord) -> list[Array]:
+        ptos, motion = self._device.ptos, record.motion
         if motion is None:
-            return None
-        velocity = record.estimate.velocity if record.estimate else unknown
+            return []
+        estimate = record.estimate.excitation if record.estimate else self._unknown()
+        velocity = record.estimate.velocity if record.estimate else self._unknown()
         damping, speed = motion.select("pto_damping", ptos.names), ptos.extension(velocity)
         # What no sensor measures follows from the estimated velocity.
         generator = -ptos.generating_damping(damping) * speed
@@ -48,6 +59,6 @@ class SampleColumns:
                 force[:, index] = motion.select("pto_force", (name,))[:, 0]
             if f"load_voltage_{name}" in motion.channels:
                 power[:, index] = motion.select("load_voltage", (name,))[:, 0] ** 2 / ptos.load_resistance[index]
-        gauge = record.waves.values[:, 0] if record.waves else unknown[:, 0]
+        gauge = (record.waves.values if record.waves else self._unknown())[:, 0]
         position = motion.select("position", self._device.dofs)
-        return np.column_stack([times, gauge, power.sum(axis=1), estimate, position, velocity, force, damping])
+        return [gauge, power.sum(axis=1), estimate, position, velocity, force, damping]

@@ -9,21 +9,21 @@ from typing import Any
 
 from wec_nodes.bags.reader import BagReader
 from wec_nodes.core.errors import InputError
-from wec_nodes.core.settings import SettingError
 from wec_nodes.files.outputs import write_text
-from wec_nodes.files.yaml import read_yaml
 from wec_nodes.results.folder import FORMAT
+from wec_nodes.results.keeping import stored_scenario, with_kept_devices
 from wec_nodes.results.names import BAG, COMMANDS, SCENARIO, SUMMARY, TABLES, TICKS, TIMESERIES
 from wec_nodes.results.reader import Extent, extent_of
 from wec_nodes.results.summary import slack, summarise
-from wec_nodes.scenario.schema import Scenario, parse_scenario
+from wec_nodes.scenario.provenance import Provenance
+from wec_nodes.scenario.schema import Scenario
 
 _log = logging.getLogger(__name__)
 
 
 def write_summary(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
     """Work out the summary of a run that has ended, and store it. None if the run wrote nothing."""
-    summary = _work_out(folder, scenario)
+    summary = _work_out(folder, with_kept_devices(scenario, folder))
     if summary:
         _store(folder, summary)
     return summary
@@ -55,7 +55,11 @@ def _work_out(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
     if summary is None:
         return None
     rows = {table: extent.rows for table in TABLES if (extent := extent_of(folder / table))}
-    return summary | {"rows": rows}
+    provenance = Provenance.read(folder)
+    if provenance.bag_losses:
+        reasons = [summary["incomplete_reason"], *(f"in the bag it is made from, {n}" for n in provenance.bag_losses)]
+        summary |= {"complete": False, "incomplete_reason": "; ".join(filter(None, reasons))}
+    return summary | {"version": provenance.version, "date": provenance.date, "rows": rows}
 
 
 def _store(folder: Path, summary: dict[str, Any]) -> None:
@@ -85,9 +89,7 @@ def _recover(folder: Path) -> dict[str, Any]:
     if not (folder / SCENARIO).is_file():
         raise InputError(f"{folder}: holds no results; give the folder that a run wrote")
     try:
-        summary = _work_out(folder, parse_scenario(read_yaml(folder / SCENARIO, newest_format=1)))
-    except SettingError as error:
-        raise InputError(f"{folder / SCENARIO}: {error}") from None
+        summary = _work_out(folder, stored_scenario(folder))
     except KeyError as error:
         raise InputError(f"{folder}: its files are damaged or not of one run ({error} is missing)") from None
     if summary is None:

@@ -4,17 +4,20 @@ To give a run another file or subfolder, name it in `EVERY_RUN` (or in `writes`,
 in `_SOME_RUNS` too), and write it with `outputs.write_text` or call `outputs.record` on it afterwards.
 """
 
+import glob
+import os
 import time
 from collections.abc import Iterable
 from pathlib import Path
 
 from wec_nodes.core.errors import InputError
 from wec_nodes.files import outputs
-from wec_nodes.files.yaml import to_yaml
+from wec_nodes.results.keeping import Keeping, copies_in, keep_again
 from wec_nodes.results.names import (
     BAG,
     BEFORE_RESET,
     EXPORT,
+    INPUTS,
     PARAMETERS,
     REPORT,
     RIG,
@@ -26,10 +29,11 @@ from wec_nodes.results.names import (
 )
 from wec_nodes.results.recognising import is_run_file
 from wec_nodes.scenario.inputs import input_files
+from wec_nodes.scenario.provenance import RUN, Provenance
 from wec_nodes.scenario.schema import Scenario
 
 FORMAT = 1
-EVERY_RUN = (SCENARIO, SUMMARY, REPORT, UNITS, *TABLES)
+EVERY_RUN = (SCENARIO, RUN, SUMMARY, REPORT, UNITS, *TABLES)
 """What every run writes: `a.json`, `sub/a.csv`, or `sub/` for the whole of a subfolder."""
 _SOME_RUNS = (PARAMETERS, RIG, BAG, UNPACKED, f"{EXPORT}.mat", f"{EXPORT}.mcap", f"{BEFORE_RESET}*")
 _ANY_RUN = (*(name.rstrip("/") for name in EVERY_RUN), *_SOME_RUNS)
@@ -43,19 +47,23 @@ def prepare(
     overwrite: bool = False,
     writes: Iterable[str] = EVERY_RUN,
     inputs: Iterable[Path] = (),
+    recorded: Provenance | None = None,
 ) -> Path:
-    """Check the folder, clear it of an earlier run, and put the scenario in it. Returns its absolute path.
+    """Check the folder, clear it of an earlier run, and put in the scenario and its files. Returns it, absolute.
 
     `name` is the scenario's name or path. Without `wanted`, the folder is a new one under `results`, named after it.
     `writes` is all that the run may write. `inputs` are what it reads besides the scenario and the files that it names.
+    For a replay, `recorded` is what the bag says of its own run.
     """
     folder = wanted or _unused(Path("results", f"{Path(name).stem}-{time.strftime('%Y%m%d-%H%M%S')}"))
+    keeping = Keeping.plan(scenario, recorded)
+    writes = [*writes, RUN, *keeping.copies]
     clearance = check(folder, overwrite=overwrite, writes=writes, inputs=[*input_files(scenario, name), *inputs])
     try:
         clearance.clear()
     except OSError as error:
         raise InputError(f"{folder}: cannot write results there: {error.strerror}; choose another folder") from None
-    write_scenario(clearance.folder, scenario)
+    keeping.write(clearance.folder)
     return clearance.folder
 
 
@@ -63,19 +71,25 @@ def check(
     folder: Path, *, overwrite: bool, inputs: Iterable[Path], writes: Iterable[str] = EVERY_RUN
 ) -> outputs.Clearance:
     """Raise InputError unless a run may write there. It changes nothing."""
+    # Not the whole of `inputs`, which is a likely name for a folder of the user's.
+    earlier_copies = copies_in(folder) if outputs.is_own(folder / RUN, is_run_file) else []
+    outdates = [*_ANY_RUN, *map(glob.escape, earlier_copies)]
     return outputs.check_folder(
-        folder, writes, outdates=_ANY_RUN, overwrite=overwrite, inputs=inputs, recognise=is_run_file
+        folder, writes, outdates=outdates, overwrite=overwrite, inputs=inputs, recognise=is_run_file
     )
-
-
-def write_scenario(folder: Path, scenario: Scenario) -> None:
-    outputs.write_text(folder / SCENARIO, to_yaml(scenario.model_dump()))
 
 
 def contents(folder: Path) -> list[Path]:
     """What a command that reads these results may read: all of the run's but its report and its exports."""
     derived = (REPORT, f"{EXPORT}.mat", f"{EXPORT}.mcap")
-    return [path for pattern in _ANY_RUN if pattern not in derived for path in folder.glob(pattern)]
+    return [path for pattern in (*_ANY_RUN, INPUTS) if pattern not in derived for path in folder.glob(pattern)]
+
+
+def beside_or_here(path: Path) -> Path:
+    """Where a report or an export goes by default: `path`, or the working folder if the results are read-only."""
+    if os.access(path.parent, os.W_OK):
+        return path
+    return Path(f"{path.parent.resolve().name}-{path.name}")
 
 
 def seal(folder: Path) -> None:
@@ -93,12 +107,13 @@ def _unused(folder: Path) -> Path:
     return candidate
 
 
-def set_aside(folder: Path) -> None:
-    """Keep what a run wrote before the plant was reset, as a results folder of its own."""
+def set_aside(folder: Path) -> Path:
+    """Keep what a run wrote before the plant was reset, as a results folder of its own, which it returns."""
     taken = [path.name.removeprefix(BEFORE_RESET) for path in folder.glob(f"{BEFORE_RESET}*")]
     aside = folder / f"{BEFORE_RESET}{max((int(number) for number in taken if number.isdecimal()), default=0) + 1}"
     aside.mkdir()
-    outputs.write_text(aside / SCENARIO, (folder / SCENARIO).read_text(encoding="utf-8"))
+    keep_again(folder, aside)
     for name in (*TABLES, UNITS, BAG):
         if (folder / name).exists() and (name != BAG or outputs.own_files(folder, [BAG], is_run_file)):
             (folder / name).rename(aside / name)
+    return aside

@@ -10,8 +10,9 @@ from wec_nodes.bags.configuration import unpack
 from wec_nodes.bags.ticks import read_signals
 from wec_nodes.core.signals import SECOND, ReplayCue, TickRecord
 from wec_nodes.device.device import Device
+from wec_nodes.files.yaml import to_yaml
 from wec_nodes.results.collector import TickCollector
-from wec_nodes.results.folder import prepare
+from wec_nodes.results.keeping import Keeping
 from wec_nodes.results.writer import ResultWriter
 from wec_nodes.scenario.graph import QUEUE_DEPTH, TICK_TOPICS
 
@@ -68,9 +69,10 @@ def cued_ticks(bag: Path, topics: tuple[str, ...], device: Device, last: int) ->
 
 
 def write_results(bag: Path, folder: Path, scenario: str | None = None) -> None:
-    """The tables that the recorder would have written. Of a run with resets, the first part."""
+    """Fill a temporary folder as the recorder would have. Of a run with resets, it gets the first part."""
     recording = unpack(bag, folder, scenario=scenario)
-    prepare(recording.scenario, "", folder)
+    folder.mkdir(exist_ok=True)
+    Keeping(recording.provenance, to_yaml(recording.scenario.model_dump())).write(folder)
     topics = tuple(topic for topic in TICK_TOPICS if topic in recording.topics)
     collector, epoch = TickCollector(topics, _PATIENCE), None
     with closing(ResultWriter(folder, recording.scenario, has_truth="ground_truth" in topics)) as writer:

@@ -4,10 +4,11 @@ import json
 import re
 from pathlib import Path
 
-from wec_nodes.files.outputs import is_listed, is_no_newer
+from wec_nodes.files.outputs import checksum, is_listed, is_no_newer
 from wec_nodes.files.pages import is_page
 from wec_nodes.files.yaml import is_as_written, read_yaml
 from wec_nodes.results import names
+from wec_nodes.scenario.provenance import RUN, Provenance
 
 
 def is_run_file(path: Path) -> bool:
@@ -17,6 +18,10 @@ def is_run_file(path: Path) -> bool:
         return is_page(path)
     if name == names.SUMMARY:
         return _is_json_with(path, "mean_electrical_power") and (folder / names.UNITS).is_file()
+    if name == RUN:
+        return _is_json_with(path, "bag_losses")
+    if folder.parent.name == names.INPUTS and _is_kept_input(path):
+        return True
     if name == names.UNITS:
         return _is_json_with(path, "solve_time") and (folder / names.SCENARIO).is_file()
     if name in names.TABLES:
@@ -50,6 +55,12 @@ def _is_json_with(path: Path, key: str) -> bool:
     text = path.read_text(encoding="utf-8")
     values = json.loads(text)
     return key in values and text == json.dumps(values, indent=2) + "\n"
+
+
+def _is_kept_input(path: Path) -> bool:
+    run = path.parents[2]
+    kept = Provenance.read(run).files if (run / RUN).is_file() and is_run_file(run / RUN) else []
+    return any(file.path == str(path.relative_to(run)) and file.sha256 == checksum(path) for file in kept)
 
 
 def _is_table(path: Path) -> bool:

@@ -55,9 +55,10 @@ COMMON_TOPICS = ("ready", "events", "/diagnostics")
 """Every node publishes these."""
 UNRECORDED = ("ready", "progress", "cue", "/clock")
 """`ros2 bag play --clock` makes its own clock, from the times in the bag."""
-_RIG = ("device", "froude_scale", "timing", "simulation", "rig.type", "forecast.type")
+_RIG = ("device", "froude_scale", "duration", "timing", "simulation", "rig.type", "forecast.type")
 _CONTROL = (
     *("model", "model_error", "froude_scale", "timing", "simulation", "rig.type", "forecast.type", "sea.depth"),
+    "duration",  # so that a node can tell the count of a flickering fault before the run ends
     *(f"gauge.{key}" for key in ("distance", "aside", "noise", "resolution", "latency")),
     *(
         f"motion.{key}"
@@ -73,7 +74,7 @@ NODES = {
         "Simulates the device in its sea, and owns the clock",
         ("actuation", "progress", "ready"),
         ("ground_truth", "joint_states", "robot_description", "/clock"),
-        (*_RIG, "duration", "sea", "gauge.distance", "gauge.aside", "gauge.column"),
+        (*_RIG, "sea", "gauge.distance", "gauge.aside", "gauge.column"),
     ),
     "gauge_driver": NodeSpec(
         "wec_nodes.nodes.simulated_sensors:GaugeDriver",
@@ -115,7 +116,7 @@ NODES = {
         "Plays a bag's sensor topics",
         ("progress", "ready"),
         ("ground_truth", "waves", "snapshot", "motion", "cue"),
-        (*_RIG, "rig.bag", "duration"),
+        (*_RIG, "rig.bag"),
     ),
     "estimator": NodeSpec(
         "wec_nodes.nodes.control:EstimatorNode",

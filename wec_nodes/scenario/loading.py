@@ -10,6 +10,8 @@ from wec_nodes.core.settings import SettingError, respell
 from wec_nodes.files.shipped import locate, shipped_name
 from wec_nodes.files.yaml import parse_yaml, read_yaml
 from wec_nodes.scenario.defaults import with_device_defaults
+from wec_nodes.scenario.inputs import inputs_of
+from wec_nodes.scenario.provenance import note_changed_files
 from wec_nodes.scenario.resolving import check_devices, resolve
 from wec_nodes.scenario.schema import TYPED_SECTIONS, Scenario, parse_scenario, section_type
 
@@ -27,7 +29,10 @@ def load_scenario(name_or_path: str, overrides: Sequence[Override] = ()) -> Scen
     path = locate("scenario", name_or_path)
     values = read_yaml(path, newest_format=1)
     anchor_paths(values, path.parent)
-    return scenario_from(values, overrides, name_or_path)
+    scenario = scenario_from(values, overrides, name_or_path)
+    if path.name == "scenario.yaml":  # as in a results folder
+        note_changed_files(scenario.model_dump(), path.parent)
+    return scenario
 
 
 def scenario_from(values: dict[str, Any], overrides: Sequence[Override], source: object) -> Scenario:
@@ -114,15 +119,8 @@ def _place(holder: dict[str, Any] | list[Any], part: str, key: str) -> Any:
 
 def anchor_paths(values: dict[str, Any], base: Path) -> None:
     """Make the paths that lead somewhere from `base` absolute, so that the scenario runs from any folder."""
-    rig = values.get("rig")
-    paths = [(values, "device", "device"), (values, "model", "device"), (rig, "file", "rig")]
-    sea = values.get("sea")
-    systems = sea.get(respell("systems", sea)) if isinstance(sea, dict) else None
-    paths += [(part, "file", "") for part in (sea, *(systems if isinstance(systems, list) else ()))]
-    for holder, key, kind in (*paths, (rig, "bag", "")):
-        if not isinstance(holder, dict) or not isinstance(text := holder.get(key := respell(key, holder)), str):
-            continue
-        if kind and (name := shipped_name(kind, text, base)):
-            holder[key] = name
-        elif (path := base / Path(text).expanduser()).exists():
-            holder[key] = str(path.resolve())
+    for found in inputs_of(values):
+        if found.kind in ("device", "rig") and (name := shipped_name(found.kind, found.name, base)):
+            found.point_to(name)
+        elif (path := base / Path(found.name).expanduser()).exists():
+            found.point_to(str(path.resolve()))
