@@ -7,7 +7,9 @@ import pytest
 from conftest import ROOT
 from support import summary, table, wec
 
+from wec_nodes.cli.main import main
 from wec_nodes.device.device_file import load_device
+from wec_nodes.results.finished import read_summary
 from wec_nodes.rig.rig_file import read_rig
 from wec_nodes.scenario.loading import load_scenario
 
@@ -31,3 +33,17 @@ def test_results_and_their_bag(stored, tmp_path):
     assert (tmp_path / "comparison.html").read_text().count(power) >= 2
     wec("replay", results / "bag", "--single-process", "--out", tmp_path / "replay")
     assert np.array_equal(table(tmp_path / "replay/commands.csv"), table(results / "commands.csv"))
+
+
+@pytest.mark.slow
+def test_results_with_their_inputs(tmp_path, caplog):
+    results = shutil.copytree(ROOT / "test/stored/run_json1/results", tmp_path / "results")
+    stored = summary(results)
+    assert read_summary(results) == stored
+    (results / "summary.json").unlink()
+    assert main(["report", str(results)]) == 0
+    assert (summary(results)["date"], summary(results)["complete"]) == (stored["date"], True)
+    assert main(["sim", str(results / "scenario.yaml"), "--quiet", "--out", str(tmp_path / "again")]) == 0
+    power = summary(tmp_path / "again")["mean_electrical_power"]
+    assert power == pytest.approx(stored["mean_electrical_power"], rel=1e-3)
+    assert "checksum" not in caplog.text

@@ -7,6 +7,10 @@ from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import StoragePlugin, Writer
 from support import sets, summary, table, wec
 
+from wec_nodes.cli.main import main
+from wec_nodes.results.finished import read_summary
+from wec_nodes.results.from_bag import write_results
+
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
@@ -33,7 +37,10 @@ def test_another_reader_finds_the_topics_types_and_scenario(run):
 
 
 def test_a_replay_reproduces_the_commands_and_its_scenario_runs_again(run, tmp_path):
-    wec("replay", run / "bag", "--out", tmp_path / "first")
+    bag = shutil.copytree(run / "bag", tmp_path / "bag")
+    wec("replay", bag, "--out", tmp_path / "before_moving")
+    (tmp_path / "before_moving").rename(tmp_path / "first")
+    shutil.rmtree(bag)
     wec("run", tmp_path / "first/scenario.yaml", "--single-process", "--out", tmp_path / "second")
     for folder in ("first", "second"):
         assert (tmp_path / folder / "commands.csv").read_text() == (run / "commands.csv").read_text()
@@ -68,3 +75,33 @@ def test_a_foreign_sqlite_bag_of_the_sensor_topics_alone(run, tmp_path):
     assert measured["max_stroke"] == pytest.approx(summary(run)["max_stroke"], abs=2e-3)
     wec("report", bag, "--scenario", "berkeley_flat")
     assert (bag / "report.html").exists()
+
+
+@pytest.mark.slow
+def test_a_replay_of_a_bag_that_is_cut_short_says_so(run, tmp_path):
+    bag = shutil.copytree(run / "bag", tmp_path / "bag")
+    file = bag / "bag_0.mcap"
+    file.write_bytes(file.read_bytes()[:-100])
+    done = wec("replay", bag, "--single-process", "--out", tmp_path / "replay")
+    assert "Incomplete: in the bag it is made from, bag_0.mcap was cut short" in done.stdout
+    assert not summary(tmp_path / "replay")["complete"]
+
+
+@pytest.mark.slow
+def test_the_graph_its_bag_and_wec_sim_merge_a_flicker_alike(tmp_path):
+    sea = "sea={type: regular, amplitude: 0.3, period: 1.8}"
+    scenario = ["berkeley", *sets("duration=45", "settle=1", sea, "controller.type=passive", "controller.damping=10")]
+    wec("run", *scenario, "--record", "--single-process", "--out", tmp_path / "graph")
+    assert main(["sim", *scenario, "--quiet", "--out", str(tmp_path / "sim")]) == 0
+    write_results(tmp_path / "graph/bag", tmp_path / "bag")
+    graph, sim, bag = ((tmp_path / name / "events.csv").read_text().splitlines() for name in ("graph", "sim", "bag"))
+    assert sorted(graph) == sorted(sim) == sorted(bag)
+    assert read_summary(tmp_path / "bag")["date"] == summary(tmp_path / "graph")["date"]
+    held = np.array(["stroke_limit" in str(faults) for faults in table(tmp_path / "sim/ticks.csv")["guard"]])
+    onsets = int(held[0] + (held[1:] & ~held[:-1]).sum())
+    events = table(tmp_path / "sim/events.csv")
+    events = events[events["name"] == "stroke_limit"]
+    assert events["count"][events["active"] == 1].sum() == onsets > 40
+    assert len(events) < 50
+    assert events["active"][-1] == held[-1]
+    assert f"<td>stroke_limit</td><td>{onsets}</td>" in (tmp_path / "sim/report.html").read_text()

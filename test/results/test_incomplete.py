@@ -101,7 +101,8 @@ def test_a_summary_made_while_the_run_went_on_is_not_believed(run, whole):
     assert read_summary(run) == summary(whole)
 
 
-def test_a_folder_that_cannot_be_written_is_read(run, whole, monkeypatch):
+@pytest.mark.slow
+def test_a_folder_that_cannot_be_written_is_read(run, whole, tmp_path, monkeypatch):
     """The tests may run as root, whom permissions do not stop."""
     (run / "summary.json").unlink()
     opened = type(run).open
@@ -114,6 +115,10 @@ def test_a_folder_that_cannot_be_written_is_read(run, whole, monkeypatch):
     monkeypatch.setattr(type(run), "open", read_only)
     assert read_summary(run) == summary(whole)
     assert not (run / "summary.json").exists()
+    monkeypatch.setattr("os.access", lambda path, _: not str(path).startswith(str(run)))
+    monkeypatch.chdir(tmp_path)
+    assert main(["report", str(run)]) == main(["export", str(run)]) == 0
+    assert sorted(path.name for path in tmp_path.glob("run-*")) == ["run-report.html", "run-results.mat"]
 
 
 def test_both_exports_say_so_inside_and_on_the_terminal(run, caplog):

@@ -46,12 +46,12 @@ def copy(arguments: Namespace) -> int:
 def export(arguments: Namespace) -> int:
     from wec_nodes.results.export import write_mat, write_mcap
     from wec_nodes.results.finished import read_summary
-    from wec_nodes.results.folder import contents
+    from wec_nodes.results.folder import beside_or_here, contents
     from wec_nodes.results.names import EXPORT
     from wec_nodes.results.recognising import is_export
 
     folder: Path = arguments.folder
-    path = arguments.out or folder / f"{EXPORT}.{arguments.format}"
+    path = arguments.out or beside_or_here(folder / f"{EXPORT}.{arguments.format}")
     if folder.is_dir():  # else the next line says what is wrong
         check_file(path, overwrite=arguments.overwrite, inputs=contents(folder), recognise=is_export)
     summary = read_summary(folder)
