@@ -50,7 +50,7 @@ COMMANDS = {
     "identify bench": Use("--device in/device.yaml --out out/page.html", "in/berkeley.csv", "page.html"),
     "identify duty": Use("in/steps.csv --out out/page.html", "in/steps.csv", "page.html"),
 }
-SLOW = {"run", "replay", "sweep", "compare", "hydro import", "hydro shape"}
+SLOW = {"run", "replay", "sweep", "compare", "predict", "hydro import", "hydro shape"}
 
 
 def commands_with_out(parser, prefix=()):

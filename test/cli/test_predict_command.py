@@ -126,7 +126,7 @@ class TestWithoutPlots:
         holds(figure(reference_data), 1)
 
     @pytest.mark.parametrize("name", ["out.csv", "out.html"])
-    def test_output_is_replaced_only_when_asked(self, tmp_path, record, name):
+    def test_neither_a_users_file_nor_the_record_is_replaced(self, tmp_path, record, name):
         (tmp_path / name).write_text("mine")
         options = f"{METHODS['autoregressive']} --horizon 2"
         assert predict(record, options, tmp_path / "out.csv") == 2

@@ -1,5 +1,6 @@
 """Which files of a results folder a new run takes for wec's own, with and without a ledger."""
 
+import errno
 import json
 import os
 import shutil
@@ -10,7 +11,7 @@ from conftest import ROOT
 from support import snapshot
 
 from wec_nodes.cli.main import main
-from wec_nodes.core.errors import InputError
+from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.files import outputs
 from wec_nodes.files.pages import is_page
 from wec_nodes.reports.page import Page
@@ -106,6 +107,19 @@ def test_a_link_is_the_users_and_nothing_is_removed_through_one(released, tmp_pa
     (released / "report.html").symlink_to(tmp_path / "nowhere")
     with pytest.raises(InputError, match=r"report\.html"):
         left_by_overwriting(released)
+
+
+def test_a_full_disk_leaves_the_earlier_output_whole(tmp_path):
+    def fill_the_disk():
+        with outputs.replacing(tmp_path / "out.csv") as draft:
+            draft.write_text("half")
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    outputs.write_text(tmp_path / "out.csv", "earlier")
+    before = snapshot(tmp_path)
+    with pytest.raises(RunError, match="No space left"):
+        fill_the_disk()
+    assert snapshot(tmp_path) == before
 
 
 def test_a_stored_ledger_still_tells_whose_a_file_is(tmp_path):

@@ -5,6 +5,7 @@ does not list (a killed run's, or one from before there were ledgers) is judged 
 knows that kind of file. All else is the user's. docs/results.md has the rule as users read it.
 """
 
+import errno
 import hashlib
 import json
 import os
@@ -14,7 +15,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from wec_nodes.core.errors import InputError
+from wec_nodes.core.errors import InputError, RunError
 
 LEDGER = ".wec_outputs.json"
 _LEDGER_FORMAT = 1
@@ -153,7 +154,8 @@ def replacing(path: Path, *, listed: bool = True) -> Iterator[Path]:
         yield draft
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        kind = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+        raise kind(f"{path}: cannot be written: {error.strerror}") from None
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -250,7 +252,7 @@ def _update_ledger(folder: Path, checksums: dict[str, str]) -> None:
     if before is None:
         return
     after = {name: value for name, value in (before | checksums).items() if os.path.lexists(folder / name)}
-    with suppress(OSError, InputError):
+    with suppress(OSError, InputError, RunError):
         if not after:
             (folder / LEDGER).unlink(missing_ok=True)
         elif after != before:
