@@ -102,7 +102,8 @@ def check_folder(
         )
     for parent in {path.parent for path in files}:
         _check_writable(parent)
-    subfolders = {path for path in (*in_the_way, *left) if _is_folder(path)}
+    holders = [parent for path in files for parent in path.parents if folder in parent.parents]
+    subfolders = {path for path in (*in_the_way, *left, *holders) if _is_folder(path)}
     return Clearance(folder, tuple(files), tuple(sorted(subfolders, reverse=True)))
 
 
