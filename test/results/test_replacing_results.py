@@ -109,6 +109,14 @@ def test_a_link_is_the_users_and_nothing_is_removed_through_one(released, tmp_pa
         left_by_overwriting(released)
 
 
+def test_inputs_that_were_moved_and_linked_to_stay(killed, tmp_path):
+    elsewhere = (killed / "inputs").rename(tmp_path / "elsewhere")
+    (killed / "inputs").symlink_to(elsewhere)
+    before = snapshot(elsewhere)
+    assert left_by_overwriting(killed) == {"inputs"}
+    assert snapshot(elsewhere) == before
+
+
 def test_a_full_disk_leaves_the_earlier_output_whole(tmp_path):
     def fill_the_disk():
         with outputs.replacing(tmp_path / "out.csv") as draft:

@@ -91,6 +91,7 @@ def check_folder(
         files = [path for path in in_the_way if _is_content(path)]
         for path in sorted(files, key=lambda path: _identity(path) not in read):  # an input is the plainest reason
             _check_replaceable(path, read, recognise)
+        left = [path for path in left if path.parent.resolve() == path.parent]  # none that lies behind a link
         others = [path for path in left if _is_content(path) and path not in files and _identity(path) not in read]
         files += [path for path in others if is_own(path, recognise)]
     except (OSError, RuntimeError) as error:  # the latter is a loop of links
@@ -104,6 +105,7 @@ def check_folder(
         _check_writable(parent)
     holders = [parent for path in files for parent in path.parents if folder in parent.parents]
     subfolders = {path for path in (*in_the_way, *left, *holders) if _is_folder(path)}
+    subfolders |= {folder / parent for path in files for parent in path.relative_to(folder).parents[:-1]}
     return Clearance(folder, tuple(files), tuple(sorted(subfolders, reverse=True)))
 
 
