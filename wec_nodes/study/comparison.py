@@ -84,8 +84,9 @@ def run(entry: Entry, parent: Path, *, progress: bool, should_stop: Callable[[],
         folder = prepare(scenario, entry.controller, parent / entry.folder_name, overwrite=True)
         simulate(scenario, folder, progress=progress, should_stop=should_stop)
         seal(folder)
-        write_summary(folder, scenario)
-        [summary] = write_report([folder], folder / REPORT)
+        summary = write_summary(folder, scenario)
+        assert summary
+        write_report([folder], folder / REPORT)
         if summary["complete"]:
             entry.status, entry.figures = "done", _figures(folder, scenario, summary)
         else:
