@@ -7,7 +7,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 unexport PYTHONDONTWRITEBYTECODE
 BUILD_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml $(wildcard msg/* srv/* launch/*.py scripts/*)
 
-.PHONY: demo test lint docs install
+.PHONY: demo test check lint docs install
 
 demo: .venv/installed
 	@$(BIN)/wec run berkeley
@@ -15,6 +15,9 @@ demo: .venv/installed
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadscope -m real_time
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not real_time"
+
+check: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not (real_time or slow or firmware)"
 
 lint: .venv/installed
 	$(BIN)/ruff check .

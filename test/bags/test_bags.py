@@ -291,7 +291,7 @@ def test_a_finished_bag_is_continued_but_not_with_another_type(bag, messages):
 @pytest.mark.parametrize(("room", "memory", "drops"), [(0, 10**7, False), (9000, 10**7, False), (9000, 20_000, True)])
 def test_a_refusing_disk_raises_nothing_and_leaves_a_valid_bag(bag, room, memory, drops):
     script = f"""
-from wec_nodes import spool
+from wec_nodes.files import spool
 spool._MOST_HELD = {memory}
 _, most = resource.getrlimit(resource.RLIMIT_FSIZE)
 resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, most))

@@ -14,6 +14,7 @@ from wec_nodes.rig.drivers.base import Output
 from wec_nodes.rig.drivers.board import BoardInstrument, BoardRelay, BoardSettings
 from wec_nodes.rig.protocol import BAUD, REFERENCE, SAMPLE_RATE, WATCHDOG, Command, FrameParser, encode
 
+pytestmark = pytest.mark.firmware
 CODE = REFERENCE / 1023
 
 

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import threading
 from types import FrameType, TracebackType
 from typing import Self
 
@@ -16,11 +17,14 @@ class StopRequest:
     """
 
     def __init__(self) -> None:
-        self._signal = 0
+        self.signal = 0
+        """The number of the signal that asked, once `requested` has seen it."""
 
     def __enter__(self) -> Self:
         # A signal that is ignored, as SIGHUP is under nohup, stays so; a blocked one would still be seen as pending.
         watched = [s for s in _SIGNALS if s == signal.SIGINT or signal.getsignal(s) is not signal.SIG_IGN]
+        if threading.current_thread() is not threading.main_thread():
+            watched = []  # Python hands signals to the main thread alone
         self._handlers = {number: signal.signal(number, self._note) for number in watched}
         if sys.platform != "win32":
             signal.pthread_sigmask(signal.SIG_BLOCK, watched)
@@ -33,15 +37,15 @@ class StopRequest:
             signal.signal(number, handler)
 
     def _note(self, number: int, frame: FrameType | None) -> None:
-        self._signal = number
+        self.signal = number
 
     @property
     def requested(self) -> bool:
-        if not self._signal and sys.platform != "win32":
-            self._signal = max(signal.sigpending() & self._handlers.keys(), default=0)
-        return bool(self._signal)
+        if not self.signal and sys.platform != "win32":
+            self.signal = max(signal.sigpending() & self._handlers.keys(), default=0)
+        return bool(self.signal)
 
     @property
     def exit_status(self) -> int:
         """As a shell gives it for the signal."""
-        return 128 + self._signal
+        return 128 + self.signal

@@ -8,17 +8,9 @@ import numpy as np
 from mcap.writer import Writer
 from scipy.io import savemat
 
-from wec_nodes.core.errors import InputError
 from wec_nodes.core.signals import SECOND
-from wec_nodes.results.names import TABLES, TICKS, TIMESERIES, UNITS
-from wec_nodes.results.reader import read_pieces, read_whole
-
-
-def _units(folder: Path) -> dict[str, str]:
-    try:
-        return dict(json.loads((folder / UNITS).read_text(encoding="utf-8-sig")))
-    except (OSError, ValueError, TypeError):
-        raise InputError(f"{folder / UNITS}: is missing or damaged; give the folder that a run wrote") from None
+from wec_nodes.results.names import TABLES, TICKS, TIMESERIES
+from wec_nodes.results.reader import read_pieces, read_units, read_whole
 
 
 def _for_matlab(value: Any) -> Any:
@@ -29,7 +21,7 @@ def _for_matlab(value: Any) -> Any:
 
 def write_mat(folder: Path, summary: dict[str, Any], path: Path) -> None:
     """A struct of columns for each table, one of their units, and the `summary` that `read_summary` gave."""
-    content = {"summary": summary, "units": _units(folder)}
+    content = {"summary": summary, "units": read_units(folder)}
     content |= {Path(name).stem: read_whole(folder / name) for name in TABLES}
     savemat(path, _for_matlab(content), long_field_names=True, oned_as="column", do_compression=True)
 
@@ -39,7 +31,7 @@ def write_mcap(folder: Path, summary: dict[str, Any], path: Path) -> None:
 
     The summary goes into a metadata record.
     """
-    units = _units(folder)
+    units = read_units(folder)
     with path.open("wb") as file:
         writer = Writer(file)
         writer.start()

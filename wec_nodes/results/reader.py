@@ -1,6 +1,7 @@
 """Reads a run's tables a piece at a time, so that a long run needs little more memory than a short one."""
 
 import csv
+import json
 import math
 from collections.abc import Iterator
 from itertools import islice
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
+from wec_nodes.results.names import UNITS
 
 Columns = dict[str, NDArray[Any]]
 """Rows of a table, by the column's name: numbers, or text as objects."""
@@ -57,6 +59,24 @@ def read_whole(path: Path, until: float = math.inf) -> Columns:
     """For the tables with a row per tick or fewer. One without rows gives no columns."""
     pieces = list(read_pieces(path, until))
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in (pieces[0] if pieces else ())}
+
+
+def read_units(folder: Path) -> dict[str, str]:
+    """The unit of each column of a results folder's tables."""
+    try:
+        return dict(json.loads((folder / UNITS).read_text(encoding="utf-8-sig")))
+    except (OSError, ValueError, TypeError):
+        raise InputError(f"{folder / UNITS}: is missing or damaged; give the folder that a run wrote") from None
+
+
+def read_header(path: Path) -> list[str]:
+    """The names of a table's columns, also if it has no rows. A table that is missing or cut short has only `time`."""
+    try:
+        with path.open(encoding="utf-8-sig") as file:
+            line = file.readline()
+    except FileNotFoundError:
+        line = ""
+    return next(csv.reader([line])) if line.endswith("\n") else ["time"]
 
 
 class Extent(NamedTuple):
