@@ -47,19 +47,24 @@ def read_summary(folder: Path, name: object = None) -> dict[str, Any]:
     reasons += _bag_losses(folder / BAG)
     if reasons:
         _log.warning("%s: incomplete: %s", name or folder, "; ".join(reasons))
-    return summary | {"complete": not reasons, "incomplete_reason": "; ".join(reasons) or None}
+    return summary | _verdict(reasons)
 
 
 def _work_out(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
+    """The figures, and what only a results folder has: a date, the tables' lengths, and why it is incomplete."""
     summary = summarise(folder, scenario)
     if summary is None:
         return None
     rows = {table: extent.rows for table in TABLES if (extent := extent_of(folder / table))}
     provenance = Provenance.read(folder)
-    if provenance.bag_losses:
-        reasons = [summary["incomplete_reason"], *(f"in the bag it is made from, {n}" for n in provenance.bag_losses)]
-        summary |= {"complete": False, "incomplete_reason": "; ".join(filter(None, reasons))}
-    return summary | {"version": provenance.version, "date": provenance.date, "rows": rows}
+    cut_short = f"the run was cut short at {summary['simulated_time']:g} s of {scenario.duration:g} s"
+    reasons = [] if summary["complete"] else [cut_short]
+    reasons += [f"in the bag it is made from, {loss}" for loss in provenance.bag_losses]
+    return summary | _verdict(reasons) | {"version": provenance.version, "date": provenance.date, "rows": rows}
+
+
+def _verdict(reasons: list[str]) -> dict[str, Any]:
+    return {"complete": not reasons, "incomplete_reason": "; ".join(reasons) or None}
 
 
 def _store(folder: Path, summary: dict[str, Any]) -> None:

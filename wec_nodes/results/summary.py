@@ -51,7 +51,6 @@ def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
     if not ticks:
         return None
     device, end = scenario.plant_device, float(ticks["time"][-1])
-    complete = scenario.timing.ticks(end) >= scenario.ticks
     # A run that was cut short before it settled still gets means, over all that there is.
     settle = scenario.settle if scenario.settle and scenario.settle < end else 0.0
     wall_time = float(ticks["wall_time"][-1])
@@ -62,8 +61,7 @@ def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
         **(_real_time(ticks, scenario) if scenario.rig.on_serial_port else {}),
         "simulated_time": end,
         "averaged_from": settle,
-        "complete": complete,
-        "incomplete_reason": None if complete else f"the run was cut short at {end:g} s of {scenario.duration:g} s",
+        "complete": scenario.timing.ticks(end) >= scenario.ticks,
         "real_time_factor": (end - float(ticks["time"][0])) / wall_time if wall_time > 0 else None,
         "device": device.name,
         "controller": scenario.controller.type,
