@@ -70,6 +70,7 @@ class TestOneRun:
         soon_enough(attempt, limit)
 
     def test_a_jump_of_the_boards_clock(self, rig):
+        rig.in_control()  # a jump before the first sample is no jump
         rig.event("board_clock_jump", since=rig.inject("clock_jump"))
         rig.in_control()
 
