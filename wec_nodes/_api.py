@@ -19,7 +19,7 @@ from wec_nodes.results.folder import prepare
 from wec_nodes.results.from_bag import write_results
 from wec_nodes.results.names import COMMANDS, EVENTS, SCENARIO, TICKS, TIMESERIES
 from wec_nodes.results.reader import read_header, read_units, read_whole
-from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario, scenario_from
+from wec_nodes.scenario.loading import IN_ONE_PROCESS, Override, load_scenario, scenario_from
 from wec_nodes.study import simulation
 
 _PathLike = str | os.PathLike[str]
@@ -66,7 +66,8 @@ def simulate(
     """
     if not isinstance(overrides, Mapping | None):
         raise InputError(f"overrides: must be a dict, such as {{'sea.hs': 0.1}}, not {overrides!r:.60}")
-    changes = [*((str(key), _plain(value)) for key, value in (overrides or {}).items()), *IN_ONE_PROCESS]
+    changes: list[Override] = [(str(key), _plain(value)) for key, value in (overrides or {}).items()]
+    changes += IN_ONE_PROCESS
     if isinstance(scenario, Mapping):
         name = "scenario"
         checked = scenario_from(_plain(scenario), changes, name)
