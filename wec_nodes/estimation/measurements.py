@@ -8,8 +8,9 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import SampleBlock
 from wec_nodes.device.setup import Setup
 from wec_nodes.estimation.model import EstimatorModel
+from wec_nodes.estimation.stuck import StuckSensors
 
-_STUCK = 10  # samples
+_LEAST_REPEATS = 10  # samples
 
 
 class Readings(NamedTuple):
@@ -67,9 +68,7 @@ class Measurements:
         self._creep = device.ptos.friction * 2 * interval / device.pto_inertia + 1e-300
         self.drive_force: Array = np.zeros(len(device.ptos.names))
         """At the last sample that was read, N."""
-        self._noisy = np.concatenate(list(setup.sensor_noise.values())) > 0
-        self._last: Array = np.full(len(self._channels), np.nan)
-        self._repeats = np.zeros(len(self._channels))
+        self._stuck = StuckSensors(self._channels, device, setup.timing, _LEAST_REPEATS)
 
     def set_system(self, system: Array, damping: Array) -> None:
         """Renew the rows that depend on the model's system matrix, and on each PTO's linear damping."""
@@ -81,10 +80,7 @@ class Measurements:
     def read(self, motion: SampleBlock) -> Readings:
         """Call it with each block in order. A force sensor's readings come back without the drive's part."""
         readings = motion.values.take([motion.channels.index(name) for name in self._channels], axis=1)
-        # A sensor with noise that gives the very same value again and again has stuck.
-        repeated = (readings == self._last).all(axis=0) & self._noisy
-        self._last, self._repeats = readings[-1].copy(), (self._repeats + len(readings)) * repeated
-        usable = (np.isfinite(readings.sum(axis=1)) & (self._repeats.max() < _STUCK)).tolist()
+        usable = (np.isfinite(readings.sum(axis=1)) & (not self._stuck.any_in(motion))).tolist()
         if not self._driven:
             return Readings(readings, usable, None)
         drive = np.nan_to_num(motion.select("drive_force", self._device.ptos.names))

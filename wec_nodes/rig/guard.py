@@ -8,6 +8,7 @@ from wec_nodes.core.settings import Settings
 from wec_nodes.core.signals import Actuation, PtoCommand, SampleBlock, Tick
 from wec_nodes.core.timing import Timing
 from wec_nodes.device.device import Device
+from wec_nodes.estimation.stuck import StuckSensors
 from wec_nodes.rig.interlock import State
 from wec_nodes.rig.relay import damping_of, duty_for
 
@@ -18,7 +19,7 @@ class GuardSettings(Settings):
     stroke_fraction: float = Field(0.95, gt=0, le=1)
     """The share of the stroke at which a PTO is braked, judged two ticks ahead."""
     stuck_samples: int = Field(12, ge=2)
-    """A position that repeats exactly for this many samples is stuck. Raise it for a coarse, noiseless sensor."""
+    """A position is not stuck until it has repeated exactly for this many samples, whatever else shows."""
 
 
 class _MotionWatch:
@@ -35,8 +36,8 @@ class _MotionWatch:
         self._whole_fit = np.linalg.pinv(self._powers)
         self._tick = -1
         # Only what moves a PTO matters here; the other degrees of freedom may rightly be still.
-        self._watched = np.flatnonzero(device.ptos.mapping.any(axis=0))
-        self._recent = np.full((settings.stuck_samples, len(device.dofs)), np.nan)
+        watched = [f"position_{device.dofs[dof]}" for dof in np.flatnonzero(device.ptos.mapping.any(axis=0))]
+        self._stuck = StuckSensors(watched, device, timing, settings.stuck_samples)
 
     def faults(self, block: SampleBlock) -> tuple[str, ...]:
         if not self._channels.isdisjoint(block.saturated):
@@ -44,11 +45,9 @@ class _MotionWatch:
         if not self._channels.issubset(block.channels):
             return ("sensor_invalid",)
         position = block.select("position", self._device.dofs)
-        known = np.flatnonzero(np.isfinite(position.sum(axis=1)))
-        if not len(known):
+        if not np.isfinite(position.sum(axis=1)).any():
             return ("sensor_invalid",)
-        self._recent = np.concatenate([self._recent, position[known]])[-len(self._recent) :]
-        if (self._recent == self._recent[0]).all(axis=0)[self._watched].any():
+        if self._stuck.any_in(block):
             return ("sensor_stuck",)
         return ("stroke_limit",) if (np.abs(self._ahead(block, position)) > self._limit).any() else ()
 
