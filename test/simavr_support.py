@@ -24,6 +24,7 @@ PACKAGES = {
     "libsimavr-dev": "/usr/include/simavr/sim_avr.h",
     "libelf-dev": "/usr/include/libelf.h",
 }
+BOOTLOADER = "/usr/share/arduino/hardware/arduino/avr/bootloaders/stk500v2/stk500boot_v2_mega2560.hex"
 # A pin with no edge for this long, which is more than a period, is not switching.
 STEADY = 0.0025
 
@@ -69,7 +70,7 @@ class SimavrBoard:
         self._ask("input", input, volts, slope, noise, int(chopped))
 
     def reset(self):
-        """There is no bootloader, so the firmware starts again at once."""
+        """As the button does."""
         self._ask("reset")
 
     def hang(self):
@@ -99,6 +100,7 @@ def _built():
     for command in (
         ["make", "-s", "-j2", "-C", ROOT / "firmware", f"BUILD={folder}"],
         [*harness, ROOT / "test/simavr/harness.c", "-lsimavr", "-lelf", "-lm"],
+        ["avr-objcopy", "-I", "ihex", "-O", "binary", BOOTLOADER, folder / "bootloader.bin"],
     ):
         built = subprocess.run(command, capture_output=True, text=True, check=False)
         assert built.returncode == 0, built.stdout + built.stderr
@@ -106,20 +108,24 @@ def _built():
 
 
 @contextlib.contextmanager
-def simavr_board(*, paced=True):
-    """A board just powered. It keeps to real time if paced, and otherwise runs only in `advance`."""
+def simavr_board(*, paced=True, bootloader=True):
+    """A board just powered. It keeps to real time if paced, and otherwise runs only in `advance`.
+
+    With the bootloader, Debian's, it is also reset by the opening of its port. Without, the firmware starts at once.
+    """
     if missing := [package for package, file in PACKAGES.items() if not Path(file).exists()]:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"the firmware needs Debian's {', '.join(missing)}")
     folder = _built()
     with contextlib.ExitStack() as stack:
         board_end, host_end = os.openpty()
         stack.callback(os.close, board_end)
-        # Held open so that the port outlives each of its users.
-        stack.callback(os.close, host_end)
         tty.setraw(host_end)
+        port = os.ttyname(host_end)
+        os.close(host_end)
         command = [folder / "harness", folder / "wec_board.elf", str(board_end), "paced" if paced else "stepped"]
+        command += [folder / "bootloader.bin"] if bootloader else []
         process = stack.enter_context(
             subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, pass_fds=[board_end])
         )
         stack.callback(process.kill)
-        yield SimavrBoard(process, os.ttyname(host_end))
+        yield SimavrBoard(process, port)

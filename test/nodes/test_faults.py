@@ -62,6 +62,7 @@ class TestOneRun:
             began = rig.inject(fault)
             reaction = rig.reaction(began, named)
             if fault == "reset":
+                rig.event("waiting_for_board", since=began)
                 rig.event("board_reset", since=began)
             rig.inject(fault, active=False)
             rig.in_control()

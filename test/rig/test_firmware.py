@@ -12,7 +12,17 @@ from simavr_support import RELEASE_PIN, simavr_board
 from wec_nodes.rig import protocol
 from wec_nodes.rig.drivers.base import Output
 from wec_nodes.rig.drivers.board import BoardInstrument, BoardRelay, BoardSettings
-from wec_nodes.rig.protocol import BAUD, REFERENCE, SAMPLE_RATE, WATCHDOG, Command, FrameParser, encode
+from wec_nodes.rig.protocol import (
+    BAUD,
+    BOOT_TIME,
+    BOOT_TIME_AFTER_A_BYTE,
+    REFERENCE,
+    SAMPLE_RATE,
+    WATCHDOG,
+    Command,
+    FrameParser,
+    encode,
+)
 
 pytestmark = pytest.mark.firmware
 CODE = REFERENCE / 1023
@@ -38,7 +48,7 @@ class Host:
 
 @pytest.fixture
 def board():
-    with simavr_board(paced=False) as board:
+    with simavr_board(paced=False, bootloader=False) as board:
         yield board
 
 
@@ -236,7 +246,7 @@ def test_the_drivers_read_and_drive_the_firmware(board):
     with contextlib.closing(BoardInstrument(settings)) as instrument:
         with contextlib.closing(BoardRelay(settings)) as relay:
             assert run(0.5, harvest) == ()
-            assert len(readings) == 99
+            assert len(readings) >= 74  # all but those of the first 0.1 s
             assert readings[-1].values == pytest.approx(volts, abs=CODE)
             assert 0 < board.time - readings[-1].time < 0.01
             assert (readings[-1].duty, board.pwm().duty) == pytest.approx((0.8, 0.8), abs=2**-13)
@@ -252,3 +262,30 @@ def test_the_drivers_read_and_drive_the_firmware(board):
         assert brakes(board)
         assert np.all(np.diff([reading.time for reading in readings]) > 0)
         assert instrument.statistics()["lost_frames"] == instrument.statistics()["bad_frames"] == 0
+
+
+@pytest.mark.slow
+def test_the_drivers_get_past_the_real_bootloader_on_opening_and_after_each_reset():
+    with simavr_board(paced=False) as board, contextlib.ExitStack() as stack:
+        settings = BoardSettings(driver="board", port=board.port)
+        instrument, relay = (
+            stack.enter_context(contextlib.closing(d(settings))) for d in (BoardInstrument, BoardRelay)
+        )
+
+        def time_to_control():
+            began, floated = board.time, False
+            while board.time < began + BOOT_TIME_AFTER_A_BYTE + 1:
+                relay.write(Output(safe=False, duty=0.8, damping=40.0), board.time)
+                instrument.read(board.advance(0.01))
+                duty = board.pwm().duty
+                floated |= duty is None
+                if floated and duty == pytest.approx(0.8, abs=1e-3):
+                    break
+            return board.time - began
+
+        assert time_to_control() == pytest.approx(BOOT_TIME + 0.03, abs=0.03)
+        # Heartbeats go out until the silence is noticed, and make the bootloader wait for more.
+        for cause in (board.reset, board.hang):
+            cause()
+            assert 2 * BOOT_TIME < time_to_control() < BOOT_TIME_AFTER_A_BYTE
+        assert instrument.statistics()["resets"] == 2

@@ -1,6 +1,8 @@
 // Runs the firmware on a simulated Mega 2560, for test/simavr_support.py.
 //
-//   harness FIRMWARE.elf SERIAL_FD paced|stepped
+//   harness FIRMWARE.elf SERIAL_FD paced|stepped [BOOTLOADER.bin]
+//
+// With a bootloader it is a stock board: each reset starts there, and opening the port, a pty, is a reset.
 //
 // Each line of standard input is a request, answered by one line that starts with the time. Times are in seconds on
 // the simulated clock, from the harness's start. It ends when its input does.
@@ -50,6 +52,7 @@ static avr_t *avr;
 static avr_uart_t *uart;
 static void (*reset_core)(avr_t *);
 static int serial;
+static bool stock, port_open;
 static double booted;
 static struct input inputs[INPUTS];
 static struct pin pins[] = {{.number = 5, .bit = 3}, {.number = 2, .bit = 4}};
@@ -115,10 +118,17 @@ static avr_io_t *peripheral(uint32_t irq_ioctl) {
 }
 
 static void run_until(avr_cycle_count_t end) {
+  if (stock) {
+    // This end of a pty shows a hang-up for as long as no process has the other open.
+    const bool was_open = port_open;
+    port_open = poll(&(struct pollfd){.fd = serial}, 1, 0) == 0;
+    if (port_open && !was_open) avr_reset(avr);
+  }
   // The UART takes bytes from its queue at the baud rate; the rest wait in the pty.
   uint8_t incoming[uart_fifo_fifo_size];
   const ssize_t count = read(serial, incoming, uart_fifo_get_write_size(&uart->input));
   for (ssize_t index = 0; index < count; ++index) avr_raise_irq(uart->io.irq + UART_IRQ_INPUT, incoming[index]);
+  uart->flags = 0;  // neither echo to the console nor sleep when polled
   // Pin 2 doubles as INT4, which simavr would poll on every cycle that it is low. A reset undoes this.
   avr_extint_set_strict_lvl_trig(avr, 4, 0);
   while (avr->cycle < end) {
@@ -126,7 +136,7 @@ static void run_until(avr_cycle_count_t end) {
     if (state == cpu_Done || state == cpu_Crashed) fail("the firmware crashed");
   }
   // What nobody reads is lost, as on a wire.
-  if (outgoing_size) (void)!write(serial, outgoing, outgoing_size);
+  if (outgoing_size && (port_open || !stock)) (void)!write(serial, outgoing, outgoing_size);
   outgoing_size = 0;
 }
 
@@ -189,7 +199,6 @@ static void build_board(const char *path) {
   avr->reset = on_reset;
 
   uart = (avr_uart_t *)peripheral(AVR_IOCTL_UART_GETIRQ('0'));
-  uart->flags = 0;  // neither echo to the console nor sleep when polled
   avr_irq_register_notify(uart->io.irq + UART_IRQ_OUTPUT, on_transmit, NULL);
   avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_OUT_TRIGGER), on_conversion, NULL);
   avr_timer_t *pwm_timer = (avr_timer_t *)peripheral(AVR_IOCTL_TIMER_GETIRQ('3'));
@@ -199,8 +208,18 @@ static void build_board(const char *path) {
   }
 }
 
+static void burn_bootloader(const char *path) {
+  enum { BOOT_SECTION = 0x3E000 };  // as a Mega's fuses set it
+  FILE *file = fopen(path, "rb");
+  if (!file || !fread(avr->flash + BOOT_SECTION, 1, avr->flashend + 1 - BOOT_SECTION, file)) fail("no bootloader");
+  fclose(file);
+  avr->codeend = avr->flashend;
+  avr->pc = avr->reset_pc = BOOT_SECTION;
+  stock = true;
+}
+
 int main(int count, char **arguments) {
-  if (count != 4) fail("usage: harness FIRMWARE.elf SERIAL_FD paced|stepped");
+  if (count != 4 && count != 5) fail("usage: harness FIRMWARE.elf SERIAL_FD paced|stepped [BOOTLOADER.bin]");
   serial = atoi(arguments[2]);
   fcntl(serial, F_SETFL, O_NONBLOCK);
   const bool paced = !strcmp(arguments[3], "paced");
@@ -210,6 +229,7 @@ int main(int count, char **arguments) {
   setvbuf(stdin, NULL, _IONBF, 0);
   srand48(1);
   build_board(arguments[1]);
+  if (count == 5) burn_bootloader(arguments[4]);
 
   const double start = wall_time();
   for (;;) {

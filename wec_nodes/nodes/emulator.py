@@ -59,9 +59,11 @@ class Emulator(RigNode):
             if changed or self._sample % self.scenario.timing.block == 0:
                 self._tell()
             self._sample += 1
+        self._board.deliver(time.monotonic())
 
     def _tell(self) -> None:
-        self.announce(self.this_tick(), ["relay_safe" if self._board.safe else "", *sorted(self._injected)])
+        states = ["relay_safe" if self._board.safe else "", "bootloader" if self._board.in_bootloader else ""]
+        self.announce(self.this_tick(), [*states, *sorted(self._injected)])
 
     def _move(self, origin: float) -> None:
         """Step the plant by one sample, and publish the truth once a tick. `origin` is time zero of the run."""

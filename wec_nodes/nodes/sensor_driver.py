@@ -1,19 +1,21 @@
 """Reads a rig's instruments, and publishes their calibrated samples once a tick."""
 
+import logging
 import time
 
 from wec_nodes.core.registry import find_method
 from wec_nodes.core.signals import Tick
 from wec_nodes.nodes.rig_node import RigNode
 from wec_nodes.rig.drivers.base import Instrument
-from wec_nodes.rig.listening import no_readings
+from wec_nodes.rig.listening import FIRST_WORD, no_readings, waiting_note
 from wec_nodes.rig.sampler import Sampler
 
+_log = logging.getLogger(__name__)
 _POLL = 0.002  # s
-_PATIENCE = 0.3
-"""The share of a tick after which a block goes out without the samples that have not come."""
-_FIRST_WORD = 10.0
-"""s in which each instrument must be heard. An Arduino spends one or two in its bootloader."""
+_PATIENCE = (0.3, 0.6)
+"""The least and the most of a tick after which a block goes out without the samples that have not come."""
+_SLOWEST_LINK = 0.025
+"""s. The sample that completes a block is taken up to 5 ms after it, and an FTDI adapter may hold that for 16 ms."""
 _MOST_CAUGHT_UP = 20  # ticks
 
 
@@ -30,16 +32,26 @@ class SensorDriver(RigNode):
         self._sampler = Sampler(rig, self._instruments, self.device, scenario.timing, ages, scenario.gauge.channels)
         self._next = self.this_tick().number + 1
         self._incomplete = 0
+        least, most = (share * scenario.timing.period for share in _PATIENCE)
+        self._patience = min(max(_SLOWEST_LINK, least), most)
         self._started_at = time.monotonic()
+        self._told_of_waiting = False
         self.listen("actuation", lambda actuation: self._sampler.note_actuation(time.monotonic(), actuation.duty))
         self.when_all_are_ready(lambda: self.start_ticks() if self.origin is None else None)
         self.wall_timer(_POLL, self._poll)
 
     def awaited(self) -> str:
         now, unheard = time.monotonic(), self._sampler.unheard()
-        if unheard and self.origin is None and now - self._started_at > _FIRST_WORD and "emulator" not in self.peers:
-            raise no_readings(self._instruments[unheard[0]], f"'{unheard[0]}'", now)
-        return f"readings from {', '.join(unheard)}" if unheard else ""
+        if not unheard:
+            return ""
+        name = f"'{unheard[0]}'"
+        if self.origin is None and "emulator" not in self.peers:
+            if now - self._started_at > FIRST_WORD:
+                raise no_readings(self._instruments[unheard[0]], name, now)
+            if not self._told_of_waiting:
+                _log.warning(waiting_note(name))
+                self._told_of_waiting = True
+        return f"readings from {', '.join(unheard)}"
 
     def _poll(self) -> None:
         """Read the instruments, and publish each tick that has ended and whose samples are in or overdue."""
@@ -51,7 +63,7 @@ class SensorDriver(RigNode):
         self._next = max(self._next, int((now - self.origin) / period) - _MOST_CAUGHT_UP)
         while now >= (end := self.origin + self._next * period):
             if not self._sampler.reaches(end):
-                if now < end + _PATIENCE * period:
+                if now < end + self._patience:
                     break
                 self._incomplete += 1
             self._publish(Tick(0, self._next, self.stamp_of(end)), end, now)

@@ -1,12 +1,24 @@
 """Listens to one instrument for a while, outside any graph."""
 
+import logging
 import time
 
 from wec_nodes.core.errors import InputError
 from wec_nodes.rig.drivers.base import Instrument, Reading
+from wec_nodes.rig.protocol import BOOT_TIME, BOOT_TIME_AFTER_A_BYTE
 
-_FIRST_WORD = 5.0
-"""s. An Arduino spends one or two in its bootloader when its port is opened."""
+_log = logging.getLogger(__name__)
+FIRST_WORD = BOOT_TIME_AFTER_A_BYTE + 3.0
+"""s in which an instrument must be heard: longer than an Arduino stays in its bootloader."""
+_USUAL_WAIT = BOOT_TIME + 0.7
+
+
+def waiting_note(name: str) -> str:
+    """What the user is told while an instrument has yet to speak."""
+    return (
+        f"waiting for readings from {name}; after a reset, as on opening its port, an Arduino stays in its bootloader "
+        f"for {BOOT_TIME:.0f} s, or up to {BOOT_TIME_AFTER_A_BYTE:.0f} s after the last byte that it was sent"
+    )
 
 
 def no_readings(instrument: Instrument, name: str, now: float) -> InputError:
@@ -23,10 +35,16 @@ def listen(instrument: Instrument, name: str, seconds: float) -> list[Reading]:
         instrument.read(time.monotonic())
         time.sleep(0.002)
     readings: list[Reading] = []
+    heard, told = began, False
     while not readings or readings[-1].time - readings[0].time < seconds:
         now = time.monotonic()
-        readings += instrument.read(now)
-        if now - (readings[-1].time if readings else began) > _FIRST_WORD:
+        if fresh := instrument.read(now):
+            readings += fresh
+            heard = now
+        elif now - heard > FIRST_WORD or "protocol_mismatch" in instrument.conditions(now):
             raise no_readings(instrument, name, now)
+        elif now - heard > _USUAL_WAIT + 3 * instrument.interval and not told:
+            _log.warning(waiting_note(name))
+            told = True
         time.sleep(0.002)
     return readings

@@ -12,6 +12,10 @@ REFERENCE = 5.0
 """V at the top of the board's input range."""
 WATCHDOG = 0.2
 """s without a new command after which the board takes the safe state."""
+BOOT_TIME = 0.83
+"""s from a reset until a Mega 2560's stock bootloader starts the firmware, if it is sent nothing."""
+BOOT_TIME_AFTER_A_BYTE = 9.0
+"""s from the last byte that it was sent, at most. Debian's build of it takes 5 s in simavr."""
 
 _DELIMITER = b"\x00"
 # Between delimiters, in every version. It bounds the parser's memory.

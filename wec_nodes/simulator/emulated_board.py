@@ -1,72 +1,37 @@
-"""A twin of the firmware behind a pty, so that the real drivers run with no hardware."""
+"""A twin of a stock Mega 2560 with the firmware, behind a pty, so that the real drivers run with no hardware."""
 
-import contextlib
 import math
-import os
 import random
-import termios
-import tty
 from collections.abc import Sequence
 from pathlib import Path
 
-from wec_nodes.core.errors import InputError
-from wec_nodes.rig.protocol import WATCHDOG, Command, FrameParser, Sample, encode
+from wec_nodes.rig.protocol import (
+    BOOT_TIME,
+    BOOT_TIME_AFTER_A_BYTE,
+    REFERENCE,
+    SAMPLE_RATE,
+    WATCHDOG,
+    Command,
+    FrameParser,
+    Sample,
+    encode,
+)
+from wec_nodes.simulator.emulated_cable import BURST_INTERVAL, SLOW_BURST_INTERVAL, EmulatedCable
 
-FAULTS = ("unplugged", "corrupt", "reset", "clock_jump", "frozen", "saturated")
+FAULTS = ("unplugged", "corrupt", "reset", "clock_jump", "frozen", "saturated", "slow_adapter")
 DRIFT = 200e-6
 """The fraction by which the board's clock runs fast."""
 CORRUPTION = 0.01
 """The fraction of bytes that `corrupt` damages."""
-BOOT_TIME = 0.5
-"""s that a reset spends in the bootloader."""
+CODE = REFERENCE / 1023
+"""V. The firmware averages 16 conversions, but on a quiet input all of them give the same 10-bit code."""
 CLOCK_JUMP = 100.0
 """s by which `clock_jump` advances the board's time."""
 FAULTY_INPUT = 1
 """The input that `frozen` and `saturated` act on."""
 SAFE_DUTY = 1.0
-
-
-class _Cable:
-    """A pty, and the symlink by which the drivers find it."""
-
-    def __init__(self, link: Path) -> None:
-        if link.exists() and not link.is_symlink():
-            raise InputError(f"{link}: is in the way of the emulated board's port; move it")
-        self._link = link
-        # The host's end is held open too, so that it stays raw between one driver and the next.
-        self._board_end, self._host_end = os.openpty()
-        try:
-            tty.setraw(self._host_end)
-            os.set_blocking(self._board_end, False)
-            link.unlink(missing_ok=True)
-            link.symlink_to(os.ttyname(self._host_end))
-        except OSError as error:
-            self._close_ends()
-            raise InputError(f"{link}: cannot be the emulated board's port: {error.strerror}") from None
-
-    def receive(self) -> bytes:
-        data = b""
-        with contextlib.suppress(BlockingIOError):
-            while chunk := os.read(self._board_end, 4096):
-                data += chunk
-        return data
-
-    def send(self, data: bytes) -> None:
-        with contextlib.suppress(BlockingIOError):
-            if os.write(self._board_end, data) == len(data):
-                return
-        # Nobody has read for seconds. The old bytes go, so that the pty never stands full of them.
-        termios.tcflush(self._host_end, termios.TCIFLUSH)
-        with contextlib.suppress(BlockingIOError):
-            os.write(self._board_end, data)
-
-    def close(self) -> None:
-        self._link.unlink(missing_ok=True)
-        self._close_ends()
-
-    def _close_ends(self) -> None:
-        os.close(self._board_end)
-        os.close(self._host_end)
+FLOATING_DUTY = 1.0
+"""While the bootloader leaves the pins floating. The emulated rig has the fail-safe wiring of docs/wiring.md."""
 
 
 class EmulatedBoard:
@@ -75,9 +40,10 @@ class EmulatedBoard:
     def __init__(self, link: Path, seed: int) -> None:
         self._link = link
         self._random = random.Random(seed)
-        self._cable: _Cable | None = _Cable(link)
+        self._cable: EmulatedCable | None = EmulatedCable(link)
         self._faults: set[str] = set()
         self._last_input = 0.0
+        self.in_bootloader = False
         self._boot(None)
 
     def _boot(self, at: float | None) -> None:
@@ -99,14 +65,19 @@ class EmulatedBoard:
 
     def step(self, now: float, volts: Sequence[float]) -> float:
         """One sampling period, with these voltages on the four inputs. Returns the duty in force."""
-        if "reset" in self._faults:
-            self._faults.remove("reset")
+        opened = self._cable is not None and self._cable.was_opened()
+        if opened or "reset" in self._faults:
+            self._faults.discard("reset")
             self._boot(now + BOOT_TIME)
         if self._booted is None:
             self._booted = now
+        self.deliver(now)
         received = self._through_noise(self._cable.receive()) if self._cable else b""
-        if now < self._booted:
-            return SAFE_DUTY
+        self.in_bootloader = now < self._booted
+        if self.in_bootloader:
+            if received:
+                self._booted = now + BOOT_TIME_AFTER_A_BYTE
+            return FLOATING_DUTY
         if "clock_jump" in self._faults:
             self._faults.remove("clock_jump")
             self._leap += CLOCK_JUMP
@@ -124,8 +95,15 @@ class EmulatedBoard:
         )
         self._sequence += 1
         if self._cable:
-            self._cable.send(self._through_noise(encode(sample)))
+            bursts = SLOW_BURST_INTERVAL if "slow_adapter" in self._faults else BURST_INTERVAL
+            # A sample's time is the middle of its sampling, and it is sent at the end.
+            self._cable.send(self._through_noise(encode(sample)), now + 0.5 / SAMPLE_RATE, bursts)
         return duty
+
+    def deliver(self, now: float) -> None:
+        """Let through what has reached the host by now. Each step does; calls between them make it more punctual."""
+        if self._cable:
+            self._cable.deliver(now)
 
     def set_fault(self, name: str, active: bool) -> None:
         """`reset` and `clock_jump` happen once, at the next step; the others last until they are cleared."""
@@ -135,7 +113,7 @@ class EmulatedBoard:
             if active:
                 self.close()
             elif self._cable is None:
-                self._cable = _Cable(self._link)
+                self._cable = EmulatedCable(self._link)
         elif active:
             self._faults.add(name)
         elif name not in ("reset", "clock_jump"):
@@ -158,11 +136,11 @@ class EmulatedBoard:
             self._duty, self._timed_out = None, True
 
     def _measure(self, volts: Sequence[float]) -> tuple[float, float, float, float]:
-        # A converter always gives a number. `encode` clips it at the rails.
-        inputs = [0.0 if math.isnan(value) else float(value) for value in volts]
+        # A converter always gives a number.
+        inputs = [0.0 if math.isnan(value) else CODE * round(min(max(value, 0.0), REFERENCE) / CODE) for value in volts]
         if "frozen" not in self._faults:
             self._last_input = inputs[FAULTY_INPUT]
-        inputs[FAULTY_INPUT] = math.inf if "saturated" in self._faults else self._last_input
+        inputs[FAULTY_INPUT] = REFERENCE if "saturated" in self._faults else self._last_input
         gauge, position, force, load = inputs
         return gauge, position, force, load
 

@@ -1,22 +1,22 @@
 """The drivers of the board that runs the firmware: one for its inputs and one for its relay, which may share a port."""
 
 import math
+import time
 
 from pydantic import Field
 
 from wec_nodes.rig.drivers.base import Actuator, DriverSettings, Instrument, Output, Reading
 from wec_nodes.rig.drivers.board_clock import MAX_DRIFT, BoardClock, Stamp
+from wec_nodes.rig.drivers.board_receiver import SETTLING, SILENCE, BoardReceiver
 from wec_nodes.rig.drivers.link import Link
-from wec_nodes.rig.protocol import BAUD, REFERENCE, SAMPLE_RATE, Command, FrameParser, Sample, encode
+from wec_nodes.rig.protocol import BAUD, REFERENCE, SAMPLE_RATE, WATCHDOG, Command, Sample, encode
 
-SILENCE = 0.1
-"""s without a good frame that make a link silent."""
 LOSS_HOLD = 1.0
 """s for which a lost frame is a condition."""
 EVENT_HOLD = 0.5
 """s for which a reset or a jump of the clock is one."""
 PARTING_COMMANDS = 3
-"""How often the safe state is sent on closing, since no heartbeat follows to make up for a damaged frame."""
+"""How often the safe state is sent before falling silent, since no heartbeat follows to make up for a damaged frame."""
 
 _SEQUENCES = 2**16
 
@@ -38,7 +38,7 @@ class BoardInstrument(Instrument):
     def __init__(self, settings: BoardSettings) -> None:
         self._link = Link(settings.port, settings.baud)
         self._connection = 0
-        self._parser = FrameParser()
+        self._receiver = BoardReceiver(self._link)
         self._clock = BoardClock()
         self._held: list[Sample] = []
         self._previous: Sample | None = None
@@ -77,13 +77,13 @@ class BoardInstrument(Instrument):
             "board_reset": now - self._last_reset < EVENT_HOLD,
             "board_clock_jump": now - self._last_jump < EVENT_HOLD,
             "board_watchdog": connected and self._previous is not None and self._previous.timed_out,
-            "protocol_mismatch": connected and self._parser.other_version is not None,
+            "protocol_mismatch": connected and self._receiver.parser.other_version is not None,
         }
         return tuple(name for name, active in present.items() if active)
 
     def statistics(self) -> dict[str, float]:
         values = self._counts | {
-            "bad_frames": self._parser.bad_frames,
+            "bad_frames": self._receiver.parser.bad_frames,
             "reconnections": self._link.reconnections,
             "drift_ppm": self._clock.drift * 1e6,
         }
@@ -93,12 +93,11 @@ class BoardInstrument(Instrument):
         self._link.close()
 
     def _receive(self, now: float) -> list[Sample]:
-        samples = [frame for frame in self._parser.feed(self._link.read(now)) if isinstance(frame, Sample)]
-        if samples or self._held or self._connection != self._link.connections:
-            self._connection, self._heard = self._link.connections, now
-        if samples:
-            # The right firmware has been flashed since.
-            self._parser.other_version = None
+        samples = self._receiver.receive(now)
+        if self._connection != self._link.connections:
+            self._connection, self._heard = self._link.connections, now + SETTLING
+        elif samples or self._held:
+            self._heard = now
         return samples
 
     def _account(self, sample: Sample, stamp: Stamp, now: float) -> None:
@@ -130,23 +129,36 @@ def _booted_within(sample: Sample, seconds: float) -> bool:
 
 
 class BoardRelay(Actuator):
-    """The relay. Every write is also the heartbeat, so the board goes safe when the writes stop."""
+    """The relay. Every write is also the heartbeat, so the board goes safe when the writes stop.
+
+    A board that is not speaking may be in its bootloader, which any byte keeps from starting the firmware. So it is
+    sent nothing, except that a duty which it may still be holding is called off.
+    """
 
     settings_type = BoardSettings
 
     def __init__(self, settings: BoardSettings) -> None:
-        self._link = Link(settings.port, settings.baud, write_only=True)
+        self._link = Link(settings.port, settings.baud, writer=True)
+        self._receiver = BoardReceiver(self._link)
+        self._speaking = False
         self._sent = 0
         self._unsent = 0
-        self._written = -math.inf
+        self._duty_sent = -math.inf
+        self._duty_connection = 0
+        self._called_off = 0
+        """Commands for the safe state since the last duty."""
+        self._clock_offset = 0.0
+        """From the monotonic clock to the caller's `now`, which `close` is not given."""
 
     def write(self, output: Output, now: float) -> None:
-        self._written = now
+        self._clock_offset = now - time.monotonic()
         # NaN fails the comparison too.
-        self._send(output.duty if not output.safe and 0 <= output.duty <= 1 else None)
+        self._send(output.duty if not output.safe and 0 <= output.duty <= 1 else None, now)
 
     def conditions(self, now: float) -> tuple[str, ...]:
-        return () if self._link.connected else ("link_lost",)
+        if not self._link.connected:
+            return ("link_lost",)
+        return () if self._speaking else ("waiting_for_board",)
 
     def statistics(self) -> dict[str, float]:
         counts = {"commands": self._sent, "unsent_commands": self._unsent, "reconnections": self._link.reconnections}
@@ -154,12 +166,24 @@ class BoardRelay(Actuator):
 
     def close(self) -> None:
         """Ask for the safe state several times over, in case a frame is lost."""
-        for _ in range(PARTING_COMMANDS):
-            self._send(None)
+        for _ in range(PARTING_COMMANDS if self._link.connected else 0):
+            self._send(None, time.monotonic() + self._clock_offset)
         self._link.close()
 
-    def _send(self, duty: float | None) -> None:
-        if self._link.write(encode(Command(self._sent % _SEQUENCES, duty)), self._written):
-            self._sent += 1
-        else:
+    def _send(self, duty: float | None, now: float) -> None:
+        self._receiver.receive(now)  # which reads only while no instrument has the port
+        self._speaking = self._receiver.is_speaking(now)
+        allowed = self._speaking or (duty is None and self._may_hold_a_duty(now))
+        if not (allowed and self._link.write(encode(Command(self._sent % _SEQUENCES, duty)), now)):
             self._unsent += 1
+            return
+        self._sent += 1
+        if duty is None:
+            self._called_off += 1
+        else:
+            self._duty_sent, self._duty_connection, self._called_off = now, self._link.connections, 0
+
+    def _may_hold_a_duty(self, now: float) -> bool:
+        """The silence may be the reader's, and the safe state should then not wait for the board's watchdog."""
+        unbroken = self._link.connected and self._link.connections == self._duty_connection
+        return unbroken and now - self._duty_sent < WATCHDOG and self._called_off < PARTING_COMMANDS

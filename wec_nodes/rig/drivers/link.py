@@ -1,10 +1,15 @@
-"""A serial port that never blocks, and that comes back by itself when its cable does."""
+"""A serial port that never blocks, and that comes back by itself when its cable does.
+
+"The port" in docs/protocol.md says what pyserial and Linux do that this has to allow for.
+"""
 
 import contextlib
 import math
 import os
 import stat
+import struct
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import serial
@@ -15,12 +20,15 @@ RETRY_INTERVAL = 0.1
 """s between attempts to open a lost port."""
 READ_LIMIT = 65536
 """Bytes in one read, which bounds the time that a backlog can take from one call."""
-QUEUE_LIMIT = 32
-"""Bytes that may wait to be sent. More than a few commands means that the port has stalled."""
+STALL = 0.1
+"""s for which the output must stay backed up before it is thrown away."""
+
+_NOTE = struct.Struct("d")
 
 if sys.platform == "win32":  # no graph runs there, but `wec calibrate` reads ports
     _PORT_ERRORS = (OSError,)
 else:
+    import fcntl
     import termios
 
     # SerialException is an OSError, but pyserial lets the errors of termios through as they are.
@@ -54,17 +62,36 @@ class _InputSparingSerial(serial.Serial):
         """pyserial calls this on opening, which would discard what another process has yet to read."""
 
 
-class Link:
-    """One direction of a serial port. Another process may have the other, so the port is never locked."""
+@contextlib.contextmanager
+def _unless_taken(port: serial.Serial) -> Iterator[bool]:
+    """Holds the lock that pyserial takes for `exclusive`, and gives False if another has it."""
+    try:
+        fcntl.flock(port.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        yield False
+        return
+    try:
+        yield True
+    finally:
+        fcntl.flock(port.fileno(), fcntl.LOCK_UN)
 
-    def __init__(self, port: str, baud: int, *, write_only: bool = False) -> None:
+
+class Link:
+    """One process's hold on a serial port, which a reader and a writer may share.
+
+    Two readers would each get half of the bytes, so the reader holds an advisory lock. A `writer` opens without it.
+    """
+
+    def __init__(self, port: str, baud: int, *, writer: bool = False) -> None:
         self.connections = 0
         """How often the port has been opened."""
         self._port = port
         self._baud = baud
-        self._serial_type = _InputSparingSerial if write_only else serial.Serial
+        self._writer = writer
         self._serial: serial.Serial | None = None
         self._next_attempt = -math.inf
+        self._backed_up_since = math.inf
+        self._stalled = False
         self._open()
 
     @property
@@ -77,15 +104,16 @@ class Link:
         return max(self.connections - 1, 0)
 
     def read(self, now: float) -> bytes:
-        """What has come. The bytes of one call are all from one connection."""
+        """What has come; the bytes of one call are all from one connection. A writer gets none if there is a reader."""
         port = self._connect(now)
         if port is None:
             return b""
         data = b""
         try:
-            # The kernel hands over 4 kB at a time.
-            while len(data) < READ_LIMIT and (chunk := port.read(READ_LIMIT - len(data))):
-                data += chunk
+            with _unless_taken(port) if self._writer else contextlib.nullcontext(True) as ours:
+                # The kernel hands over 4 kB at a time.
+                while ours and len(data) < READ_LIMIT and (chunk := port.read(READ_LIMIT - len(data))):
+                    data += chunk
         except _PORT_ERRORS:
             self._release()
         return data
@@ -95,17 +123,43 @@ class Link:
         port = self._connect(now)
         if port is None:
             return False
+        whole = False
         try:
-            if port.out_waiting > QUEUE_LIMIT:
+            # Only time tells a stall: cdc-acm counts one frame on its way as a full buffer, and a flush cancels it.
+            backed_up = port.out_waiting > 0
+            if backed_up and now - self._backed_up_since > STALL:
                 port.reset_output_buffer()
+                self._backed_up_since, self._stalled = math.inf, True
             # pyserial's own write spins on a full port, even with a timeout of zero.
             with contextlib.suppress(BlockingIOError):
-                if os.write(port.fileno(), data) == len(data):
-                    return True
-            port.reset_output_buffer()
+                whole = os.write(port.fileno(), data) == len(data)
         except _PORT_ERRORS:
             self._release()
-        return False
+            return False
+        if backed_up:
+            self._backed_up_since = min(self._backed_up_since, now)
+        else:
+            self._backed_up_since, self._stalled = math.inf, False
+        return whole
+
+    def leave_note(self, number: float) -> None:
+        """Leave a number for the other process on this port.
+
+        It is kept as the terminal's window size: eight bytes that mean nothing to a serial line, that Linux replaces
+        in one step, and that go with the device. So there is no file or socket to name, protect or clear away.
+        """
+        if self._serial is not None and sys.platform != "win32":
+            with contextlib.suppress(*_PORT_ERRORS):  # the next read finds what is wrong
+                fcntl.ioctl(self._serial.fileno(), termios.TIOCSWINSZ, _NOTE.pack(number))
+
+    def note(self) -> float:
+        """The number last left by any process; NaN if there is none, or the port is lost."""
+        try:
+            size = self._serial and fcntl.ioctl(self._serial.fileno(), termios.TIOCGWINSZ, bytes(_NOTE.size))
+        except _PORT_ERRORS:
+            self._release()
+            return math.nan
+        return float(*_NOTE.unpack(size)) if size and any(size) else math.nan
 
     def close(self) -> None:
         """For good: the port is not opened again."""
@@ -121,7 +175,10 @@ class Link:
     def _open(self) -> None:
         try:
             # DTR is left to pyserial, whose `open` forgives a pty for having none.
-            self._serial = self._serial_type(self._port, self._baud, timeout=0)
+            if self._writer:
+                self._serial = _InputSparingSerial(self._port, self._baud, timeout=0)
+            else:
+                self._serial = serial.Serial(self._port, self._baud, timeout=0, exclusive=True)
             if sys.platform != "win32":
                 # Without HUPCL, DTR stays up after the last close, so a node that restarts does not reset the board.
                 attributes = termios.tcgetattr(self._serial.fileno())
@@ -133,7 +190,12 @@ class Link:
             self.connections += 1
 
     def _release(self) -> None:
+        """At once when the port is lost: while it is held, a board that is plugged in again gets another name."""
         port, self._serial = self._serial, None
         if port is not None:
+            if self._stalled:  # Linux would hold up the close for 30 s, for the output to drain
+                with contextlib.suppress(*_PORT_ERRORS):
+                    port.reset_output_buffer()
             with contextlib.suppress(*_PORT_ERRORS):
                 port.close()
+        self._backed_up_since, self._stalled = math.inf, False
