@@ -1,5 +1,7 @@
 """The fault table of docs/safety.md, on the emulated rig. `pytest -s` prints the reaction times."""
 
+import csv
+import math
 import signal
 import subprocess
 import sys
@@ -24,6 +26,16 @@ def rig(tmp_path_factory):
 
 class TestOneRun:
     """Fault after fault on one run, which must survive them all and then replay exactly."""
+
+    def test_control_begins_soon_after_the_bootloader_and_ten_bits_trip_nothing(self, rig):
+        commands = rig.peer.collect("command")
+        rig.peer.wait(lambda: commands and commands[-1].tick > 100, "five seconds")
+        rig.in_control()
+        with (rig.folder / "events.csv").open() as file:
+            events = [(row["name"], row["active"], float(row["time"])) for row in csv.DictReader(file)]
+        assert ("bootloader", "0", 0) in events
+        assert next(time for *event, time in events if event == ["relay_safe", "0"]) < 5
+        assert not {"sensor_stuck", "board_reset"} & {name for name, *_ in events}
 
     @pytest.mark.parametrize("how", [signal.SIGSTOP, signal.SIGKILL], ids=["SIGSTOP", "SIGKILL"])
     @pytest.mark.parametrize(
@@ -74,6 +86,13 @@ class TestOneRun:
         rig.in_control()  # a jump before the first sample is no jump
         rig.event("board_clock_jump", since=rig.inject("clock_jump"))
         rig.in_control()
+
+    def test_a_slow_adapter_leaves_the_blocks_whole(self, rig):
+        rig.inject("slow_adapter")
+        motion = rig.peer.collect("motion")
+        rig.peer.wait(lambda: len(motion) > 40, "blocks")
+        rig.inject("slow_adapter", active=False)
+        assert sum(any(map(math.isnan, block.values)) for block in motion) <= 2
 
     def test_corrupted_bytes_are_counted_and_ridden_out(self, rig):
         began = rig.inject("corrupt")

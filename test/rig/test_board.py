@@ -244,8 +244,10 @@ def test_a_board_that_has_not_spoken_is_sent_nothing_even_on_closing(wire):
     assert wire.receive() == b""
 
 
-def test_a_slow_adapter_costs_no_sample_and_no_heartbeat(bench):
+def test_a_slow_adapter_costs_no_sample_and_no_heartbeat(tmp_path, closing):
+    bench = closing(Bench(tmp_path / "port"))
     bench.board.set_fault("slow_adapter", True)
+    bench.run(2)
     unsent, readings = bench.relay.statistics()["unsent_commands"], bench.run(5)
     assert (bench.seen, bench.relay.statistics()["unsent_commands"]) == (set(), unsent)
     assert np.diff([reading.time for reading in readings]) == pytest.approx(INTERVAL, abs=0.002)
