@@ -89,7 +89,7 @@ def test_released_results_and_their_bag_load_alike():
 
 
 @pytest.mark.slow
-def test_an_interrupt_is_raised_once_the_results_so_far_are_saved(monkeypatch, caplog):
+def test_an_interrupt_is_raised_once_the_results_so_far_are_saved(monkeypatch, caplog, request):
     add = ResultWriter.add
 
     def interrupting(writer, record, now):
@@ -98,6 +98,8 @@ def test_an_interrupt_is_raised_once_the_results_so_far_are_saved(monkeypatch, c
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(ResultWriter, "add", interrupting)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     with pytest.raises(KeyboardInterrupt):
         wec_nodes.simulate("berkeley", BRIEF, "kept")
     caplog.clear()

@@ -42,6 +42,8 @@ _FIGURES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Mean electrical power", "mean_electrical_power", _in("W")),
     ("With best passive damping", "best_passive_power", _in("W")),
     ("Ratio", "ratio_to_best_passive", "{:.3f}".format),
+    ("Its standard uncertainty", "ratio_uncertainty", "{:.2g}".format),
+    ("Why there is no ratio", "ratio_withheld", str),
     ("Mean mechanical power", "mean_mechanical_power", _in("W")),
     ("Largest stroke", "max_stroke", _in("m")),
     ("Largest PTO force", "max_pto_force", _in("N")),
@@ -82,7 +84,7 @@ def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | Non
     page = Page(f"wec_nodes: {', '.join(run.name for run in runs)}")
     if incomplete := [[run.name, run.summary["incomplete_reason"]] for run in runs if not run.summary["complete"]]:
         page.table("Incomplete results", [["Run", "Why"], *incomplete])
-    figures = [figure for figure in _FIGURES if any(figure[1] in run.summary for run in runs)]
+    figures = [figure for figure in _FIGURES if any(run.summary.get(figure[1]) is not None for run in runs)]
     rows = [[title, *(_cell(run.summary.get(key), show) for run in runs)] for title, key, show in figures]
     page.table("Summary", [["", *(run.name for run in runs)], *rows])
     drawn = [run for run in runs if run.detail and run.ticks]

@@ -7,10 +7,20 @@ from wec_nodes.core.signals import TickRecord
 from wec_nodes.core.timing import Timing
 from wec_nodes.device.device import Device
 
+MEASURED_GAUGE = "measured_gauge"
+
 
 def each(names: tuple[str, ...], *quantities: str) -> list[str]:
     """The column `quantity_name` of each quantity, for each named degree of freedom or PTO."""
     return [f"{quantity}_{name}" for quantity in quantities for name in names]
+
+
+def readings_of(device: Device) -> dict[str, str]:
+    """The columns that hold what the control nodes were given of the motion, and each one's channel."""
+    ptos = device.ptos
+    measured = each(device.dofs, "position") + each(ptos.names, "pto_force")
+    applied = each(ptos.names, "pto_damping", *["drive_force"] * bool(ptos.driven.any()))
+    return {f"measured_{name}": name for name in measured} | {f"applied_{name}": name for name in applied}
 
 
 class SampleColumns:
@@ -21,13 +31,21 @@ class SampleColumns:
         self.names = ["time", *["elevation"] * has_truth, "gauge", "electrical_power"]
         self.names += each(device.dofs, *["excitation"] * has_truth, "excitation_estimate", "position", "velocity")
         self.names += each(device.ptos.names, "pto_force", "pto_damping")
+        self._readings = readings_of(device)
+        self.names += [MEASURED_GAUGE, *self._readings]
 
     def rows(self, record: TickRecord) -> Array | None:
         """Samples of the tick x `names`, or None where the tick lacks what they are made from."""
         block = self._timing.block
         times = (record.tick.number * block + np.arange(1 - block, 1)) / self._timing.sample_rate
         columns = self._true(record) if self._has_truth else self._measured(record)
-        return np.column_stack([times, *columns]) if columns else None
+        return np.column_stack([times, *columns, *self._as_read(record)]) if columns else None
+
+    def _as_read(self, record: TickRecord) -> list[Array]:
+        unknown, motion = self._unknown()[:, 0], record.motion
+        read = dict(zip(motion.channels, motion.values.T, strict=True)) if motion else {}
+        gauge = record.waves.values[:, 0] if record.waves else unknown
+        return [gauge, *(read.get(channel, unknown) for channel in self._readings.values())]
 
     def _unknown(self) -> Array:
         return np.full((self._timing.block, len(self._device.dofs)), np.nan)

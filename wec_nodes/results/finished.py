@@ -151,6 +151,8 @@ def headline(summary: dict[str, Any]) -> str:
     if summary["ratio_to_best_passive"] is not None:
         passive = with_prefix(summary["best_passive_power"], "W")
         lines[0] += f": {summary['ratio_to_best_passive']:.3f} times the {passive} of best passive damping"
+    if summary.get("ratio_withheld"):
+        lines.append(f"No ratio to best passive damping: {summary['ratio_withheld']}")
     for title, key in (("Fallback to passive damping", "fallback_reasons"), ("Guard in the safe state", "guard_steps")):
         if summary[key]:
             counts = ", ".join(f"{name} {count}" for name, count in summary[key].items())

@@ -1,22 +1,21 @@
 """The figures of summary.json, from a run's tables."""
 
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wec_nodes.control.tuning import best_damping
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.version import VERSION
 from wec_nodes.device.device import Device
+from wec_nodes.results.baseline import Waves, best_passive
 from wec_nodes.results.folder import FORMAT
 from wec_nodes.results.names import TICKS, TIMESERIES
-from wec_nodes.results.reader import Columns, extent_of, read_pieces, read_whole, stack
+from wec_nodes.results.reader import Columns, extent_of, read_header, read_pieces, read_whole, stack
+from wec_nodes.results.rig_baseline import rig_baseline
 from wec_nodes.results.writer import forecast_lead
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.simulator.body import Body
 
 
 class _Score:
@@ -129,15 +128,11 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
     truth, forecast = np.concatenate(tick_excitation), _Score(device.dofs)
     times, rows, truth_rows = np.intersect1d(ticks["time"], np.concatenate(on_ticks), return_indices=True)
     forecast.add(stack(ticks, "forecast", device.dofs)[rows[times > settle]], truth[truth_rows[times > settle]])
-    damping = best_damping(device, truth, timing.control_rate, settle, scenario.guard.stroke_fraction)
     power, absorbed = sums / np.maximum(counts, 1)
-    passive = _passive_power(read_pieces(folder / TIMESERIES, end), device, timing.interval, damping, settle)
     return {
         "mean_electrical_power": float(power),
         "mean_mechanical_power": float(absorbed),
-        "best_passive_power": passive,
-        "best_passive_damping": dict(zip(ptos.names, damping.tolist(), strict=True)),
-        "ratio_to_best_passive": float(power / passive) if passive > 0 else None,
+        **_against_best_passive(folder, scenario, settle, end, float(power)),
         "max_stroke": float(largest[0]),
         "max_pto_force": float(largest[1]),
         "excitation_r2": estimate.result(),
@@ -145,15 +140,23 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
     }
 
 
-def _passive_power(samples: Iterable[Columns], device: Device, interval: float, damping: Array, settle: float) -> float:
-    """Mean electrical W of the same plant in the same waves, at a constant damping."""
-    body = Body(device, interval)
-    body.set_damping(damping)
-    total, count, last = 0.0, 0, None
-    for piece in samples:
-        force = _excitation(piece, device)
-        states = body.advance(np.concatenate([force[:1] if last is None else last, force]))
-        power = device.ptos.electrical_power(body.forces().generator, states @ body.dynamics.pto_velocity.T)
-        power = power[piece["time"] > settle]
-        total, count, last = total + power.sum(), count + len(power), force[-1:]
-    return float(total / max(count, 1))
+def _against_best_passive(
+    folder: Path, scenario: Scenario, settle: float, end: float, power: float | None
+) -> dict[str, Any]:
+    """`power` is the run's mean electrical W, if that is known."""
+    device, doubt, uncertainty = scenario.plant_device, None, None
+
+    def true_waves() -> Waves:
+        return ((piece["time"], _excitation(piece, device)) for piece in read_pieces(folder / TIMESERIES, end))
+
+    if "elevation" in read_header(folder / TIMESERIES):
+        baseline = best_passive(scenario, true_waves, settle)
+    else:
+        baseline, doubt, uncertainty = rig_baseline(folder, scenario, settle, end, power)
+    return {
+        "best_passive_power": None if doubt else baseline.power,
+        "best_passive_damping": dict(zip(device.ptos.names, baseline.damping.tolist(), strict=True)),
+        "ratio_to_best_passive": None if doubt or power is None or baseline.power <= 0 else power / baseline.power,
+        "ratio_uncertainty": uncertainty,
+        "ratio_withheld": doubt,
+    }

@@ -18,11 +18,12 @@ _OF_DOF = {
     "position_": "position",
     "velocity_": "velocity",
 }
-_OF_PTO = {"pto_force_": "force", "pto_damping_": "damping"}
+_OF_PTO = {"pto_force_": "force", "drive_force_": "force", "pto_damping_": "damping"}
 
 
 def unit_of(column: str, turning_ptos: Collection[str]) -> str:
     """The SI symbol: `1` for a pure number, and empty for text. `turning_ptos` are those whose stroke is an angle."""
+    column = column.removeprefix("measured_").removeprefix("applied_")
     if column in _PLAIN:
         return _PLAIN[column]
     if column in ("iterations", "forecast_skill", "active", "count") or column.startswith("duty_"):

@@ -1,0 +1,214 @@
+"""The equation of motion over a record, as rows of a regression.
+
+    inertia q'' + radiation + damping q' + drag |q'| q' + stiffness q - PTO force = excitation
+
+Every term passes through the same smoothing, after which a dozen rows per natural period are kept. A linear filter
+leaves the equation true, and this one tames the noise in the second difference of the measured position.
+"""
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+from numpy.lib.stride_tricks import sliding_window_view
+
+from wec_nodes.core.arrays import Array
+from wec_nodes.device.device import Device
+from wec_nodes.device.ptos import Ptos
+from wec_nodes.estimation.constants.belief import Changes
+from wec_nodes.estimation.constants.record import MotionRecord
+from wec_nodes.waves.dispersion import group_velocity, wavenumber
+
+ROWS_PER_PERIOD = 12
+_MEMORY = 8  # natural periods of radiation
+_SLOPE_WINDOW = 1 / 8  # natural periods over which the velocity is fitted
+_DELAYS = (-0.5, 0.0, 0.5, 1.0, 1.5)  # rows at which the commanded force is worked out; a polynomial joins them
+_SHORTEST_WAVES = 1.5  # times the natural frequency: the slowest that must have come from the gauge
+
+
+class Equation:
+    """Arrays are rows x dofs or rows x PTOs. A row that draws on a missing sample or on an end stop is NaN."""
+
+    def __init__(self, model: Device, record: MotionRecord) -> None:
+        self.model, ptos, interval = model, model.ptos, record.interval
+        self._stride = max(round(model.period / ROWS_PER_PERIOD / interval), 1)
+        self.interval = self._stride * interval
+        """s between rows."""
+        box = np.full(self._stride, 1 / self._stride)
+        self._kernel = np.convolve(np.convolve(box, box), box)
+        self.times = self._rows(np.arange(len(record.position))[:, None] * interval)[:, 0]
+        """s of each row from the record's first sample."""
+
+        position = _bridged(record.position, longest=self._stride // 4)
+        position[(np.abs(ptos.extension(position)) > ptos.stroke).any(axis=1)] = np.nan
+        velocity = np.gradient(position, interval, axis=0)
+        acceleration = np.diff(position, 2, axis=0, prepend=np.nan, append=np.nan) / interval**2
+        self.position, self.velocity = self._rows(position), self._rows(velocity)
+        self._acceleration = self._rows(acceleration)
+        self._radiation = self._rows(radiation_force(model, np.nan_to_num(velocity), interval))
+
+        # What is not linear needs the velocity at each sample, and so a smoother one than the plain difference.
+        velocity = smooth_slope(position, interval, round(_SLOPE_WINDOW * model.period / interval))
+        pto_velocity = ptos.extension(velocity)
+        creep = 0.2 * np.sqrt(_mean(pto_velocity**2)) + 1e-12
+        self._drag = self._rows(velocity * np.abs(velocity))
+        self._sliding = self._rows(np.clip(10 * pto_velocity / creep, -1, 1))
+        self._idling = -self._rows(
+            np.where(ptos.braking(record.damping), record.damping, ptos.min_damping) * pto_velocity
+        )
+        self._commanded = self._commanded_by_delay(record, pto_velocity)
+        self._power = self._power_by_gain(record, pto_velocity)
+        self.load_cell = self._rows(_bridged(record.load_cell, longest=self._stride // 4))
+
+        # The mean slope of each of those forces against the velocity.
+        self._drag_slope = 2 * _mean(np.abs(velocity))
+        self._friction_slope = _mean(1.0 * (np.abs(pto_velocity) < creep)) / creep
+        self._generator_slope = _mean(ptos.generating_damping(record.damping))
+
+        self._gauge_distance = record.gauge_distance
+        self._prepare_gauge(record)
+
+    def _rows(self, samples: Array) -> Array:
+        if len(samples) < len(self._kernel):
+            return samples[:0]
+        rows: Array = sliding_window_view(samples, len(self._kernel), axis=0)[:: self._stride] @ self._kernel
+        return rows
+
+    def _commanded_by_delay(self, record: MotionRecord, pto_velocity: Array) -> Array:
+        """The generators' force as a polynomial in their delay (in rows): powers x rows x PTOs."""
+        ptos, samples = self.model.ptos, np.arange(len(pto_velocity))
+        shifts = np.unique(np.rint(np.array(_DELAYS) * self._stride).astype(int))
+        forces = []
+        for shift in shifts:
+            drive, damping = (
+                part.take(samples - shift, axis=0, mode="clip") for part in (record.drive, record.damping)
+            )
+            # A damping holds over the interval before its sample, so at the sample the next one counts as much.
+            following = damping.take(samples + 1, axis=0, mode="clip")
+            force = sum(_generator_force(ptos, drive, each, pto_velocity) for each in (damping, following))
+            forces.append(self._rows(force / 2))
+        to_powers = np.linalg.inv(np.vander(shifts / self._stride, increasing=True))
+        return np.tensordot(to_powers, forces, axes=1)
+
+    def _power_by_gain(self, record: MotionRecord, pto_velocity: Array) -> Array:
+        """The electrical power of all PTOs as a parabola in a change of their gain: powers x rows x PTOs."""
+        ptos, gains = self.model.ptos, np.array([-0.25, 0.0, 0.25])
+        force = _generator_force(ptos, record.drive, record.damping, pto_velocity)
+        powers = [self._rows(ptos.electrical_power((1 + gain) * force, pto_velocity)) for gain in gains]
+        return np.tensordot(np.linalg.inv(np.vander(gains, increasing=True)), powers, axes=1)
+
+    def electrical_power(self, changes: Changes) -> Array:
+        """W in each row that the generators' model gives for the commands and the measured motion."""
+        power: Array = (self._power * (changes.gain ** np.arange(3)[:, None])[:, None]).sum(axis=(0, 2))
+        return power
+
+    def _prepare_gauge(self, record: MotionRecord) -> None:
+        model, elevation = self.model, self._rows(_bridged(record.gauge[:, None], longest=2 * self._stride))
+        self._padded = scipy.fft.next_fast_len(2 * len(elevation) + 2, real=True)
+        omega = 2 * np.pi * scipy.fft.rfftfreq(self._padded, self.interval)
+        waves = scipy.fft.rfft(np.nan_to_num(elevation - _mean(elevation)), self._padded, axis=0)
+        self._wavenumber = wavenumber(omega, model.depth)[:, None]
+        self._force_at_gauge = waves * model.coefficients.excitation_at(omega)
+        slowest = float(group_velocity(np.array(_SHORTEST_WAVES * 2 * np.pi / model.period), model.depth))
+        travel, ahead = round(abs(record.gauge_distance) / slowest / self.interval), ROWS_PER_PERIOD // 2
+        missing = np.pad(np.isnan(elevation[:, 0]), (travel, ahead + 1), constant_values=True)
+        self.foretold = ~sliding_window_view(missing, travel + ahead + 1)[: len(elevation)].any(axis=1)
+        """The rows all of whose waves the gauge saw."""
+
+    def foretold_excitation(self, further: float) -> Array:
+        """By linear theory from the gauge, if that is `further` m further up-wave than it is said to be."""
+        phasors = self._force_at_gauge * np.exp(-1j * self._wavenumber * (self._gauge_distance + further))
+        force: Array = scipy.fft.irfft(phasors, self._padded, axis=0)[: len(self.times)]
+        return force
+
+    def pto_force(self, changes: Changes) -> Array:
+        """What each PTO exerts according to its commands, with its friction."""
+        powers = (changes.delay / self.interval) ** np.arange(len(self._commanded))[:, None]
+        generator = (self._commanded * powers[:, None]).sum(axis=0)
+        friction = (self.model.ptos.friction + changes.friction) * self._sliding
+        force: Array = (1 + changes.gain) * generator + self._idling - friction
+        return force
+
+    def excitation(self, changes: Changes, pto_force: Array) -> Array:
+        """The force that the waves must have exerted, if the model is right with these changes."""
+        model = self.model
+        excitation: Array = (
+            self._acceleration @ (model.inertia + np.diag(changes.mass)).T
+            + self._radiation
+            + self.velocity @ (model.viscous_damping + np.diag(changes.damping)).T
+            + self._drag * (model.quadratic_drag + changes.drag)
+            + self.position @ (model.stiffness + np.diag(changes.stiffness)).T
+            - pto_force @ model.ptos.mapping
+        )
+        return excitation
+
+    def newest_weight(self, changes: Changes) -> Array:
+        """The mass (dofs x dofs) by which a row's newest position enters `excitation`.
+
+        Dividing by it turns an error of force into one of position, which is what was measured. Without that, a fit
+        could shrink its errors by shrinking the constants. With T between rows it is M + B T / 2 + K T^2 / 10.
+        """
+        model, ptos = self.model, self.model.ptos
+        along_ptos = ptos.min_damping + (1 + changes.gain) * self._generator_slope
+        along_ptos = along_ptos + (ptos.friction + changes.friction) * self._friction_slope
+        damping = model.viscous_damping + (ptos.mapping.T * along_ptos) @ ptos.mapping
+        damping = damping + np.diag(changes.damping + (model.quadratic_drag + changes.drag) * self._drag_slope)
+        stiffness = model.stiffness + np.diag(changes.stiffness)
+        weight: Array = model.inertia + np.diag(changes.mass) + damping * self.interval / 2
+        return weight + stiffness * self.interval**2 / 10
+
+    def unsmoothed(self, rows: Array, factor: int) -> Array:
+        """Rows with the smoothing undone and `factor` times as close, from `times[0]` on. NaN counts as zero."""
+        size = scipy.fft.next_fast_len(len(rows) + 4 * ROWS_PER_PERIOD, real=True)
+        cycles = scipy.fft.rfftfreq(size)[:, None]
+        smoothing = (np.sinc(cycles) / np.sinc(cycles / self._stride)) ** 3
+        phasors = scipy.fft.rfft(np.nan_to_num(rows), size, axis=0) / smoothing
+        samples: Array = factor * scipy.fft.irfft(phasors, size * factor, axis=0)[: len(rows) * factor]
+        return samples
+
+
+def _generator_force(ptos: Ptos, drive: Array, damping: Array, velocity: Array) -> Array:
+    return np.clip(drive - ptos.generating_damping(damping) * velocity, -ptos.max_force, ptos.max_force)
+
+
+def radiation_force(model: Device, velocity: Array, interval: float) -> Array:
+    """The integral of K(t - s) v(s) ds by the trapezoidal rule, for the impulse response K: samples x dofs."""
+    radiation, count = model.radiation, min(len(velocity), round(_MEMORY * model.period / interval))
+    if not radiation.order:
+        return np.zeros_like(velocity)
+    # The states at each time after an impulse, by doubling the span that is known.
+    states, step = radiation.ports[None], scipy.linalg.expm(radiation.dynamics * interval)
+    while len(states) < count:
+        states, step = np.concatenate([states, step @ states]), step @ step
+    response = radiation.ports.T @ states[:count] * interval
+    response[0] /= 2
+    size = scipy.fft.next_fast_len(len(velocity) + count, real=True)
+    phasors = scipy.fft.rfft(response, size, axis=0) * scipy.fft.rfft(velocity, size, axis=0)[:, None]
+    force: Array = scipy.fft.irfft(phasors.sum(axis=2), size, axis=0)[: len(velocity)]
+    return force
+
+
+def smooth_slope(samples: Array, interval: float, window: int) -> Array:
+    """Each column's rate of change, from a cubic through the `window` samples about each. It is NaN at the ends."""
+    half = max(window // 2, 2)
+    weights = np.linalg.pinv(np.vander(np.arange(-half, half + 1.0), 4, increasing=True))[1] / interval
+    padded = np.pad(samples, ((half, half), (0, 0)), constant_values=np.nan)
+    return np.column_stack([np.correlate(column, weights) for column in padded.T])
+
+
+def _bridged(samples: Array, longest: int) -> Array:
+    """A copy, with straight lines across the gaps of up to `longest` samples."""
+    bridged, index = np.array(samples, dtype=float), np.arange(len(samples))
+    for column in bridged.T:
+        known = np.flatnonzero(np.isfinite(column))
+        if 1 < len(known) < len(column):
+            after = np.clip(np.searchsorted(known, index), 1, len(known) - 1)
+            short = np.isnan(column) & (known[after] - known[after - 1] <= longest + 1)
+            column[short] = np.interp(index[short], known, column[known], left=np.nan, right=np.nan)
+    return bridged
+
+
+def _mean(samples: Array) -> Array:
+    """Of each column's numbers, and zero where it has none."""
+    known = np.isfinite(samples)
+    mean: Array = np.where(known, samples, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    return mean

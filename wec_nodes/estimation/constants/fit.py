@@ -1,0 +1,167 @@
+"""Fits a model's constants to a record of its motion in unknown waves.
+
+With the right constants, the equation of motion leaves only the waves' force and the sensors' noise, and an
+autoregression foretells nearly all of the former. A wrong constant leaves a trace of the controller's own moves, which
+it cannot. So the fit makes small what the autoregression leaves. Where the controller is a constant damper and there is
+no gauge, the motion is as foreseeable as the waves, and the fit rightly learns next to nothing.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wec_nodes.core.arrays import Array
+from wec_nodes.estimation.constants.belief import Belief, Changes, names_of, plausible_changes
+from wec_nodes.estimation.constants.equation import ROWS_PER_PERIOD, Equation
+from wec_nodes.estimation.constants.regression import Errors, Evidence, solve
+
+_OF_BODY = ("mass", "stiffness", "damping", "drag")
+_OF_PTO = ("friction", "gain", "delay")
+_OF_GAUGE = ("excitation", "gauge_distance")
+_LAGS = 2 * ROWS_PER_PERIOD
+_LEAST_EXPLAINED = 0.7
+"""The share of a signal's variance that the model must explain before a load cell or a gauge is believed."""
+_ROW_BIAS = 0.008
+"""How far each row may err to one side, in the slope of the likelihood per plausible change. The rows are not quite
+the exact sampled equation, and where they say little, this outweighs their noise."""
+_LEAST_UNCERTAINTY = 0.02
+"""Of a plausible change. It covers the smoothing's own errors, and those of the radiation model."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A belief after one record, and how the record is to be read under it."""
+
+    belief: Belief
+    equation: Equation
+    measured: NDArray[np.bool_]
+    """For each PTO, whether its load cell was believed, and stood in for its commands."""
+    used_gauge: bool = False
+    rows: int = 0
+    """Of the equation that could be used."""
+
+    def pto_force(self, changes: Changes) -> Array:
+        """N: rows x PTOs."""
+        commanded, read = self.equation.pto_force(changes), self.equation.load_cell
+        if not self.measured.any():
+            return commanded
+        # A load cell's zero drifts, so the mean is the commands'.
+        both = np.isfinite((read - commanded)[:, self.measured].sum(axis=1))
+        return np.where(self.measured, read - (read - commanded)[both].mean(axis=0), commanded)
+
+    def excitation(self, changes: Changes) -> Array:
+        """N that the waves must have exerted, if the model is right with these changes: rows x dofs."""
+        return self.equation.excitation(changes, self.pto_force(changes))
+
+
+def fit_constants(equation: Equation, prior: Belief) -> Fit:
+    """Add one record's evidence to a belief. For several records, hand each result's belief to the next."""
+    fit = Fit(prior, equation, np.zeros(len(equation.model.ptos.names), dtype=bool))
+    for pto in range(len(fit.measured)):
+        fit = _with_load_cell(fit, pto)
+    blind = _with_motion(fit, fit.belief.mean)
+    start = _start_for_gauge(blind)
+    if start is None:
+        return blind
+    # The gauge costs the first rows, whose waves it did not see. In a regular wave they are the ones that tell most.
+    sighted = _with_motion(replace(fit, used_gauge=True), start)
+    if sighted.belief.changes.excitation.max() < -_LEAST_EXPLAINED:
+        return blind  # the fit has done best by ignoring the gauge
+    body = _indices(prior, _OF_BODY)
+    return min(blind, sighted, key=lambda each: np.linalg.slogdet(each.belief.covariance[np.ix_(body, body)])[1])
+
+
+def _indices(belief: Belief, kinds: tuple[str, ...], owners: tuple[str, ...] | None = None) -> list[int]:
+    names = enumerate(names_of(belief.model))
+    return [index for index, (kind, owner) in names if kind in kinds and (owners is None or owner in owners)]
+
+
+def _explained(errors: Array, signal: Array) -> float:
+    """The share of the signal's variance that is not left in the errors."""
+    known = np.isfinite((errors + signal).sum(axis=1))
+    if known.sum() < _LAGS:
+        return 0.0
+    return float(1 - errors[known].var(axis=0).sum() / (signal[known].var(axis=0).sum() + 1e-300))
+
+
+def _with_load_cell(fit: Fit, pto: int) -> Fit:
+    """A PTO's gain, delay and friction, from its force against its commands."""
+    equation, prior, scale = fit.equation, fit.belief, plausible_changes(fit.belief.model).vector
+    read = equation.load_cell[:, [pto]]
+
+    def errors(at: Array) -> Array:
+        return read - equation.pto_force(Changes.of(at * scale, prior.model))[:, [pto]]
+
+    free = _indices(prior, _OF_PTO, (prior.model.ptos.names[pto],))
+    group = Errors(errors, lags=0, rows_per_independent=ROWS_PER_PERIOD / 2)
+    belief = _updated(prior, solve([group], free, prior.mean, prior.mean, np.linalg.inv(prior.covariance)), 0.0)
+    # One that is unplugged, or wired the wrong way round, is no use.
+    if _explained(errors(belief.mean), read) < _LEAST_EXPLAINED or abs(belief.changes.gain[pto]) > 0.6:
+        return fit
+    return replace(fit, belief=belief, measured=fit.measured | (np.arange(len(fit.measured)) == pto))
+
+
+def _motion_errors(fit: Fit, scale: Array, at: Array) -> Array:
+    equation, changes = fit.equation, Changes.of(at * scale, fit.belief.model)
+    force = fit.excitation(changes)
+    if fit.used_gauge:
+        force -= (1 + changes.excitation) * equation.foretold_excitation(changes.gauge_distance[0])
+        force[~equation.foretold] = np.nan
+    force[:ROWS_PER_PERIOD] = np.nan  # radiation from before the record is not known
+    return force @ np.linalg.inv(equation.newest_weight(changes)).T
+
+
+def _with_motion(fit: Fit, start: Array) -> Fit:
+    prior, model = fit.belief, fit.belief.model
+    unmeasured = tuple(name for name, known in zip(model.ptos.names, fit.measured, strict=True) if not known)
+    free = _indices(prior, _OF_BODY + _OF_GAUGE * fit.used_gauge) + _indices(prior, _OF_PTO, unmeasured)
+    errors = partial(_motion_errors, fit, plausible_changes(model).vector)
+    lags = min(_LAGS, len(fit.equation.times) // (5 * len(model.dofs)))
+    evidence = solve([Errors(errors, lags)], free, start, prior.mean, np.linalg.inv(prior.covariance))
+    return replace(fit, belief=_updated(prior, evidence, _ROW_BIAS), rows=evidence.rows)
+
+
+def _start_for_gauge(blind: Fit) -> Array | None:
+    """The blind fit, with the distance at which the gauge best foretells its excitation. None if it does not."""
+    equation, belief = blind.equation, blind.belief
+    if equation.foretold.sum() < 3 * _LAGS:
+        return None
+    weights = 1 / np.sqrt(np.diag(belief.model.inertia))
+    found = (blind.excitation(belief.changes) * weights)[equation.foretold]
+    known = np.isfinite(found.sum(axis=1))
+    if known.sum() < 3 * _LAGS:
+        return None
+    found = found[known] - found[known].mean(axis=0)
+    (index,) = _indices(belief, ("gauge_distance",))
+    unit = plausible_changes(belief.model).gauge_distance[0]
+
+    def likeness(scaled: float) -> float:
+        foretold = (equation.foretold_excitation(scaled * unit) * weights)[equation.foretold][known]
+        return float((foretold * found).sum() / (np.linalg.norm(foretold) * np.linalg.norm(found) + 1e-300))
+
+    # A regular wave looks alike a wavelength further on, so of equals the nearest is taken.
+    candidates = belief.mean[index] + np.linspace(-2.4, 2.4, 25) * min(np.sqrt(belief.covariance[index, index]), 1)
+    best = max(candidates, key=lambda scaled: likeness(scaled) - 0.02 * abs(scaled - belief.mean[index]))
+    if likeness(best) < _LEAST_EXPLAINED:
+        return None
+    start = belief.mean.copy()
+    start[index] = best
+    return start
+
+
+def _updated(prior: Belief, evidence: Evidence, row_bias: float) -> Belief:
+    """Bayes's rule, with the evidence discounted for errors that more rows do not average out.
+
+    In a direction with the information h, the estimate's variance is 1 / h from noise. To that are added
+    (rows x row_bias / h)^2, and the square of the least uncertainty.
+    """
+    sizes, directions = np.linalg.eigh(evidence.information)
+    sizes = np.maximum(sizes, 0)
+    believed = sizes / (sizes + (evidence.rows * row_bias) ** 2 + (_LEAST_UNCERTAINTY * sizes) ** 2 + 1e-12)
+    information = (directions * believed * sizes) @ directions.T
+    pull = (directions * believed) @ directions.T @ (evidence.information @ evidence.at - evidence.slope)
+    precision = np.linalg.inv(prior.covariance)
+    covariance = np.linalg.inv(precision + information)
+    return Belief(prior.model, covariance @ (precision @ prior.mean + pull), covariance)

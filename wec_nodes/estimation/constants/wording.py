@@ -1,0 +1,41 @@
+"""A fit's findings in words."""
+
+import numpy as np
+
+from wec_nodes.estimation.constants.belief import Belief, names_of
+from wec_nodes.hydro.coefficients import is_rotation
+
+SIGNIFICANT = 3.0
+"""Standard deviations from the model's value at which a constant is said to differ."""
+_MATERIAL = 0.08  # of a plausible change: 2% of a mass or a stiffness
+
+
+def differences(belief: Belief) -> list[str]:
+    """Each constant that clearly differs from the model's, the largest departure first."""
+    clear = np.abs(belief.mean) > np.maximum(SIGNIFICANT * np.sqrt(np.abs(np.diag(belief.covariance))), _MATERIAL)
+    names = names_of(belief.model)
+    order = [index for index in np.argsort(-np.abs(belief.mean)).tolist() if clear[index]]
+    # An error in the gauge misleads a forecast, but is no fault of the device's model.
+    return [_in_words(belief, index) for index in order if names[index][0] not in ("excitation", "gauge_distance")]
+
+
+def _in_words(belief: Belief, index: int) -> str:
+    model, change = belief.model, float(belief.changes.vector[index])
+    kind, owner = names_of(model)[index]
+    several = len(model.ptos.names if kind in ("friction", "gain", "delay") else model.dofs) > 1
+    where = f" in {owner}" * several
+    way = "higher" if change > 0 else "lower"
+    if kind == "delay":
+        when = "later" if change > 0 else "sooner"
+        return f"the PTO{where} acts about {1e3 * abs(change):.0f} ms {when} than the model's"
+    if kind == "gain":
+        return f"the PTO's force{where} is about {abs(change):.0%} {way} than commanded"
+    if kind == "friction":
+        unit = "N m" if owner in model.ptos.turning(model.dofs) else "N"
+        return f"dry friction{where} is about {float(f'{abs(change):.2g}'):g} {unit} {way} than the model's"
+    dof = model.dofs.index(owner)
+    if kind in ("mass", "stiffness") and (value := getattr(model, kind)[dof, dof]) > abs(change):
+        return f"{kind}{where} is about {abs(change) / value:.0%} {way} than the model's"
+    units = {"mass": ("kg", "kg m^2"), "stiffness": ("N/m", "N m/rad"), "damping": ("N s/m", "N m s/rad")}
+    unit = units.get(kind, ("N s^2/m^2", "N m s^2/rad^2"))[is_rotation(owner)]
+    return f"{kind}{where} is about {float(f'{abs(change):.2g}'):g} {unit} {way} than the model's"

@@ -1,0 +1,179 @@
+"""The baseline of a run on a rig, where the waves' force is not known, and whether the run's data bear it out.
+
+The force is worked back from the measured motion through the model, with hindsight. The estimator's own would not do:
+a causal filter shrinks and delays it, which lowers the baseline and so flatters the gain.
+
+The baseline is then only as good as the model. So the model's constants are fitted to the same data, the gain is worked
+out again with them, and it is given only if the two agree.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from wec_nodes.control.tuning import best_damping
+from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
+from wec_nodes.estimation.constants.belief import Belief, Changes, changed
+from wec_nodes.estimation.constants.equation import Equation
+from wec_nodes.estimation.constants.fit import Fit, fit_constants
+from wec_nodes.estimation.constants.wording import differences
+from wec_nodes.results.baseline import Baseline, best_passive, passive_power
+from wec_nodes.results.names import TIMESERIES
+from wec_nodes.results.reader import read_pieces, stack
+from wec_nodes.results.readings import read_stretches
+from wec_nodes.scenario.schema import Scenario
+
+_TOLERANCE = 0.03
+"""By how much the ratio may change when the fitted constants take the model's place."""
+_MOST_UNCERTAIN = 0.06
+"""The largest standard deviation of the ratio, as a share of it, that the fit may leave."""
+_LEAST_KNOWN = 0.9
+"""The share of the averaged time in which the motion must have been measured, clear of the end stops."""
+_FEWEST_PERIODS = 8
+_SETTLING = 3  # natural periods that a damped body takes to forget its start
+_SAMPLES_PER_ROW = 3
+
+
+class RigBaseline(NamedTuple):
+    baseline: Baseline
+    doubt: str | None
+    """Why the data do not bear it out, if they do not."""
+    uncertainty: float | None = None
+    """One standard deviation of the ratio, from what the data leave open about the constants."""
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    start: float
+    """s in the run."""
+    fit: Fit
+
+    @property
+    def times(self) -> Array:
+        return self.start + self.fit.equation.times
+
+    def excitation(self, changes: Changes, factor: int) -> tuple[Array, Array]:
+        """Times, and the force about its mean, `factor` times as close as the rows. Gaps are bridged straight."""
+        equation, rows = self.fit.equation, self.fit.excitation(changes)
+        known = np.isfinite(rows.sum(axis=1))
+        rows = np.column_stack([np.interp(self.times, self.times[known], column[known]) for column in rows.T])
+        samples = equation.unsmoothed(rows - rows.mean(axis=0), factor)
+        return self.times[0] + np.arange(len(samples)) * equation.interval / factor, samples
+
+
+def rig_baseline(folder: Path, scenario: Scenario, settle: float, end: float, power: float | None) -> RigBaseline:
+    """For the time from `settle` to `end` s, in which the rig gave a mean electrical `power` (W), if known."""
+    device, belief = scenario.plant_device, Belief.before_data(scenario.plant_device)
+    stretches, doubt = [], None
+    try:
+        for start, record in read_stretches(folder, scenario, end):
+            if len(record.position) * record.interval < _FEWEST_PERIODS * device.period:
+                continue
+            if (fit := fit_constants(Equation(device, record), belief)).rows:
+                stretches.append(_Stretch(start, fit))
+                belief = fit.belief
+    except InputError:
+        doubt = "these results lack the drive's force; report on the run's bag"
+    unchanged = belief.in_si(0 * belief.mean)
+    baseline = best_passive(scenario, lambda: _waves(folder, scenario, end, stretches, unchanged), settle)
+    doubt = doubt or _too_little_data(stretches, scenario, settle, end)
+    if doubt or power is None or baseline.power <= 0:
+        return RigBaseline(baseline, doubt or "there is no electrical power to compare")
+    return _checked(baseline, power, _Comparison(stretches, scenario, settle), belief)
+
+
+def _waves(
+    folder: Path, scenario: Scenario, end: float, stretches: list[_Stretch], unchanged: Changes
+) -> Iterator[tuple[Array, Array]]:
+    """The force worked back from the motion. At the edges and in gaps, the estimator's stands in."""
+    for piece in read_pieces(folder / TIMESERIES, end):
+        times, force = piece["time"], np.nan_to_num(stack(piece, "excitation_estimate", scenario.plant_device.dofs))
+        for stretch in (each for each in stretches if each.times[0] < times[-1] and each.times[-1] > times[0]):
+            # Undoing the smoothing spoils two rows on each side of an edge.
+            gaps = np.convolve(np.isnan(stretch.fit.excitation(unchanged).sum(axis=1)), np.ones(5), "same")
+            known = np.interp(times, stretch.times, gaps, left=1, right=1) == 0
+            at, samples = stretch.excitation(unchanged, 10 * _SAMPLES_PER_ROW)
+            force[known] = np.column_stack([np.interp(times[known], at, column) for column in samples.T])
+        yield times, force
+
+
+def _too_little_data(stretches: list[_Stretch], scenario: Scenario, settle: float, end: float) -> str | None:
+    period = scenario.plant_device.period
+    if end < _FEWEST_PERIODS * period or end - settle < _SETTLING * period:
+        return f"the run is too short to check the model: it needs {_FEWEST_PERIODS * period:.3g} s"
+    known = sum(
+        (np.isfinite(each.fit.equation.position.sum(axis=1)) & (each.times > settle)).sum() * each.fit.equation.interval
+        for each in stretches
+    )
+    if known < _LEAST_KNOWN * (end - settle) - period / 2:
+        return f"only {known / (end - settle):.0%} of the motion was measured, clear of the end stops"
+    return None
+
+
+class _Comparison:
+    """The run's power and the best damper's, for any constants, over the rows after the settling time."""
+
+    def __init__(self, stretches: list[_Stretch], scenario: Scenario, settle: float) -> None:
+        self._device, self._scenario, self._settle = scenario.plant_device, scenario, settle
+        self._stretches = [each for each in stretches if each.times[-1] > self._settled(each)]
+
+    def _settled(self, stretch: _Stretch) -> float:
+        return max(self._settle, stretch.start + _SETTLING * self._device.period)
+
+    def harvested(self, changes: Changes) -> float:
+        """Mean electrical W that the generators' model gives for the measured motion."""
+        rows = [each.fit.equation.electrical_power(changes)[each.times > self._settle] for each in self._stretches]
+        return float(np.nanmean(np.concatenate(rows)))
+
+    def passive(self, changes: Changes, most_stretches: int | None = None) -> float:
+        """Mean electrical W at the best constant damping."""
+        device, powers, weights = changed(self._device, changes), [], []
+        for stretch in self._stretches[:most_stretches]:
+            times, force = stretch.excitation(changes, _SAMPLES_PER_ROW)
+            interval, settled = float(times[1] - times[0]), self._settled(stretch)
+            fraction = self._scenario.guard.stroke_fraction
+            damping = best_damping(device, force, 1 / interval, settled - times[0], fraction)
+            powers.append(passive_power(device, damping, [(times, force)], interval, settled))
+            weights.append(times[-1] - settled)
+        return float(np.average(powers, weights=weights))
+
+
+def _checked(baseline: Baseline, power: float, comparison: _Comparison, belief: Belief) -> RigBaseline:
+    ratio, unchanged, fitted = power / baseline.power, belief.in_si(0 * belief.mean), belief.physical().changes
+    passive = baseline.power * comparison.passive(fitted) / comparison.passive(unchanged)
+    harvested = comparison.harvested(fitted)
+    uncertainty = abs(ratio) * _relative_uncertainty(comparison, belief)
+    causes = differences(belief)
+    # Where no constant clearly differs, the fitted ones are off by chance, and so is the ratio that they give.
+    allowed = _TOLERANCE if causes else max(_TOLERANCE, 2.5 * uncertainty)
+    if abs(power - harvested) > max(_TOLERANCE * baseline.power, 0.03 * abs(harvested)) and not causes:
+        doubt = (
+            f"the electrical power is {power / harvested:.3g} times what the generator's model gives for this motion; "
+            "check the voltage's gain, load_resistance and the generator's losses"
+        )
+    elif abs(ratio - harvested / passive) > allowed:
+        cause = " and ".join(causes[:2]) or "its constants fit the motion badly"
+        doubt = f"the device does not move as its model says: {cause}"
+    elif uncertainty > _MOST_UNCERTAIN * max(abs(ratio), 1):
+        doubt = f"the data leave it uncertain by {uncertainty:.2g}; a gauge, a load cell or a longer run would help"
+    else:
+        return RigBaseline(baseline, None, uncertainty)
+    return RigBaseline(baseline, doubt)
+
+
+def _relative_uncertainty(comparison: _Comparison, belief: Belief) -> float:
+    """Of the ratio, from a small step along each principal axis of the belief."""
+    step = 0.1
+
+    def ratio(scaled: Array) -> float:
+        changes = belief.in_si(scaled)
+        return comparison.harvested(changes) / comparison.passive(changes, most_stretches=1)
+
+    centre = belief.physical().mean
+    variances, axes = np.linalg.eigh(belief.covariance)
+    ratios = [ratio(centre + step * deviation) for deviation in (axes * np.sqrt(np.abs(variances))).T]
+    return float(np.linalg.norm(np.array(ratios) / ratio(centre) - 1) / step)
