@@ -9,4 +9,4 @@ channels:   # SI = gain x volts + offset
   gauge: {instrument: board, input: 0, gain: 0.08, offset: -0.2}
   position_heave: {instrument: board, input: 1, gain: 0.1, offset: -0.25}
   pto_force_heave: {instrument: board, input: 2, gain: 60.0, offset: -150.0}
-  load_voltage_heave: {instrument: board, input: 3, gain: 4.0, offset: 0.0}
+  load_voltage_heave: {instrument: board, input: 3, gain: 2.2, offset: 0.0}   # the divider: (12 + 10) / 10

@@ -104,7 +104,7 @@ def test_the_graph_drives_the_real_firmware_once_armed(tmp_path):
     assert not {"elevation", "excitation_heave"} & set(series.dtype.names)
     assert np.nanmedian(series["position_heave"]) == pytest.approx(-0.05, abs=1e-3)
     assert np.nanmedian(series["gauge"]) == pytest.approx(0.04, abs=1e-3)
-    assert summary(rig.folder)["mean_electrical_power"] == pytest.approx(1.0**2 / 2, rel=0.05)
+    assert summary(rig.folder)["mean_electrical_power"] == pytest.approx((2.2 * 0.25) ** 2 / 2, rel=0.05)
     wec("replay", rig.folder / "bag", "--single-process", "--out", tmp_path / "replay")
     assert (tmp_path / "replay/commands.csv").read_text() == (rig.folder / "commands.csv").read_text()
 

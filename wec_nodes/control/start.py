@@ -37,10 +37,10 @@ class StartState:
 
     def __init__(self, setup: Setup, dynamics: LinearDynamics, ahead: float = 0.0) -> None:
         """The state is for `ahead` s after the command takes effect."""
-        model = setup.model
-        self._dynamics, self._ptos = dynamics, model.ptos
+        model, ptos = setup.model, setup.model.ptos
+        self._dynamics, self._ptos = dynamics, ptos
         self._delay = setup.motion_latency + setup.timing.latency + ahead
-        self._only_plain_dampers = not (model.ptos.driven.any() or np.isfinite(model.ptos.latch_damping).any())
+        self._only_plain_dampers = not (ptos.driven | ptos.chopped | np.isfinite(ptos.latch_damping)).any()
 
         dofs, samples = len(model.dofs), setup.timing.block
         ends = np.cumsum([model.radiation.order, samples * dofs, dofs, dofs, len(model.ptos.names)])
@@ -68,11 +68,11 @@ class StartState:
         known.excitation[...] = estimate.excitation[-1]
 
         pto_velocity = ptos.mapping.dot(self._last_velocity)
-        if self._only_plain_dampers:  # the other branch with no drive and no brake, which is quicker
+        if self._only_plain_dampers:  # the other branch with no drive, diodes or brake, which is quicker
             np.multiply(ptos.min_damping - estimate.pto_damping, pto_velocity, out=known.generator_force)
             matrix = self._unbraked_matrix
         else:
-            damper_force = -ptos.generating_damping(estimate.pto_damping) * pto_velocity
+            damper_force = ptos.generator_force(estimate.pto_damping, pto_velocity)
             known.generator_force[:] = np.where(ptos.driven, estimate.drive_force, damper_force)
             # A brake is too stiff for its force to be held, so it goes into the dynamics.
             braked = estimate.pto_damping > ptos.max_damping

@@ -18,6 +18,7 @@ from wec_nodes.waves.spectra import jonswap_shape
 _FACTORS = 2.0 ** (0.5 ** np.arange(10))
 """Of a search down from the most damping that the PTOs give. The last finds the best to 0.2%."""
 _TRACKING_FACTOR = 1.08
+_LINEARISATIONS = 6
 
 
 def _damping_search(device: Device, merit: Callable[[Array], float]) -> PatternSearch[Array, int]:
@@ -47,12 +48,20 @@ def best_damping(device: Device, excitation: Array, rate: float, settle: float, 
     free = response.free_velocity(scipy.fft.rfft(excitation, size, axis=0))
     first = min(round(settle * rate), len(excitation) - 1)
 
+    def settled(phasors: ComplexArray) -> Array:
+        samples: Array = scipy.fft.irfft(phasors, size, axis=0)[first : len(excitation)]
+        return samples
+
     def merit(damping: Array) -> float:
-        phasors = response.velocity(free, damping)
-        extension = scipy.fft.irfft(phasors / (1j * omega[:, None]), size, axis=0)[first : len(excitation)]
-        excess = (np.abs(extension).max(axis=0) / device.ptos.stroke).max() - stroke_fraction
-        velocity = scipy.fft.irfft(phasors, size, axis=0)[first : len(excitation)]
-        return float(-excess if excess > 0 else device.ptos.yield_of(damping) @ (velocity**2).mean(axis=0))
+        ptos, phasors = device.ptos, response.velocity(free, damping)
+        # Behind diodes the motion is nearly that under the linear damping which absorbs as much.
+        for _ in range(_LINEARISATIONS if ptos.chopped.any() else 0):
+            velocity = settled(phasors)
+            absorbed = -(ptos.generator_force(damping, velocity) * velocity).sum(axis=0)
+            phasors = response.velocity(free, ptos.min_damping + absorbed / ((velocity**2).sum(axis=0) + 1e-300))
+        excess = (np.abs(settled(phasors / (1j * omega[:, None]))).max(axis=0) / ptos.stroke).max() - stroke_fraction
+        squared_speed = (ptos.beyond_threshold(settled(phasors)) ** 2).mean(axis=0)
+        return float(-excess if excess > 0 else ptos.yield_of(damping) @ squared_speed)
 
     return _damping_search(device, merit).maximise(device.ptos.max_damping, _FACTORS)
 

@@ -33,6 +33,17 @@ class RelayCurve(Settings):
     """N s/m."""
 
 
+class ChoppedLoad(Settings):
+    """A fixed load that a relay switches behind a diode bridge. No Froude scale changes these."""
+
+    diode_drop: float = Field(ge=0)
+    """V that the bridge takes in all: two diodes conduct at a time."""
+    max_current: float = Field(gt=0)
+    """A for which the relay is rated."""
+    max_frequency: float = Field(gt=0)
+    """Hz at which the relay is rated to switch."""
+
+
 class PtoSettings(Settings):
     """Units are for a translation; a PTO that turns has rad and N m."""
 
@@ -68,8 +79,10 @@ class PtoSettings(Settings):
     """The share of the generator's output that the converter delivers."""
     motoring_efficiency: float = Field(1.0, gt=0, le=1)
     """The share of what the converter draws that reaches the motor."""
-    load_resistance: float = Field(1.0, gt=0)
-    """Ohm of the load across which a damping-only generator's voltage is measured."""
+    load_resistance: float | None = Field(None, gt=0)
+    """Ohm of a damping-only generator's load, at any Froude scale. Absent, a measured voltage gives no power."""
+    chopped_load: ChoppedLoad | None = None
+    """The relay chops `load_resistance` behind a diode bridge. Absent, the load is smooth, as a rheostat is."""
     end_stop_stiffness: float | None = Field(None, gt=0)
     """N/m beyond the stroke. Absent, what rings ten times as fast as the device."""
     end_stop_damping: float | None = Field(None, ge=0)
@@ -89,7 +102,26 @@ class PtoSettings(Settings):
             raise ValueError("a relay can only damp; remove `relay` or `reactive`")
         if bool(self.current_curve) != bool(self.winding_resistance):
             raise ValueError("current_curve and winding_resistance go together; give both or neither")
+        if self.chopped_load:
+            self._check_chopped_load()
         return self
+
+    def _check_chopped_load(self) -> None:
+        if self.load_resistance is None:
+            raise ValueError("chopped_load needs load_resistance; give the load's ohms")
+        if self.reactive or self.max_force or self.current_curve or self.generating_efficiency < 1:
+            raise ValueError(
+                "a chopped load has no drive or converter; remove reactive, max_force, current_curve and "
+                "generating_efficiency, and give the winding's loss as copper_loss"
+            )
+        if _efficiency(self) <= 0:
+            most = 1 / (self.max_damping - self.min_damping)
+            raise ValueError(f"copper_loss leaves the load no power; it must be below {most:.3g}")
+
+
+def _efficiency(pto: PtoSettings) -> float:
+    """The `generating_efficiency` of `Ptos`. A chopped load's current flows as at full damping, or not at all."""
+    return 1 - pto.copper_loss * (pto.max_damping - pto.min_damping) if pto.chopped_load else pto.generating_efficiency
 
 
 class DeviceSettings(Settings):
@@ -190,6 +222,7 @@ def _load(path: Path, modified: int) -> Device:
             stated_period=settings.period,
         )
         _check_physics(device)
+        _check_current(device.ptos)
         return device
     except SettingError as error:
         raise InputError(f"{path}: {error}") from None
@@ -208,6 +241,16 @@ def _check_physics(device: Device) -> None:
         if values[0] < -1e-3 * np.abs(values).max():
             dof = device.dofs[np.argmax(np.abs(shapes[:, 0]))]
             raise SettingError(key, f"with the mooring's it is negative in {dof}, so the device would {result}")
+
+
+def _check_current(ptos: Ptos) -> None:
+    current = ptos.pulse_current(np.nan_to_num(ptos.max_velocity, posinf=0.0))
+    for index in np.flatnonzero(current > ptos.max_current):
+        raise SettingError(
+            f"ptos.{index}",
+            f"at max_velocity the load draws {current[index]:.3g} A, and the relay is rated for "
+            f"{ptos.max_current[index]:g} A; raise load_resistance, or lower max_velocity",
+        )
 
 
 def _unique(key: str, names: list[str]) -> tuple[str, ...]:
@@ -240,6 +283,9 @@ def _ptos(ptos: list[PtoSettings], dofs: tuple[str, ...]) -> Ptos:
     def each(key: str, absent: float = np.nan) -> Array:
         return np.array([absent if getattr(pto, key) is None else getattr(pto, key) for pto in ptos], dtype=float)
 
+    def of_chopped_load(key: str, absent: float) -> Array:
+        return np.array([getattr(pto.chopped_load, key, absent) for pto in ptos])
+
     terms = max(len(pto.current_curve or (0, 0)) for pto in ptos)
     curves = [np.pad(pto.current_curve or [0.0], (0, terms - len(pto.current_curve or [0.0]))) for pto in ptos]
     special: dict[str, Any] = {
@@ -249,6 +295,10 @@ def _ptos(ptos: list[PtoSettings], dofs: tuple[str, ...]) -> Ptos:
         "current_curve": np.array(curves).T,
         "relay_curves": tuple((p.relay.scale, p.relay.exponent, p.relay.offset) if p.relay else None for p in ptos),
         **{key: each(key, np.inf) for key in ("max_force", "max_force_rate", "max_velocity")},
+        "copper_loss": np.array([0.0 if pto.chopped_load else pto.copper_loss for pto in ptos]),
+        "generating_efficiency": np.array([_efficiency(pto) for pto in ptos]),
+        "diode_drop": of_chopped_load("diode_drop", np.nan),
+        **{key: of_chopped_load(key, np.inf) for key in ("max_current", "max_frequency")},
     }
     plain: dict[str, Any] = {field.name: each(field.name) for field in fields(Ptos) if field.name not in special}
     return Ptos(**special, **plain)

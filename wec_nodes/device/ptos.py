@@ -15,6 +15,11 @@ class Ptos:
     """Each array has one entry per PTO, as the device file describes it. An absent limit is infinite.
 
     Methods take arrays with the PTOs on their last axis. A generator's force is on the body, along the extension.
+
+    A chopped load is a resistor R that a relay switches behind a diode bridge. The generator makes k |v| volts behind
+    its winding's resistance r. So while the relay conducts, the current is (k |v| - diode_drop) / (r + R), or none.
+    The winding then takes the same share of the power at any duty, so for such a PTO `copper_loss` is zero here and
+    `generating_efficiency` is R / (r + R). Its damping is the slope of its force above `threshold_speed`.
     """
 
     names: tuple[str, ...]
@@ -37,6 +42,12 @@ class Ptos:
     generating_efficiency: Array
     motoring_efficiency: Array
     load_resistance: Array
+    """NaN where the file does not give it."""
+    diode_drop: Array
+    """V. NaN where the load is not chopped."""
+    max_current: Array
+    """The relay's rating, as is the next."""
+    max_frequency: Array
     end_stop_stiffness: Array
     """NaN for the default, as with the damping."""
     end_stop_damping: Array
@@ -46,6 +57,21 @@ class Ptos:
     def driven(self) -> NDArray[np.bool_]:
         """Whether a drive sets the force, which is then no linear function of the velocity."""
         return self.reactive | np.isfinite(self.max_force)
+
+    @cached_property
+    def chopped(self) -> NDArray[np.bool_]:
+        """Whether the load is chopped behind a diode bridge."""
+        return np.isfinite(self.diode_drop)
+
+    @cached_property
+    def _voltage_constant(self) -> Array:
+        """The k of a chopped load, V s/m: the one that gives `max_damping` with the relay on."""
+        return np.sqrt((self.max_damping - self.min_damping) * self.load_resistance / self.generating_efficiency)
+
+    @cached_property
+    def threshold_speed(self) -> Array:
+        """m/s below which the diodes block, and the generator does not damp. Zero where there are none."""
+        return np.where(self.chopped, self.diode_drop / self._voltage_constant, 0.0)
 
     @cached_property
     def quadratic_loss(self) -> Array:
@@ -70,18 +96,38 @@ class Ptos:
         """The generator's part of a total damping. It is off while the brake is on."""
         return (damping - self.min_damping) * ~self.braking(damping)
 
+    def conducting_share(self, damping: Array) -> Array:
+        """The share of the time for which a chopped load is connected, at a total damping."""
+        return self.generating_damping(damping) / (self.max_damping - self.min_damping)
+
+    def beyond_threshold(self, velocity: Array) -> Array:
+        """The part of a velocity that the generator resists."""
+        return velocity - np.clip(velocity, -self.threshold_speed, self.threshold_speed)
+
+    def generator_force(self, damping: Array, velocity: Array) -> Array:
+        """N at a total damping, as a mean over the relay's switching. A reactive drive's own push is not in it."""
+        force = -self.generating_damping(damping) * self.beyond_threshold(velocity)
+        return np.clip(force, -self.max_force, self.max_force)
+
+    def pulse_current(self, velocity: Array) -> Array:
+        """A through a chopped load while the relay conducts, whatever the duty. Zero for other PTOs."""
+        per_speed = self._voltage_constant * self.generating_efficiency / self.load_resistance
+        return np.where(self.chopped, per_speed * np.abs(self.beyond_threshold(velocity)), 0.0)
+
     def linear_damping(self, damping: Array) -> Array:
         """The part of a total damping that no drive is needed for."""
         return np.where(self.driven & ~self.braking(damping), self.min_damping, damping)
 
     def yield_of(self, damping: Array) -> Array:
-        """Electrical power per velocity squared (W s^2/m^2) at a total damping, for small forces."""
+        """Electrical power per velocity squared (W s^2/m^2) at a total damping, for small forces and no diodes."""
         generating = self.generating_damping(damping)
         return self.generating_efficiency * generating * (1 - self.quadratic_loss * generating)
 
     def loss(self, force: Array) -> Array:
-        """W in the winding, at a generator's force."""
+        """W in the winding and the diodes, at a generator's force."""
         loss: Array = self.copper_loss * force**2
+        if self.chopped.any():
+            loss += self.threshold_speed * np.abs(force)
         if self.winding_resistance.any():
             # The curve is of the force against the motion, as a generator's data sheet has it.
             loss += self.winding_resistance * np.polynomial.polynomial.polyval(-force, self.current_curve, False) ** 2

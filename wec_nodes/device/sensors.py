@@ -108,6 +108,5 @@ def channel_names(quantity: str, names: tuple[str, ...]) -> list[str]:
 def measurable_channels(device: Device) -> list[str]:
     """All that sensors of motion might give."""
     of_dofs = [name for kind in ("position", "velocity", "acceleration") for name in channel_names(kind, device.dofs)]
-    return of_dofs + [
-        name for kind in ("pto_force", "load_voltage", "drive_force") for name in channel_names(kind, device.ptos.names)
-    ]
+    of_ptos = ("pto_force", "load_voltage", "load_current", "drive_force")
+    return of_dofs + [name for kind in of_ptos for name in channel_names(kind, device.ptos.names)]

@@ -64,6 +64,7 @@ def _pto(pto: Pto) -> list[str]:
             f"    max_damping: {_number(pto.max_damping)}",
             f"{damping}; chosen: well above the best for waves of one to two periods",
         ),
+        _line("    # load_resistance:", "ohm; not known: enter yours, or a measured voltage gives no power"),
     ]
 
 

@@ -58,7 +58,8 @@ class Measurements:
                 self.rows[self._where[sensor], getattr(model, sensor)] = np.eye(len(device.dofs))
 
         self._driven = bool(device.ptos.driven.any())
-        self._pushed = self._driven or bool(device.quadratic_drag.any() or device.ptos.friction.any())
+        self._chopped, self._damping = bool(device.ptos.chopped.any()), device.ptos.max_damping
+        self._pushed = self._driven or self._chopped or bool(device.quadratic_drag.any() or device.ptos.friction.any())
         interval = setup.timing.interval
         self.push_input: Array = np.zeros((model.size + extra_states, len(device.dofs)))
         """From a force that is held over one sample to the change of state: states x dofs."""
@@ -72,6 +73,7 @@ class Measurements:
 
     def set_system(self, system: Array, damping: Array) -> None:
         """Renew the rows that depend on the model's system matrix, and on each PTO's linear damping."""
+        self._damping = damping
         if "acceleration" in self._where:
             self.rows[self._where["acceleration"], : len(system)] = system[self._model.velocity]
         if "force" in self._where:
@@ -91,18 +93,28 @@ class Measurements:
         return Readings(readings, usable, mean @ self._device.ptos.mapping)
 
     def known_force(self, pushes: Array | None, index: int, state: Array) -> Array | None:
-        """On the degrees of freedom over the interval up to a sample: the drives', drag and dry friction."""
+        """On the degrees of freedom over the interval up to a sample: the drives', diodes', drag and friction."""
         if not self._pushed:
             return None
         velocity, ptos = state[self._model.velocity], self._device.ptos
         force = -self._device.quadratic_drag * velocity * np.abs(velocity)
         if ptos.friction.any():
             force -= (ptos.friction * np.clip(ptos.mapping @ velocity / self._creep, -1, 1)) @ ptos.mapping
+        if self._chopped:
+            force += self._blocked_force(state) @ ptos.mapping
         return force if pushes is None else force + pushes[index]
+
+    def _blocked_force(self, state: Array) -> Array:
+        """Along each PTO: what takes back the part of the model's linear damping that the diodes block."""
+        ptos = self._device.ptos
+        velocity = ptos.extension(state[self._model.velocity])
+        return ptos.generating_damping(self._damping) * (velocity - ptos.beyond_threshold(velocity))
 
     def surprise(self, reading: Array, state: Array, push: Array | None) -> Array:
         """The innovation: one sample's readings, less those that the state and the known force `push` would give."""
         surprise = reading - self.rows @ state
         if push is not None and "acceleration" in self._where:
             surprise[self._where["acceleration"]] -= self._model.input[self._model.velocity] @ push
+        if self._chopped and "force" in self._where:
+            surprise[self._where["force"]] -= self._blocked_force(state)
         return surprise

@@ -168,6 +168,12 @@ def _rig_file(scenario: Scenario, runtime: Path, held: ExitStack) -> RigFile:
             raise InputError(f"{settings.file}: only the driver `board` is emulated; remove the others, or rig.file")
         return rig
     rig = read_rig(locate("rig", settings.file or "berkeley"), device, settings.port)
+    for name in rig.unstated_readings():
+        _log.warning(
+            "channels.%s is squared as if it were an RMS, which is wrong for the mean of a chopped load; "
+            "if it is an RMS, or the load is smooth, add `reading: rms`",
+            name,
+        )
     for sensor in scenario.motion.sensors:
         for name in (
             (f"pto_force_{n}" for n in device.ptos.names)

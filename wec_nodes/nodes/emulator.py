@@ -12,10 +12,11 @@ from wec_nodes.core.signals import GroundTruth, Tick
 from wec_nodes.core.timing import Timing
 from wec_nodes.nodes.rig_node import RigNode
 from wec_nodes.nodes.viewers import publish_description, publish_truth
-from wec_nodes.rig.protocol import REFERENCE, SAMPLE_RATE
+from wec_nodes.rig.protocol import SAMPLE_RATE
 from wec_nodes.rig.relay import damping_of
 from wec_nodes.scenario.simulated_sensors import build_gauge, build_motion_sensors
 from wec_nodes.scenario.true_sea import build_waves
+from wec_nodes.simulator.board_inputs import BoardInputs
 from wec_nodes.simulator.emulated_board import EmulatedBoard
 from wec_nodes.simulator.plant import Plant
 from wec_nodes.srv import InjectFault
@@ -37,9 +38,8 @@ class Emulator(RigNode):
         self._plant = Plant(self.device, build_waves(scenario), by_sample)
         self._sensors = build_gauge(scenario), build_motion_sensors(scenario)
         rig = self.read_rig()
-        self._channels = rig.channels
         self._board = EmulatedBoard(Path(*rig.ports()), scenario.seed)
-        self._volts = [REFERENCE / 2] * 4
+        self._inputs = BoardInputs(rig, self.device.ptos, float(np.max(scenario.motion.voltage_noise)), scenario.seed)
         self._injected: set[str] = set()
         self._block: list[GroundTruth] = []
         self._sample = math.floor(time.monotonic() * SAMPLE_RATE)
@@ -53,7 +53,7 @@ class Emulator(RigNode):
         while (moment := (self._sample + 0.5) / SAMPLE_RATE) <= time.monotonic():
             if self.origin is not None and moment > self.origin + 1 / SAMPLE_RATE:
                 self._move(self.origin)
-            duty = self._board.step(moment, self._volts)
+            duty = self._board.step(moment, self._inputs.volts)
             self._plant.actuate(damping_of(self.device.ptos, np.array([duty])))
             changed = self._board.safe != ("relay_safe" in self.conditions.active)
             if changed or self._sample % self.scenario.timing.block == 0:
@@ -68,12 +68,7 @@ class Emulator(RigNode):
     def _move(self, origin: float) -> None:
         """Step the plant by one sample, and publish the truth once a tick. `origin` is time zero of the run."""
         truth, timing = self._plant.step(), self.scenario.timing
-        for sensor in self._sensors:
-            block = sensor.measure(truth)
-            for name, value in zip(block.channels, block.values[0].tolist(), strict=True):
-                if channel := self._channels.get(name):
-                    # A sensor that gives nothing leaves its input at zero volts.
-                    self._volts[channel.input] = 0.0 if math.isnan(value) else (value - channel.offset) / channel.gain
+        self._inputs.take(truth, [sensor.measure(truth) for sensor in self._sensors])
         self._block.append(truth)
         if len(self._block) == timing.block:
             number = truth.tick.number // timing.block

@@ -10,6 +10,10 @@ SAMPLE_RATE = 200.0
 """Hz."""
 REFERENCE = 5.0
 """V at the top of the board's input range."""
+LOAD_INPUT = 3
+"""The input that the board reads as an RMS. The others are means."""
+PWM_FREQUENCY = 16e6 / 32020
+"""Hz at which the board switches the relay."""
 WATCHDOG = 0.2
 """s without a new command after which the board takes the safe state."""
 BOOT_TIME = 0.83

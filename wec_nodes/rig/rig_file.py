@@ -15,6 +15,11 @@ from wec_nodes.device.device import Device
 from wec_nodes.device.sensors import MOST_GAUGES, gauge_channels, measurable_channels
 from wec_nodes.files.yaml import read_yaml
 from wec_nodes.rig.drivers.base import DriverSettings
+from wec_nodes.rig.load_readings import LOAD_QUANTITIES, ReadingKind, check_readings, load_channels
+from wec_nodes.rig.protocol import LOAD_INPUT, PWM_FREQUENCY
+
+_MOST_RMS_OFFSET = 0.01
+"""V at the board's pin: two codes, which is what a tare finds in the converter itself."""
 
 
 class Calibration(Settings):
@@ -45,6 +50,9 @@ class Channel(Settings):
     """SI per unit of the reading, which for the board is a volt."""
     offset: float
     """SI at a reading of zero."""
+    reading: ReadingKind | None = None
+    """Of a load's voltage or current: `rms`, `mean`, or `pulse` for one taken while the relay conducts. Absent, the
+    board's input 3 is an RMS and its others are means."""
     calibrations: list[Calibration] = Field([])
     """How the gain and offset came about, oldest first. It is only a record."""
 
@@ -53,7 +61,7 @@ class Channel(Settings):
         """Which readings of the channel `name` are at an end of the instrument's range, or beyond it."""
         low, high = full_scale or (-np.inf, np.inf)
         # A load at rest rightly reads zero volts.
-        return (readings >= high) | ((readings <= low) & (not name.startswith("load_voltage")))
+        return (readings >= high) | ((readings <= low) & (not name.startswith(LOAD_QUANTITIES)))
 
     @field_validator("gain")
     @classmethod
@@ -74,6 +82,18 @@ class RigFile(Settings):
     """What drives each PTO, under the PTO's name."""
     channels: dict[str, Channel]
     """The calibration of `position_DOF`, and of what else is measured, such as `gauge` or `load_voltage_PTO`."""
+
+    def reading_of(self, name: str) -> ReadingKind | None:
+        """What kind of reading a load's channel is. None if neither the file nor the instrument says."""
+        channel = self.channels[name]
+        if channel.reading or self.instruments[channel.instrument].driver != "board":
+            return channel.reading
+        return "rms" if channel.input == LOAD_INPUT else "mean"
+
+    def unstated_readings(self) -> list[str]:
+        """The load channels that are taken for an RMS only because the device's load is smooth."""
+        loads = (name for name in self.channels if name.startswith(LOAD_QUANTITIES))
+        return [name for name in loads if not self.channels[name].reading and self.reading_of(name) != "rms"]
 
     def ports(self) -> set[str]:
         """The serial ports of all its drivers."""
@@ -114,7 +134,37 @@ def _parse(values: dict[str, Any], device: Device | None, port: str | None) -> R
             )
         if rig.instruments[channel.instrument].driver == "board" and channel.input > 3:
             raise SettingError(f"channels.{name}.input", "the board's inputs are 0 to 3")
+        if channel.reading and not name.startswith(LOAD_QUANTITIES):
+            raise SettingError(f"channels.{name}.reading", "is only for a load's voltage or current; remove it")
+    if device:
+        _check_loads(rig, device)
     return rig
+
+
+def _check_loads(rig: RigFile, device: Device) -> None:
+    ptos = device.ptos
+    for pto, chopped, rated in zip(ptos.names, ptos.chopped, ptos.max_frequency, strict=True):
+        if rig.actuators[pto].driver == "board" and rated < PWM_FREQUENCY:
+            problem = f"the board switches at {PWM_FREQUENCY:.1f} Hz, and the relay is rated for {rated:g} Hz"
+            raise SettingError(f"actuators.{pto}", f"{problem}; use a faster relay, or another driver")
+        channels = {name: rig.channels[name] for name in load_channels(pto) if name in rig.channels}
+        kinds = {name: rig.reading_of(name) if chopped else channel.reading for name, channel in channels.items()}
+        check_readings(kinds, chopped=bool(chopped))
+        for name, channel in channels.items():
+            if chopped and kinds[name] == "rms" and not channel.reading:
+                _check_sampled_rms(name, channel, paired=len(channels) > 1)
+
+
+def _check_sampled_rms(name: str, channel: Channel, *, paired: bool) -> None:
+    """The board squares the pin's own volts, and a sample may miss short pulses that the next few make up for."""
+    if abs(channel.offset) > _MOST_RMS_OFFSET * abs(channel.gain):
+        raise SettingError(
+            f"channels.{name}.offset", "cannot be taken out of an RMS; wire the input to read 0 V with no current"
+        )
+    if paired:
+        raise SettingError(
+            f"channels.{name}", "the board's RMS gives power only by its own square; remove the other load channel"
+        )
 
 
 def _check_against(rig: RigFile, device: Device) -> None:

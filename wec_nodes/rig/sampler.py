@@ -12,6 +12,7 @@ from wec_nodes.core.signals import SampleBlock, Tick
 from wec_nodes.core.timing import Timing
 from wec_nodes.device.device import Device
 from wec_nodes.rig.drivers.base import Instrument, Reading
+from wec_nodes.rig.load_readings import as_rms, load_channels
 from wec_nodes.rig.protocol import WATCHDOG
 from wec_nodes.rig.relay import damping_of
 from wec_nodes.rig.rig_file import RigFile
@@ -42,6 +43,13 @@ class Sampler:
         self._readings: dict[str, deque[Reading]] = {name: deque(maxlen=50_000) for name in instruments}
         self._motion = tuple(name for name in rig.channels if not name.startswith("gauge"))
         self._damping = tuple(f"pto_damping_{name}" for name in device.ptos.names)
+        self._loads = {
+            name: (index, kind)
+            for index, pto in enumerate(device.ptos.names)
+            for name in load_channels(pto)
+            if name in rig.channels and (kind := rig.reading_of(name))
+        }
+        """For each channel of a load whose kind of reading is known, its PTO's index and that kind."""
         self._offsets = np.arange(1 - timing.block, 1) * timing.interval
         self._actuations: deque[tuple[float, Array]] = deque(maxlen=16)
         # An instrument on the same port as a PTO's actuator is the board that drives it, and reports the duty in force.
@@ -74,7 +82,15 @@ class Sampler:
         times = end - self._motion_age + self._offsets
         values, saturated = self._channels(self._motion, near, times)
         duty = np.column_stack([self._duty(index, near, times) for index in range(len(self._damping))])
-        values = np.hstack([values, damping_of(self._ptos, duty)])
+        damping = damping_of(self._ptos, duty)
+        share = np.where(self._ptos.chopped, self._ptos.conducting_share(damping), 1.0)
+        for name, (pto, kind) in self._loads.items():
+            column = self._motion.index(name)
+            values[:, column] = as_rms(values[:, column], kind, share[:, pto])
+            if not self._rig.channels[name].reading:
+                # The board squares its own offset with the pulses, so only their share of it is in the RMS.
+                values[:, column] -= self._rig.channels[name].offset * (1 - np.sqrt(share[:, pto]))
+        values = np.hstack([values, damping])
         names = self._motion + self._damping
         return waves, SampleBlock(tick, self._timing.interval, self._motion_age, names, values, saturated)
 
@@ -102,7 +118,8 @@ class Sampler:
             if clipped[at >= times[0]].any():
                 saturated.append(name)
             raw[clipped] = np.nan
-            values[:, index] = channel.gain * resample(at, raw, times, instrument.interval) + channel.offset
+            between = resample_squares if name in self._loads and self._loads[name][1] == "rms" else resample
+            values[:, index] = between(at, channel.gain * raw + channel.offset, times, instrument.interval)
         return values, tuple(saturated)
 
     def _duty(self, index: int, near: Mapping[str, list[Reading]], times: Array) -> Array:
@@ -131,3 +148,9 @@ def resample(at: Array, values: Array, times: Array, interval: float) -> Array:
     after = np.clip(np.searchsorted(at, times), 0, len(at) - 1)
     bridged = at[after] - at[np.maximum(after - 1, 0)] <= _LONGEST_BRIDGE * interval
     return np.where(bridged, np.interp(times, at, values, left=np.nan, right=np.nan), np.nan)
+
+
+def resample_squares(at: Array, values: Array, times: Array, interval: float) -> Array:
+    """As `resample`, but linear in the square, so that an RMS which jumps between readings keeps its power."""
+    squares = resample(at, values * np.abs(values), times, interval)
+    return np.asarray(np.sign(squares) * np.sqrt(np.abs(squares)))

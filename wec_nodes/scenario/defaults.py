@@ -9,6 +9,7 @@ from wec_nodes.device.device import Device
 from wec_nodes.rig.protocol import SAMPLE_RATE
 
 _BERKELEY_PERIOD, _BERKELEY_STROKE, _BERKELEY_FORCE = 1.783, 0.216, 150 * 0.216 * 2 * np.pi / 1.783
+_BERKELEY_LOAD = 2.0
 # Rates whose periods are round numbers, and which divide the board's.
 _RATES = np.array([0.2, 0.25, 0.4, 0.5, 0.8, 1, 2, 2.5, 4, 5, 8, 10, 20, 25, 40, 50, 100, 200])
 
@@ -38,7 +39,9 @@ def with_device_defaults(values: dict[str, Any], device: Device, *, on_board: bo
     time, ptos = device.period / _BERKELEY_PERIOD, device.ptos
     size = device.reach / _BERKELEY_STROKE
     force = np.minimum(ptos.max_damping * ptos.stroke * 2 * np.pi / device.period, ptos.max_force) / _BERKELEY_FORCE
-    voltage = np.sqrt(force * ptos.stroke / _BERKELEY_STROKE / time * ptos.load_resistance / 2)
+    # A load of unknown resistance has no simulated voltage, so its sensor's noise is never used.
+    load = np.nan_to_num(ptos.load_resistance / _BERKELEY_LOAD)
+    voltage = np.sqrt(force * ptos.stroke / _BERKELEY_STROKE / time * load)
     given = {name: values.get(name) or {} for name in ("timing", "gauge", "radar", "motion")}
     given = {
         name: {str(key).lower(): value for key, value in keys.items()}

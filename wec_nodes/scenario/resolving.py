@@ -14,6 +14,7 @@ from wec_nodes.device.device_file import load_device
 from wec_nodes.device.setup import MethodSettings, Setup
 from wec_nodes.rig.protocol import SAMPLE_RATE
 from wec_nodes.scenario.defaults import run_length
+from wec_nodes.scenario.relay_rating import check_current, check_switching
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
 from wec_nodes.scenario.true_sea import true_excitation
@@ -33,6 +34,7 @@ def resolve(scenario: Scenario) -> Scenario:
     _check_sensors(scenario)
     _check_rates(scenario)
     _check_rig(scenario)
+    check_switching(scenario)
     # A replay's sea is in its bag, and the record that it came from may be gone.
     reads_files = any(hasattr(part, "file") for part in getattr(scenario.sea, "systems", [scenario.sea]))
     sea_is_known = scenario.rig.type != "replay" or not reads_files
@@ -51,6 +53,8 @@ def resolve(scenario: Scenario) -> Scenario:
     setup = build_setup(scenario)
     asked_horizon = scenario.forecast.horizon or scenario.controller.looks_ahead
     controller = _filled("controller", scenario.controller, setup)
+    if scenario.rig.type != "replay":
+        check_current(scenario, min(scenario.ticks, _LONGEST_TUNING) + 1)
     if isinstance(controller, PassiveSettings) and controller.damping is None and sea_is_known:
         controller = controller.with_defaults(damping=_best_for_the_sea(scenario, settle))
     forecast = _filled("forecast", scenario.forecast.with_defaults(horizon=controller.looks_ahead), setup)

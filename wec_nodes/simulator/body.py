@@ -56,7 +56,8 @@ class Body:
         """A total damping for each PTO and, for reactive ones, a force that is reached in `ramp` samples."""
         self.damping, linear = damping, damping
         if self._nonlinear.exist:
-            linear = self._ptos.linear_damping(damping)
+            ptos = self._ptos
+            linear = np.where(ptos.chopped & ~ptos.braking(damping), ptos.min_damping, ptos.linear_damping(damping))
             velocity = self.dynamics.pto_velocity @ self.state
             self._nonlinear.command(damping, np.zeros(len(damping)) if force is None else force, velocity, ramp)
         if (linear != self._linear_damping).any():

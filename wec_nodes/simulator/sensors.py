@@ -1,5 +1,8 @@
 """Simulated sensors: the truth with noise, quantisation, latency and, on request, a fault."""
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 
 from wec_nodes.core.arrays import Array
@@ -53,7 +56,8 @@ class SimulatedGauge(_Instrument):
 class SimulatedMotionSensors(_Instrument):
     """Position, which the guard needs, and PTO force are always measured, whatever the estimator uses.
 
-    The damping, and the force of a drive, are no measurements: they are what the PTO's driver set.
+    The damping, and the force of a drive, are no measurements: they are what the PTO's driver set. A load's
+    voltage is its RMS over the relay's switching, and there is none where the load's resistance is not known.
     """
 
     def __init__(self, settings: MotionSettings, device: Device, timing: Timing, seed: int) -> None:
@@ -74,6 +78,10 @@ class SimulatedMotionSensors(_Instrument):
             each = zip(*(np.broadcast_to(grade, len(names)).tolist() for grade in grades), strict=True)
             channels |= dict(zip(channel_names(quantity, names), each, strict=True))
         super().__init__(settings, timing, [seed, 1], channels)
+        # Left out after the noise is drawn, so that stating a load changes no other channel's readings.
+        unknown = [f"load_voltage_{name}" for name in compress(ptos.names, np.isnan(ptos.load_resistance))]
+        self._given = [index for index, name in enumerate(channels) if name not in unknown]
+        self._given_names = tuple(name for name in channels if name not in unknown)
 
     def measure(self, truth: GroundTruth) -> SampleBlock:
         """In SI: samples x channels, which the block names."""
@@ -84,4 +92,7 @@ class SimulatedMotionSensors(_Instrument):
             electrical = np.sqrt(np.maximum(power, 0) * self._ptos.load_resistance)
         derivatives = [getattr(truth, kind) for kind in self._derivatives]
         columns = [truth.position, *derivatives, truth.pto_force, electrical, truth.pto_damping]
-        return self._sample(truth.tick, np.concatenate(columns, axis=1), can_fail=slice(truth.position.shape[1]))
+        block = self._sample(truth.tick, np.concatenate(columns, axis=1), can_fail=slice(truth.position.shape[1]))
+        if block.channels == self._given_names:
+            return block
+        return replace(block, channels=self._given_names, values=block.values[:, self._given])

@@ -99,6 +99,8 @@ class MpcController(Controller):
             guess = self._dampers.run_forward(self._free_velocity, guess)
             self._generators.fix_signs(self._free_velocity, guess)
         linear = self._linearise(self._nonlinear, guess) if self._nonlinear else self._free_gradient
+        if self._dampers.has_diodes:
+            linear = linear + self._generators.diode_loss_gradient(guess)
 
         forces = self._solver.solve(linear, self._free_motion, forecast.deviation, guess)
         if forces is None:

@@ -51,7 +51,11 @@ class DamperPlan:
         self._least_damping = 1e-12 * self.most_damping
         self._least_velocity = np.full(len(self.entries), 1e-100)
         self._damping: Array = self.most_damping / 2
-        self.first_damping: Array = self._damping[: len(self.entries) // horizon.steps]
+        self.threshold: Array = np.tile(ptos.threshold_speed, horizon.steps)[is_damper]
+        self.has_diodes = bool(self.threshold.any())
+        # Behind diodes it takes more damping than force over velocity.
+        self._commanded = self._damping.copy() if self.has_diodes else self._damping
+        self.first_damping: Array = self._commanded[: len(self.entries) // horizon.steps]
         """Of each damper, on the first step."""
 
     def forget(self) -> None:
@@ -79,6 +83,10 @@ class DamperPlan:
         damping = np.divide(self.own_forces(forces), velocity, out=self._damping)
         np.maximum(damping, self._least_damping, out=damping)
         np.minimum(damping, self.most_damping, out=damping)
+        if self.has_diodes:
+            resisted = np.maximum(1 - self.threshold / np.abs(velocity), 1e-12)
+            np.minimum(damping / resisted, self.most_damping, out=self._commanded)
+            np.multiply(self._commanded, resisted, out=damping)
 
 
 class GeneratorLimits:
@@ -91,12 +99,15 @@ class GeneratorLimits:
         force, of dampers          F                        from 0 to max_force, on the side of v
         force, of limited drives   F                        within max_force
         rate, where it is limited  dF / dt                  within max_force_rate
+
+    Behind diodes, v counts only beyond their threshold, and a step that the last plan has below it gets no new force.
     """
 
     def __init__(self, setup: Setup, horizon: Horizon) -> None:
         ptos, steps = setup.model.ptos, horizon.steps
         self.dampers = dampers = DamperPlan(ptos, horizon)
         count = len(dampers.entries)
+        self._diode_cost = np.repeat(horizon.lengths, len(ptos.names)) * np.tile(ptos.threshold_speed, steps)
         most_force, most_rate = np.tile(ptos.max_force, steps), np.tile(ptos.max_force_rate, steps)
         limited_drives = np.flatnonzero(np.tile(ptos.reactive, steps) & np.isfinite(most_force))
         force_limited = np.concatenate([dampers.entries, limited_drives])
@@ -135,8 +146,23 @@ class GeneratorLimits:
         np.copysign(self._most_damper_force, self.dampers.own_forces(forces), out=self._far_force)
         np.multiply(self._unbounded_opposite, self._far_force, out=self._far_headroom)
         np.multiply(self.dampers.most_damping, free_velocity, out=self._near_headroom)
+        if self.dampers.has_diodes:
+            self._allow_for_diodes(free_velocity, forces)
         np.minimum(self._near, self._far, out=self._damper_lower)
         np.maximum(self._near, self._far, out=self._damper_upper)
+
+    def _allow_for_diodes(self, free_velocity: Array, forces: Array) -> None:
+        """Tighten the bounds, but never past `forces`, so that some plan always keeps them."""
+        dampers = self.dampers
+        own, speed = dampers.own_forces(forces), np.abs(free_velocity - dampers.slowing.dot(forces))
+        blocked = speed < dampers.threshold
+        lost = np.clip(dampers.most_damping * speed - np.abs(own), 0, dampers.most_damping * dampers.threshold)
+        self._near_headroom -= np.copysign(lost * ~blocked, own)
+        self._far_force[blocked] = own[blocked]
+
+    def diode_loss_gradient(self, forces: Array) -> Array:
+        """J/N. The diodes take the threshold speed times |F|, which is linear once the signs are those of `forces`."""
+        return np.copysign(self._diode_cost, forces)
 
     def limit_first_rate(self, present_force: Array) -> None:
         """Count the first step's rate from the force that each generator has now, N."""
