@@ -55,11 +55,13 @@ def reported_power(rig, device, samples):
 
 def emulated_over_true_power(rig, device, duty):
     ptos, inputs, samples = device.ptos, BoardInputs(rig, device.ptos, 0.005, seed=2), []
-    velocity, damping = 0.2 * np.sin(np.pi * np.arange(810) / 160)[:, None], damping_of(ptos, np.array([[duty]]))
+    # Few conversions meet the shortest pulses, so their mean needs the 8 s in which the PWM slides through every phase.
+    count = 800 if duty >= 0.02 else 3200
+    velocity, damping = 0.2 * np.sin(np.pi * np.arange(count + 10) / 160)[:, None], damping_of(ptos, np.array([[duty]]))
     for number, speed in enumerate(velocity):
         inputs.take(SimpleNamespace(tick=Tick(0, number, 0), velocity=speed[None], pto_damping=damping), [])
         samples += FrameParser().feed(encode(Sample(number, 0, tuple(inputs.volts), duty, False, False, 0)))
-    true = ptos.electrical_power(ptos.generator_force(damping, velocity[:800]), velocity[:800]).mean()
+    true = ptos.electrical_power(ptos.generator_force(damping, velocity[:count]), velocity[:count]).mean()
     return reported_power(rig, device, samples) / true
 
 
