@@ -26,6 +26,7 @@ def test_a_scenario_a_device_and_a_calibration(stored):
     assert read_rig(stored / "rig.yaml", device).channels["gauge"].calibrations[0].offset_before == -0.2
 
 
+@pytest.mark.slow
 def test_results_and_their_bag(stored, tmp_path):
     results = stored / "results"
     wec("report", results, results / "bag", cwd=tmp_path)

@@ -33,12 +33,14 @@ def test_best_passive_damping_is_near_table_5_2_of_the_thesis(period, thesis):
     assert scenario.controller.damping / 14.5 == pytest.approx(thesis, rel=0.2)
 
 
+@pytest.mark.slow
 def test_no_constant_damping_beats_the_best():
     best = load_scenario("berkeley", ["controller.type=passive", "duration=100"]).controller.damping
     for factor in (0.93, 1.07):
         assert best_passive("duration=100", f"controller.damping={best * factor}") < best_passive("duration=100")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3, 31337])
 def test_mpc_beats_best_passive_by_a_quarter(seed):
     seeds = (f"seed={seed}", f"sea.seed={seed}")
@@ -80,6 +82,7 @@ def test_the_first_move_is_that_of_a_general_optimiser_on_the_plant():
     assert decision.damping[0] - 8.84 == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sea", ["sea.tp=1.5", "sea.tp=4", "sea={type: regular, amplitude: 0.02, period: 1.78}"])
 def test_the_fallback_finds_the_best_damping_of_other_seas(sea):
     assert berkeley_power(records("forecast.type=none", "duration=200", sea)) >= 0.95 * best_passive(
@@ -94,6 +97,7 @@ def two_column_record(path, gauge):
     return f"sea={{type: record, file: {path}, column: 0, rate: 20}}", "gauge.column=1", "duration=200"
 
 
+@pytest.mark.slow
 def test_a_measured_gauge_with_offset_and_drift_serves_as_well_as_a_derived_one(tmp_path):
     record = two_column_record(tmp_path / "waves.csv", lambda own, _: own + np.linspace(0.5, 0.6, len(own)))
     assert berkeley_power(records(*record)) == pytest.approx(berkeley_power(records("duration=200")), rel=0.003)

@@ -52,6 +52,7 @@ def regular(amplitude, period, settle, waves=3):
     return sea, f"settle={settle * period}", f"duration={(settle + waves) * period}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [7, 15])
 def test_korde_ranks_passive_then_impedance_matching_then_mpc(period):
     keys = [f"sea.systems.{i}.{key}" for i in (0, 1) for key in (f"te={period}", f"seed={23 + i}")]
@@ -112,6 +113,7 @@ def test_reactive_finds_the_complex_conjugate():
     assert damper == pytest.approx(impedance.real, rel=0.1)
 
 
+@pytest.mark.slow
 def test_two_ptos():
     keys = "sea.seed=29", "duration=120", "settle=50"
     passive = power("centipod", "passive", *keys)

@@ -124,6 +124,7 @@ def test_the_gradient_is_that_of_the_full_problem():
     assert np.abs(gradient - expected).max() < 1e-3 * np.abs(expected).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["l10", "dynocean"])
 def test_it_beats_best_passive_with_a_damper_on_a_spar_or_between_bodies(name):
     run = Run(name, "duration=250")
@@ -202,6 +203,7 @@ def test_a_larger_forecast_error_keeps_the_device_further_from_its_limits():
     assert np.abs(truth(unsure, "velocity")).max() < 0.9 * np.abs(truth(sure, "velocity")).max()
 
 
+@pytest.mark.slow
 def test_the_sphere_gives_270_kw_within_every_limit_with_no_gauge():
     powers = []
     for seed in (1, 2, 3):

@@ -53,6 +53,7 @@ def assert_good(found, r2):
     assert 0.6 < found.error_over_deviation.min() <= found.error_over_deviation.max() < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "r2"),
     [

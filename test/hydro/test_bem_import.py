@@ -109,6 +109,7 @@ def runs(device, folder):
     assert 0.01 < stroke / ptos.stroke[0] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [[name] for name in [*SPHERES[:3], *SPHERES[4:], RM3]]

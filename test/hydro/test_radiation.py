@@ -120,11 +120,13 @@ def assert_fits(name, table):
     assert model.order <= 8 * len(table.dofs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_every_file_fits(reference_data, name):
     assert_fits(name, read(reference_data / name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DEVICES)
 def test_every_device_fits(name, monkeypatch, tmp_path):
     table = load_device(name).coefficients

@@ -12,6 +12,8 @@ from support import records, rows_in, sets, summary, table, truth, wait_for, wec
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.srv import Step
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("layout", [[], ["--single-process"]], ids=["process per node", "single process"])
 def test_the_graph_gives_the_result_of_wec_sim(tmp_path, layout):

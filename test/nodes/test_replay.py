@@ -11,6 +11,8 @@ from wec_nodes.cli.main import main
 from wec_nodes.results.finished import read_summary
 from wec_nodes.results.from_bag import write_results
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
@@ -77,7 +79,6 @@ def test_a_foreign_sqlite_bag_of_the_sensor_topics_alone(run, tmp_path):
     assert (bag / "report.html").exists()
 
 
-@pytest.mark.slow
 def test_a_replay_of_a_bag_that_is_cut_short_says_so(run, tmp_path):
     bag = shutil.copytree(run / "bag", tmp_path / "bag")
     file = bag / "bag_0.mcap"
@@ -87,7 +88,6 @@ def test_a_replay_of_a_bag_that_is_cut_short_says_so(run, tmp_path):
     assert not summary(tmp_path / "replay")["complete"]
 
 
-@pytest.mark.slow
 def test_the_graph_its_bag_and_wec_sim_merge_a_flicker_alike(tmp_path):
     sea = "sea={type: regular, amplitude: 0.3, period: 1.8}"
     scenario = ["berkeley", *sets("duration=45", "settle=1", sea, "controller.type=passive", "controller.damping=10")]

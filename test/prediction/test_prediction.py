@@ -28,6 +28,7 @@ def test_a_snapshot_of_800_m_sees_30_s_ahead(method):
     holds(figures.fixed_time(method, figures.swell(SEED)), 0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sea", [figures.crossing_sea, figures.spread_sea])
 def test_a_noisy_half_disc_sees_directional_seas(sea):
     coarser = figures.DISC.model_copy(update={"spacing": 14.0})  # quicker to design, and harder
@@ -112,6 +113,7 @@ def test_the_bands_of_the_gauge_forecast_hold_at_every_lead():
         holds(score, 1)
 
 
+@pytest.mark.slow
 def test_autoregression_alone_beats_best_passive():
     assert figures.gain(FULL, ALONE) >= 1.15
     # At lead zero the band is the estimator's own.
@@ -119,6 +121,7 @@ def test_autoregression_alone_beats_best_passive():
         holds(score, 1.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", ["gauge.distance=3", "gauge.fault={type: frozen, start: 50}", "forecast.type=gauge_kalman"]
 )
@@ -126,6 +129,7 @@ def test_a_poor_gauge_forecast_is_no_worse_than_none(change):
     assert figures.gain(SHORT, change) >= max(figures.gain(SHORT, ALONE), 1.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", figures.MODEL_ERRORS)
 def test_mpc_beats_best_passive_on_a_wrong_model(error):
     assert figures.gain(SHORT, error) >= 1.1
@@ -139,6 +143,7 @@ def costs_no_more_than_having_no_gauge(sea, *changes):
     assert figures.loop(*sea, *changes).power >= 0.99 * figures.loop(*SHORT, ALONE).power
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["frozen", "nan"])
 def test_a_dead_gauge_yields_best_passive_or_autoregression(fault):
     costs_no_more_than_having_no_gauge(SHORT, f"gauge.fault.type={fault}")
@@ -150,6 +155,7 @@ def test_no_forecast_yields_nearly_best_passive():
     assert "" not in figures.loop(*SHORT, "forecast.type=none").fallbacks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "gauge",
     [lambda own, other: other, lambda own, other: -own, lambda own, other: 0 * own + 0.3, lambda own, other: 10 * own],
@@ -173,6 +179,7 @@ def test_control_resumes_after_the_gauge_does(blend, meanwhile):
     assert set(reasons[840:1200]) == {meanwhile}
 
 
+@pytest.mark.slow
 def test_the_radar_in_the_graph_gives_the_result_of_wec_sim_and_replays(tmp_path):
     scenario = ("berkeley", *sets("duration=10", "settle=5", "forecast.type=fixed_time"))
     wec("sim", *scenario, "--out", tmp_path / "sim")

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from support import WEC, rows_in, sets, summary, table, wait_for, wec
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):

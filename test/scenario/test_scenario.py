@@ -140,6 +140,7 @@ def test_control_nodes_are_told_nothing_of_the_sea_or_the_truth(node):
     assert set(NODES[node].subscribes).isdisjoint({"ground_truth", "joint_states"})
 
 
+@pytest.mark.slow
 def test_the_stored_scenario_runs_again_to_the_same_commands(tmp_path):
     wec("sim", "berkeley", *sets("duration=40", "sea.type=jonswap"), "--out", tmp_path / "first")
     wec("sim", tmp_path / "first/scenario.yaml", "--out", tmp_path / "second")

@@ -15,6 +15,7 @@ from support import sets, summary, table, wec
 from wec_nodes import extend
 from wec_nodes.cli.main import main
 from wec_nodes.core.errors import InputError, RunError
+from wec_nodes.results.finished import read_summary
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.study.bound import power_bound
 from wec_nodes.study.loop import closed_loop
@@ -58,7 +59,7 @@ def _plugins(installed, monkeypatch):
 def _no_plots_of_single_runs(monkeypatch):
     """They take longer than these runs. The tests that start a process still draw them."""
     for module in ("study.comparison", "reports.run"):
-        monkeypatch.setattr(f"wec_nodes.{module}.write_report", lambda *_: None)
+        monkeypatch.setattr(f"wec_nodes.{module}.write_report", lambda folders, *_: list(map(read_summary, folders)))
 
 
 def compared(folder):

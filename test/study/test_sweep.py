@@ -119,7 +119,7 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, capsys, words
 
 
 def test_a_case_is_what_sim_gives(short, tmp_path):
-    with mock.patch("wec_nodes.reports.run.write_report"):
+    with mock.patch("wec_nodes.reports.run.panels", return_value=[]):
         assert main(["sim", *SHORT[:-2], "--set", "sea.period=1.7", "--out", str(tmp_path)]) == 0
     table, alone = rows(short / "results.csv"), summary(tmp_path)
     assert [row["sea.period"] for row in table] == ["1.5", "1.6", "1.7", "1.8", "1.9", "2", "2.1", "2.2"]
@@ -186,6 +186,7 @@ def test_an_exception_or_a_changed_file_fails_its_case(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @without_plots()
 def test_it_resumes_after_a_kill_and_after_an_interrupt(short, tmp_path, capsys):
     def stored():
@@ -241,6 +242,7 @@ def test_a_changed_device_file_makes_another_sweep(tmp_path, monkeypatch):
     assert Plan("berkeley", ["sea.depth=1.4"], grid, []).identity != plan.identity
 
 
+@pytest.mark.slow
 @without_plots()
 def test_a_cluster_gives_the_same_table_also_when_a_worker_is_killed(short, tmp_path):
     distributed = pytest.importorskip("distributed")
