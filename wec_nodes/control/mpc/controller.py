@@ -12,6 +12,7 @@ from wec_nodes.control.base import Controller, Decision, Failure, PredictiveSett
 from wec_nodes.control.mpc.horizon import Horizon
 from wec_nodes.control.mpc.limits import GeneratorLimits, MotionLimits
 from wec_nodes.control.mpc.nonlinear import Linearisation, is_quadratic
+from wec_nodes.control.mpc.qp import SetUpError
 from wec_nodes.control.mpc.shortcuts import any_true
 from wec_nodes.control.mpc.solver import Solver
 from wec_nodes.control.start import StartState
@@ -81,7 +82,7 @@ class MpcController(Controller):
             self._free, [len(self._motion.rows), len(motion)]
         )
 
-        self._solver = self._build_solver()
+        self._solver = self._build_solver(self._hessian)
         self._forces: Array = np.zeros(size)
         self._last_tick = -1
 
@@ -98,7 +99,10 @@ class MpcController(Controller):
         if self._has_dampers:
             guess = self._dampers.run_forward(self._free_velocity, guess)
             self._generators.fix_signs(self._free_velocity, guess)
-        linear = self._linearise(self._nonlinear, guess) if self._nonlinear else self._free_gradient
+        try:
+            linear = self._linearise(self._nonlinear, guess) if self._nonlinear else self._free_gradient
+        except SetUpError:
+            return Failure(0)
         if self._dampers.has_diodes:
             linear = linear + self._generators.diode_loss_gradient(guess)
 
@@ -110,8 +114,8 @@ class MpcController(Controller):
         force = self._first_force(forces) if self._has_drives else None
         return Decision(damping, force, self._solver.iterations)
 
-    def _build_solver(self) -> Solver:
-        return Solver(self._hessian, self._generators, self._motion, self._max_iterations)
+    def _build_solver(self, hessian: Array) -> Solver:
+        return Solver(hessian, self._generators, self._motion, self._max_iterations)
 
     def _forget(self) -> None:
         self._forces[:] = 0
@@ -146,8 +150,8 @@ class MpcController(Controller):
         """The linear term that gives the quadratic programme the full problem's gradient at `forces`."""
         gradient = nonlinear.gradient(self._free_gradient, forces)
         if nonlinear.has_drifted:
-            self._hessian = self._quadratic_hessian + nonlinear.curvature()
-            self._solver = self._build_solver()
+            hessian = self._quadratic_hessian + nonlinear.curvature()
+            self._solver, self._hessian = self._build_solver(hessian), hessian  # both, or after an error neither
         gradient -= self._hessian.dot(forces)
         return gradient
 

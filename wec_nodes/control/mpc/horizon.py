@@ -14,6 +14,8 @@ TERMINAL_CREDIT = 0.7
 """The share of the mechanical energy left at the horizon that counts as harvested. Up to 1, the problem is convex."""
 _LEAST_LOSS = 2e-4
 """Of the PTO's greatest mobility. With no loss at all, fast changes of force would be free, and the plan ill-posed."""
+_LEAST_MOBILITY = 0.1
+"""Of the bare mass's at the natural frequency. It stands in for the greatest mobility of a body with no damping."""
 _KNOTS = 12
 """Values of the forecast that are read in each natural period. A spline through them is within 0.03% there."""
 
@@ -126,6 +128,7 @@ class Horizon:
         model = self._setup.model
         mobility = model.ptos.mapping @ model.mobility(2 * np.pi / model.period * np.geomspace(0.5, 2, 41))
         peak = np.einsum("wpd,pd->wp", mobility, model.ptos.mapping).real.max(axis=0)
+        peak = np.maximum(peak, _LEAST_MOBILITY * model.period / (2 * np.pi * model.pto_inertia))
         added: Array = np.maximum(_LEAST_LOSS * peak - model.ptos.quadratic_loss, 0)
         return added
 

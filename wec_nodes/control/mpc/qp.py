@@ -1,5 +1,8 @@
 """A quadratic programme on OSQP whose matrices stay as they are from tick to tick, so that it is factorised once."""
 
+import io
+import math
+from contextlib import redirect_stdout
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +10,21 @@ import osqp
 from scipy import sparse
 
 from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import InputError
 
 NO_BOUND = 1e30
 """OSQP's infinity."""
 TOLERANCE = 3e-3
 """Three times tighter gains 0.003% of power on the Berkeley rig."""
-_USABLE = (int(osqp.SolverStatus.OSQP_SOLVED), int(osqp.SolverStatus.OSQP_SOLVED_INACCURATE))
+_SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
+"""No other status will do: `solved inaccurate` means that the iterations ran out, at ten times the tolerance."""
+
+
+class SetUpError(InputError):
+    """The model makes a problem that cannot be solved on any tick."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"controller: the MPC cannot be set up: {cause}")
 
 
 class Pace(NamedTuple):
@@ -29,18 +41,26 @@ LONG = Pace(1.0, 1.6, 5)
 """For limits on a drive or on the motion, whose duals are large and take many iterations to move."""
 
 
+def _set_up(hessian: Array, rows: Array, **settings: object) -> osqp.OSQP:
+    solver, bound, said = osqp.OSQP(algebra="builtin"), np.ones(len(rows)), io.StringIO()
+    upper_triangle = sparse.csc_matrix(np.triu(hessian))
+    try:
+        with redirect_stdout(said):  # OSQP prints its errors there even when it is not verbose, and raises a bare code
+            solver.setup(upper_triangle, np.zeros(len(hessian)), sparse.csc_matrix(rows), -bound, bound, **settings)
+    except osqp.OSQPException as error:
+        reason = said.getvalue().strip().rpartition("\n")[2] or f"error {error}"
+        raise SetUpError(f"OSQP says '{reason}'; check the device's mass, stiffness and damping") from None
+    return solver
+
+
 class QuadraticProgramme:
     """Minimises x @ hessian @ x / 2 + linear @ x, with lower <= rows @ x <= upper. Its curvature is about 1."""
 
     def __init__(self, hessian: Array, rows: Array, max_iterations: int, pace: Pace) -> None:
-        solver = osqp.OSQP(algebra="builtin")
-        bound = np.ones(len(rows))
-        solver.setup(
-            sparse.csc_matrix(np.triu(hessian)),
-            np.zeros(len(hessian)),
-            sparse.csc_matrix(rows),
-            -bound,
-            bound,
+        """Raises SetUpError if OSQP refuses the matrices."""
+        solver = _set_up(
+            hessian,
+            rows,
             verbose=False,
             scaling=0,
             # Either of these would refactorise: one to change rho, the other when a row's bounds change in kind.
@@ -66,18 +86,24 @@ class QuadraticProgramme:
     def solve(self, linear: Array, lower: Array, upper: Array, start: Array, duals: Array, size: float) -> bool:
         """Whether it converged within the limit of iterations, from the variables `start` and the rows' `duals`.
 
-        The absolute tolerance is at most `TOLERANCE` times `size`, so that one figure fits any sea.
+        The absolute tolerance is at most `TOLERANCE` times `size`, so that one figure fits any sea. Data that
+        are no numbers, or bounds that cross, fail like a solve that does not converge.
         """
-        solver = self._solver
+        solver, self.iterations = self._solver, 0
+        # OSQP would print an error for bounds that cross, and take a bound of NaN for no bound.
+        if not 0 < size < math.inf or 0 in (lower <= upper).tobytes():
+            return False
         if not self._size <= size <= 1.3 * self._size:  # a change of settings is slow, so small ones are not made
             self._size = size / 1.14
             self._settings.eps_abs = TOLERANCE * self._size
             solver.update_settings(self._settings)
-        solver.update_data_vec(linear, lower, upper)
-        solver.warm_start(start, duals)
-        solver.solve()
-        self.iterations = self._info.iter
-        return self._info.status_val in _USABLE
+        # Each returns an error code. After a refused update, OSQP would solve the last tick's problem once more.
+        if solver.update_data_vec(linear, lower, upper) or solver.warm_start(start, duals) or solver.solve():
+            return False
+        info = self._info
+        self.iterations = info.iter
+        # Its residuals pass over NaN, so that a plan of NaN counts as solved. The cost shows it.
+        return info.status_val == _SOLVED and math.isfinite(info.obj_val)
 
     @property
     def variables(self) -> Array:

@@ -14,12 +14,24 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from wec_nodes.control.mpc.limits import GeneratorLimits, MotionLimits
-from wec_nodes.control.mpc.qp import LONG, SHORT, QuadraticProgramme
+from wec_nodes.control.mpc.qp import LONG, SHORT, QuadraticProgramme, SetUpError
 from wec_nodes.control.mpc.shortcuts import any_true
 from wec_nodes.core.arrays import Array
 
 _LEANING = 1e-6
 """Of the problem's size: a plan leans on a soft limit whose dual is larger."""
+
+
+def _require_convex(hessian: Array) -> None:
+    if not np.isfinite(hessian).all():
+        raise SetUpError("the model's motion grows without bound over the horizon; check the device's stiffness")
+    try:
+        np.linalg.cholesky(hessian)
+    except np.linalg.LinAlgError:
+        raise SetUpError(
+            "the energy has no maximum, as the model is unstable or gives out more than it takes in; "
+            "check the signs of the device's stiffness and damping, or give its PTOs a copper_loss"
+        ) from None
 
 
 def _row_scale(rows: Array, inverse_hessian: Array, compliance: Array | float = 0.0) -> Array:
@@ -40,6 +52,8 @@ class Solver:
     """
 
     def __init__(self, hessian: Array, generators: GeneratorLimits, motion: MotionLimits, max_iterations: int) -> None:
+        """Raises SetUpError."""
+        _require_convex(hessian)
         self._generators, self._motion = generators, motion
         has_dampers = len(generators.dampers.entries) > 0
 
@@ -81,7 +95,7 @@ class Solver:
         self._soft_duals: Array | None = None  # None while the plan leans on no soft limit
 
     def solve(self, linear: Array, free_motion: Array, deviation: Array, start: Array) -> Array | None:
-        """The best forces (steps x PTOs flattened, N), searched from `start`, or None if OSQP does not converge.
+        """The best forces (steps x PTOs flattened, N), searched from `start`, or None if OSQP does not find them.
 
         `free_motion` is that of the soft rows with no forces, and `deviation` the forecast's: leads x dofs.
         """
