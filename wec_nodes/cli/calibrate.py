@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from wec_nodes.cli.prompts import ask, ask_number
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.registry import find_method
 from wec_nodes.core.settings import suggest
@@ -27,31 +28,19 @@ _DOUBTFUL = 0.02
 """A residual, over the range of the points."""
 
 
-def _ask(prompt: str) -> str | None:
-    print(prompt, end=" ", file=sys.stderr, flush=True)
-    line = sys.stdin.readline()
-    return line.strip() if line else None
-
-
 def _known_values(arguments: Namespace) -> Iterator[float]:
     """Each one once the user says that the sensor is there."""
     if arguments.tare is not None:
         yield arguments.tare
     elif arguments.points:
         for value in arguments.points:
-            if _ask(f"Hold {arguments.channel} at {value:g} and press Enter:") is None:
+            if ask(f"Hold {arguments.channel} at {value:g} and press Enter:") is None:
                 raise InputError(f"the input ended before the point {value:g}; nothing was written")
             yield value
     else:
-        while text := _ask(f"Hold {arguments.channel} still and type its value in SI, or nothing to finish:"):
-            try:
-                value = float(text)
-            except ValueError:
-                value = math.nan
-            if math.isfinite(value):
-                yield value
-            else:
-                print(f"'{text}' is not a number such as 0.05; try again.", file=sys.stderr)
+        prompt = f"Hold {arguments.channel} still and type its value in SI, or nothing to finish:"
+        while (value := ask_number(prompt)) is not None:
+            yield value
 
 
 def _measure(instrument: Instrument, name: str, channel: Channel, value: float, seconds: float) -> Point:

@@ -1,4 +1,7 @@
-"""`wec doctor`: checks the install, DDS and the serial port, and says what to do about each failure."""
+"""`wec doctor`: checks the install, DDS and the serial port, and says what to do about each failure.
+
+Given a rig, it checks that out instead, through `checkout`.
+"""
 
 import os
 import subprocess
@@ -94,6 +97,10 @@ def _check(name: str, check: Callable[[], str]) -> bool:
 
 
 def doctor(arguments: Namespace) -> int:
+    if arguments.rig_file or arguments.scenario or arguments.device or arguments.set or arguments.only:
+        from wec_nodes.cli.checkout import check_out
+
+        return check_out(arguments)
     results = [
         _check("libraries", _libraries) and _check("loop", _loop),
         _check("ROS", _ros) and _check("DDS", _discovery),

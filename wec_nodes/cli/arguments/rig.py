@@ -2,6 +2,8 @@
 
 from wec_nodes.cli.arguments.common import Commands, add_command
 
+CHECKOUT_STEPS = ("rest", "distance", "stroke", "release", "cable")
+
 
 def add_operating(commands: Commands) -> None:
     """The commands that act on a running graph, such as `wec arm` and `wec stop`."""
@@ -33,5 +35,15 @@ def add_bench_work(commands: Commands) -> None:
     calibrate.add_argument("--seconds", type=float, default=2.0, help="to average at each point (default: 2)")
     calibrate.add_argument("--port", help="the board's serial port, in place of the rig file's")
 
-    doctor = add_command(commands, "doctor", "doctor:doctor", "check the install, DDS discovery and the serial port")
+    doctor = add_command(
+        commands, "doctor", "doctor:doctor", "check the install and the serial port, or check out a rig"
+    )
+    doctor.add_argument("rig_file", nargs="?", metavar="RIG_FILE", help="check out this rig, step by step")
+    against = doctor.add_mutually_exclusive_group()
+    against.add_argument("--scenario", help="check out the rig against this scenario's device, sensors and timing")
+    against.add_argument("--device", help="or against this device, with the default sensors and timing")
+    doctor.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a scenario key")
+    steps = f"take only this step, and may be repeated: {', '.join(CHECKOUT_STEPS)}"
+    doctor.add_argument("--only", action="append", choices=CHECKOUT_STEPS, metavar="STEP", help=steps)
+    doctor.add_argument("--seconds", type=float, default=5.0, help="to record at rest and in a stroke (default: 5)")
     doctor.add_argument("--port", help="listen to the board on this serial port, which may reset it")
