@@ -44,6 +44,10 @@ def test_the_tutorial_leads_from_a_bem_file_to_a_replayed_tank_run(tmp_path, ref
         > 1.1 * summary(tmp_path / "passive")["mean_electrical_power"]
     )
     assert summary(tmp_path / "rehearsal")["mean_electrical_power"] > 0
+    # 0.1 V on the pin is 0.22 V across the tutorial's 2 ohm, with the float at rest.
+    first = summary(tmp_path / "first")
+    assert first["mean_electrical_power"] == pytest.approx(0.22**2 / 2, rel=0.05)
+    assert "exceeds the mechanical" in first["warnings"][0]
     position = read_rig(tmp_path / "rig.yaml").channels["position_heave"]
     assert abs(position.gain / 0.04 - 1) < 0.005
     assert np.nanmedian(abs(table(tmp_path / "first/timeseries.csv")["position_heave"][-500:])) < 1e-3

@@ -5,7 +5,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import serial
 from conftest import ROOT
+from simavr_support import simavr_board
 
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.signals import Tick
@@ -13,7 +15,7 @@ from wec_nodes.core.timing import Timing
 from wec_nodes.device.device_file import load_device
 from wec_nodes.results.electrical import load_power
 from wec_nodes.rig.drivers.base import Reading
-from wec_nodes.rig.protocol import REFERENCE, FrameParser, Sample, encode
+from wec_nodes.rig.protocol import BAUD, REFERENCE, Command, FrameParser, Sample, encode
 from wec_nodes.rig.relay import damping_of
 from wec_nodes.rig.rig_file import read_rig
 from wec_nodes.rig.sampler import Sampler
@@ -68,6 +70,27 @@ def emulated_over_true_power(rig, device, duty):
 @pytest.mark.parametrize("duty", [0.005, 0.02, 0.1, 0.5, 0.92, 1.0])
 def test_the_emulated_board_gives_the_power_at_any_duty(tmp_path, ideal_relay, duty):
     assert emulated_over_true_power(rig_with(tmp_path, ideal_relay), ideal_relay, duty) == pytest.approx(1, abs=0.03)
+
+
+def firmware_over_true_power(rig, device, duty, seconds):
+    """With pulses of 3 V across the load."""
+    parser, samples = FrameParser(), []
+    with simavr_board(paced=False, bootloader=False) as board, serial.Serial(board.port, BAUD, timeout=0) as port:
+        board.set_volts(3, 3 / 2.2, noise=0.0024, chopped=True)
+        board.advance(0.001)
+        for sequence in range(round(10 * seconds) + 1):
+            port.write(encode(Command(sequence, duty)))
+            board.advance(0.1)
+            samples += parser.feed(b"".join(iter(lambda: port.read(4096), b"")))
+    return reported_power(rig, device, samples[10:]) / (duty * 3**2 / 2)
+
+
+@pytest.mark.slow
+@pytest.mark.firmware
+@pytest.mark.parametrize(("duty", "seconds"), [(0.01, 4), (0.04, 1), (0.5, 0.3), (0.92, 0.3)])
+def test_the_firmware_gives_the_power_at_any_duty(tmp_path, ideal_relay, duty, seconds):
+    rig = rig_with(tmp_path, ideal_relay)
+    assert firmware_over_true_power(rig, ideal_relay, duty, seconds) == pytest.approx(1, abs=0.03)
 
 
 @pytest.mark.parametrize(

@@ -94,6 +94,8 @@ function show(state) {
   const choice = byId("controller");
   if (!choice.options.length) choice.append(...state.controllers.map((name) => new Option(name)));
   if (document.activeElement !== choice) choice.value = state.health.controller?.values.controller ?? choice.value;
+  byId("withheld").hidden = !state.power_withheld;
+  byId("withheld").textContent = `The power is withheld: ${state.power_withheld}`;
   showHealth(state.health);
   byId("events").replaceChildren(...state.events.map((event) => (
     tableRow([`${event.time.toFixed(2)} s`, event.source, event.name, event.active ? "began" : "ended"]))));

@@ -10,6 +10,7 @@ from wec_nodes.core.signals import Event, Forecast
 from wec_nodes.prediction.bands import NORMAL_HALF_WIDTH
 from wec_nodes.results.collector import TickCollector
 from wec_nodes.results.columns import SampleColumns
+from wec_nodes.results.electrical import unknown_load
 from wec_nodes.results.units import unit_of
 from wec_nodes.scenario.schema import Scenario
 
@@ -35,6 +36,7 @@ class LiveView:
         self._events: deque[dict[str, Any]] = deque(maxlen=30)
         self._health: dict[str, tuple[float, dict[str, Any]]] = {}
         self._forecast: Forecast | None = None
+        self._power_withheld: str | None = None
         self._epoch = 0
         self._lock = threading.Lock()
 
@@ -43,6 +45,8 @@ class LiveView:
         if topic == "forecast":
             self._forecast = signal
             return
+        if topic == "motion":
+            self._power_withheld = unknown_load(self._device.ptos, signal.channels)
         self._collector.add(topic, signal, 0.0)
         for record, _ in self._collector.release():
             if (rows := self._columns.rows(record)) is not None:
@@ -84,6 +88,7 @@ class LiveView:
             "controllers": list(dict.fromkeys([self._scenario.controller.type, "mpc", "passive"])),
             "units": self._units,
             "columns": {name: [row[index] for row in rows] for index, name in enumerate(names)},
+            "power_withheld": self._power_withheld,
             "forecast": ahead,
             "events": events[::-1],
             "health": {

@@ -40,6 +40,7 @@ _FIGURES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Rig", "rig", str),
     ("Controller", "controller", str),
     ("Mean electrical power", "mean_electrical_power", _in("W")),
+    ("Why there is no electrical power", "power_withheld", str),
     ("With best passive damping", "best_passive_power", _in("W")),
     ("Ratio", "ratio_to_best_passive", "{:.3f}".format),
     ("Its standard uncertainty", "ratio_uncertainty", "{:.2g}".format),
@@ -84,6 +85,8 @@ def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | Non
     page = Page(f"wec_nodes: {', '.join(run.name for run in runs)}")
     if incomplete := [[run.name, run.summary["incomplete_reason"]] for run in runs if not run.summary["complete"]]:
         page.table("Incomplete results", [["Run", "Why"], *incomplete])
+    if warnings := [[run.name, warning] for run in runs for warning in run.summary.get("warnings", ())]:
+        page.table("Warnings", [["Run", "Warning"], *warnings])
     figures = [figure for figure in _FIGURES if any(run.summary.get(figure[1]) is not None for run in runs)]
     rows = [[title, *(_cell(run.summary.get(key), show) for run in runs)] for title, key, show in figures]
     page.table("Summary", [["", *(run.name for run in runs)], *rows])

@@ -6,6 +6,7 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import TickRecord
 from wec_nodes.core.timing import Timing
 from wec_nodes.device.device import Device
+from wec_nodes.results.electrical import load_power
 
 MEASURED_GAUGE = "measured_gauge"
 
@@ -32,7 +33,7 @@ class SampleColumns:
         self.names += each(device.dofs, *["excitation"] * has_truth, "excitation_estimate", "position", "velocity")
         self.names += each(device.ptos.names, "pto_force", "pto_damping")
         self._readings = readings_of(device)
-        self.names += [MEASURED_GAUGE, *self._readings]
+        self.names += [MEASURED_GAUGE, *self._readings, "measured_electrical_power"]
 
     def rows(self, record: TickRecord) -> Array | None:
         """Samples of the tick x `names`, or None where the tick lacks what they are made from."""
@@ -45,7 +46,10 @@ class SampleColumns:
         unknown, motion = self._unknown()[:, 0], record.motion
         read = dict(zip(motion.channels, motion.values.T, strict=True)) if motion else {}
         gauge = record.waves.values[:, 0] if record.waves else unknown
-        return [gauge, *(read.get(channel, unknown) for channel in self._readings.values())]
+        ptos = self._device.ptos
+        powers = [load_power(ptos, index, motion) if motion else None for index in range(len(ptos.names))]
+        power = np.sum([unknown if each is None else each for each in powers], axis=0)
+        return [gauge, *(read.get(channel, unknown) for channel in self._readings.values()), power]
 
     def _unknown(self) -> Array:
         return np.full((self._timing.block, len(self._device.dofs)), np.nan)
@@ -67,7 +71,7 @@ class SampleColumns:
         velocity = record.estimate.velocity if record.estimate else self._unknown()
         damping, speed = motion.select("pto_damping", ptos.names), ptos.extension(velocity)
         # What no sensor measures follows from the estimated velocity.
-        generator = -ptos.generating_damping(damping) * speed
+        generator = ptos.generator_force(damping, speed)
         if f"drive_force_{ptos.names[0]}" in motion.channels:
             generator = np.where(ptos.driven, motion.select("drive_force", ptos.names), generator)
         force = generator - (damping - ptos.generating_damping(damping)) * speed
@@ -75,8 +79,8 @@ class SampleColumns:
         for index, name in enumerate(ptos.names):
             if f"pto_force_{name}" in motion.channels:
                 force[:, index] = motion.select("pto_force", (name,))[:, 0]
-            if f"load_voltage_{name}" in motion.channels:
-                power[:, index] = motion.select("load_voltage", (name,))[:, 0] ** 2 / ptos.load_resistance[index]
+            if (measured := load_power(ptos, index, motion)) is not None:
+                power[:, index] = measured
         gauge = (record.waves.values if record.waves else self._unknown())[:, 0]
         position = motion.select("position", self._device.dofs)
         return [gauge, power.sum(axis=1), estimate, position, velocity, force, damping]

@@ -144,15 +144,17 @@ def with_prefix(value: float, unit: str) -> str:
 
 def headline(summary: dict[str, Any]) -> str:
     """The few lines that close a run."""
-    power = with_prefix(summary["mean_electrical_power"], "W")
-    lines = [
-        f"Harvested {power} of electrical power from {summary['averaged_from']:g} s to {summary['simulated_time']:g} s"
-    ]
+    span = f"from {summary['averaged_from']:g} s to {summary['simulated_time']:g} s"
+    if summary["mean_electrical_power"] is None:
+        lines = [f"The electrical power {span} is withheld: {summary['power_withheld']}"]
+    else:
+        lines = [f"Harvested {with_prefix(summary['mean_electrical_power'], 'W')} of electrical power {span}"]
     if summary["ratio_to_best_passive"] is not None:
         passive = with_prefix(summary["best_passive_power"], "W")
         lines[0] += f": {summary['ratio_to_best_passive']:.3f} times the {passive} of best passive damping"
     if summary.get("ratio_withheld"):
         lines.append(f"No ratio to best passive damping: {summary['ratio_withheld']}")
+    lines += [f"Warning: {warning}" for warning in summary.get("warnings", ())]
     for title, key in (("Fallback to passive damping", "fallback_reasons"), ("Guard in the safe state", "guard_steps")):
         if summary[key]:
             counts = ", ".join(f"{name} {count}" for name, count in summary[key].items())

@@ -10,6 +10,7 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.version import VERSION
 from wec_nodes.device.device import Device
 from wec_nodes.results.baseline import Waves, best_passive
+from wec_nodes.results.electrical import PowerAudit
 from wec_nodes.results.folder import FORMAT
 from wec_nodes.results.names import TICKS, TIMESERIES
 from wec_nodes.results.reader import Columns, extent_of, read_header, read_pieces, read_whole, stack
@@ -104,7 +105,7 @@ def _excitation(piece: Columns, device: Device) -> Array:
 
 def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Columns, settle: float) -> dict[str, Any]:
     ptos, timing = device.ptos, scenario.timing
-    sums, counts, largest = np.zeros(2), np.zeros(2), np.zeros(2)
+    audit, largest = PowerAudit(ptos), np.zeros(2)
     estimate = _Score(device.dofs)
     delay = timing.samples(scenario.motion.latency)
     on_ticks, tick_excitation = [], []
@@ -112,9 +113,9 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
     for piece in read_pieces(folder / TIMESERIES, end):
         settled = piece["time"] > settle
         force, excitation = stack(piece, "pto_force", ptos.names), _excitation(piece, device)
-        mechanical = -(force * ptos.extension(stack(piece, "velocity", device.dofs))).sum(axis=1)
-        powers = np.column_stack([piece["electrical_power"], mechanical])[settled]
-        sums, counts = sums + np.nansum(powers, axis=0), counts + np.isfinite(powers).sum(axis=0)
+        velocity = ptos.extension(stack(piece, "velocity", device.dofs))
+        audit.add_powers(piece["electrical_power"][settled], -(force * velocity).sum(axis=1)[settled])
+        audit.add_motion(stack(piece, "pto_damping", ptos.names), velocity)
         extension = ptos.extension(stack(piece, "position", device.dofs))
         largest = np.fmax(largest, np.fmax.reduce(np.abs([extension, force]), axis=(1, 2)))
         # The estimate in a row is the newest there was, which lags by the sensors' latency.
@@ -128,11 +129,10 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
     truth, forecast = np.concatenate(tick_excitation), _Score(device.dofs)
     times, rows, truth_rows = np.intersect1d(ticks["time"], np.concatenate(on_ticks), return_indices=True)
     forecast.add(stack(ticks, "forecast", device.dofs)[rows[times > settle]], truth[truth_rows[times > settle]])
-    power, absorbed = sums / np.maximum(counts, 1)
+    powers = audit.figures()
     return {
-        "mean_electrical_power": float(power),
-        "mean_mechanical_power": float(absorbed),
-        **_against_best_passive(folder, scenario, settle, end, float(power)),
+        **powers,
+        **_against_best_passive(folder, scenario, settle, end, powers["mean_electrical_power"]),
         "max_stroke": float(largest[0]),
         "max_pto_force": float(largest[1]),
         "excitation_r2": estimate.result(),
