@@ -72,6 +72,19 @@ def test_a_calibration_and_a_tare_are_written_with_their_history(volts, monkeypa
     assert len(list(tmp_path.glob("rig.before-*"))) == 2
 
 
+def test_an_extra_channel_is_calibrated_in_its_own_unit(volts, monkeypatch, tmp_path, capsys):
+    with (tmp_path / "rig.yaml").open("a") as file:
+        file.write("extra_channels:\n  Load: {instrument: board, input: 1, gain: 1, offset: 0, unit: kgf}\n")
+    assert calibrate(monkeypatch, volts, "Load", engineer=[(1.0, "0"), (3.0, "10"), (3.0, "")]) == 0
+    assert "its value in kgf" in capsys.readouterr().err
+    channel = read_rig(tmp_path / "rig.yaml").extra_channels["Load"]
+    assert (channel.gain, channel.offset, channel.unit) == (
+        pytest.approx(5, abs=0.05),
+        pytest.approx(-5, abs=0.05),
+        "kgf",
+    )
+
+
 @pytest.mark.parametrize(
     ("channel", "engineer", "said"),
     [

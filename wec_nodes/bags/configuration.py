@@ -1,24 +1,33 @@
 """The files behind a run, packed for its bag and unpacked from it."""
 
+import json
 from base64 import b64decode, b64encode
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from wec_nodes.bags.reader import BagReader
-from wec_nodes.bags.ticks import graph_topics
+from wec_nodes.bags.ticks import graph_topics, last_tick
 from wec_nodes.core.errors import InputError
 from wec_nodes.files.text import read_text
 from wec_nodes.files.yaml import parse_yaml, to_yaml
 from wec_nodes.hydro.table import MAX_BYTES
+from wec_nodes.rig.rig_file import EXTRA_NAME
 from wec_nodes.scenario.inputs import device_beside, inputs_of
 from wec_nodes.scenario.loading import load_scenario, scenario_from
 from wec_nodes.scenario.provenance import RUN, Provenance
 from wec_nodes.scenario.schema import Scenario
 
+_EXTRA_UNITS = "extra_units.json"
 
-def pack(scenario: Scenario, provenance: Provenance, rig_file: Path | None) -> dict[str, str]:
-    """The texts of the topic `configuration`, by name. Shipped devices go in too: a later release may correct them."""
+
+def pack(
+    scenario: Scenario, provenance: Provenance, rig_file: Path | None, extra: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """The texts of the topic `configuration`, by name. `extra` has the unit of each extra channel.
+
+    Shipped devices go in too: a later release may correct them.
+    """
     values = scenario.model_dump()
     texts = {"scenario.yaml": to_yaml(values)}
     for found in inputs_of(values):
@@ -31,6 +40,8 @@ def pack(scenario: Scenario, provenance: Provenance, rig_file: Path | None) -> d
             texts[f"{found.key}.yaml"] = device_beside(device, table_name)
     if rig_file and rig_file.exists():
         texts["rig.yaml"] = rig_file.read_text(encoding="utf-8")
+    if extra:
+        texts[_EXTRA_UNITS] = json.dumps(extra)
     return texts | {RUN: provenance.text()}
 
 
@@ -45,16 +56,20 @@ class Recording(NamedTuple):
     """Those of the graph that it has, without their namespace."""
     provenance: Provenance
     """Of the recorded run, with what the bag has lost since."""
+    extra: dict[str, str]
+    """The unit of each extra channel, or an empty text where the bag does not say."""
 
 
 def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: str | None = None) -> Recording:
     """The bag's devices are written to `folder`, a temporary one. `scenario` stands in for the bag's own."""
     with BagReader(path) as bag:
         topics = graph_topics(bag, path)
-        message = None
+        message = extra = None
         for name, _, data in bag.messages(topics.values()):  # to the end, since damage shows only when it is reached
             if message is None and name == topics.get("configuration"):
                 message = bag.decode(name, data)
+            elif extra is None and name == topics.get("extra"):
+                extra = bag.decode(name, data)
     texts = dict(zip(message.names, message.texts, strict=False)) if message else {}
     provenance = Provenance.parse(texts[RUN], f"{path}: its {RUN}") if RUN in texts else Provenance()
     provenance.bag_losses = bag.losses
@@ -67,15 +82,38 @@ def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: st
     else:
         raise InputError(f"{path}: has no topic `configuration`; say what was run with --scenario")
     values |= {"rig": {"type": "replay", "bag": str(path.resolve())}, "record": False, "network": None, "live": {}}
+    if values.get("until_stopped"):
+        values |= _as_long_as_it_ran(values, path)
     before = to_yaml(values)
     replayed = scenario_from(values, overrides, path)
     if replayed.rig.type != "replay":
         raise InputError(f"{path}: rig.type: a replay drives no rig; remove it")
+    if replayed.until_stopped:
+        raise InputError(f"{path}: until_stopped: a replay ends with its bag; remove it")
     if replayed.forecast.type == "perfect" and "ground_truth" not in topics:
         raise InputError(f"{path}: forecast.type: `perfect` needs a simulated sea, not a real one; choose another")
     original = parse_yaml(before, path)
     same = not scenario and all(original.get(key) == value for key, value in _control_settings(replayed).items())
-    return Recording(replayed, same, tuple(topics), provenance)
+    return Recording(replayed, same, tuple(topics), provenance, _extra_units(extra.channels if extra else (), texts))
+
+
+def _extra_units(names: Sequence[str], texts: dict[str, str]) -> dict[str, str]:
+    """A name that no rig file could have given is left out, since it is not fit for a table."""
+    try:
+        units = dict(json.loads(texts.get(_EXTRA_UNITS, "{}")))
+    except (ValueError, TypeError):
+        units = {}
+    return {name: str(units.get(name, "")) for name in names if EXTRA_NAME.fullmatch(name)}
+
+
+def _as_long_as_it_ran(values: dict[str, Any], path: Path) -> dict[str, Any]:
+    """The keys that give a run which went on until it was stopped the length of its bag."""
+    try:
+        duration = max(last_tick(path), 1) / values["timing"]["control_rate"]
+        settle = values["settle"] if values["settle"] < duration else 0.0
+    except (KeyError, TypeError, ZeroDivisionError):
+        raise InputError(f"{path}: its configuration is damaged; say what was run with --scenario") from None
+    return {"until_stopped": False, "duration": duration, "settle": settle}
 
 
 def _control_settings(scenario: Scenario) -> dict[str, Any]:

@@ -28,6 +28,13 @@ def graph_topics(bag: BagReader, path: Path) -> dict[str, str]:
     return {topic: name for topic, name in names.items() if bag.topics.get(name) == TOPICS[topic].type}
 
 
+def last_tick(path: Path) -> int:
+    """The highest number of a tick with motion, or 0 if there is none."""
+    with BagReader(path) as bag:
+        motion = bag.messages([graph_topics(bag, path)["motion"]])
+        return max((bag.decode(name, data).tick for name, _, data in motion), default=0)
+
+
 def read_signals(path: Path, topics: tuple[str, ...], device: Device) -> Iterator[tuple[str, int, Any]]:
     """The topic, the time of recording (ns) and the signal of each message on these topics."""
     with BagReader(path) as bag:

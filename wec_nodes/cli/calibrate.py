@@ -21,14 +21,14 @@ from wec_nodes.launching.claims import claim_port
 from wec_nodes.rig.calibration import Line, Point, fit_line
 from wec_nodes.rig.drivers.base import Instrument
 from wec_nodes.rig.listening import listen
-from wec_nodes.rig.rig_file import Channel, read_rig
+from wec_nodes.rig.rig_file import Channel, ExtraChannel, read_rig
 
 _log = logging.getLogger(__name__)
 _DOUBTFUL = 0.02
 """A residual, over the range of the points."""
 
 
-def _known_values(arguments: Namespace) -> Iterator[float]:
+def _known_values(arguments: Namespace, unit: str) -> Iterator[float]:
     """Each one once the user says that the sensor is there."""
     if arguments.tare is not None:
         yield arguments.tare
@@ -38,7 +38,7 @@ def _known_values(arguments: Namespace) -> Iterator[float]:
                 raise InputError(f"the input ended before the point {value:g}; nothing was written")
             yield value
     else:
-        prompt = f"Hold {arguments.channel} still and type its value in SI, or nothing to finish:"
+        prompt = f"Hold {arguments.channel} still and type its value in {unit}, or nothing to finish:"
         while (value := ask_number(prompt)) is not None:
             yield value
 
@@ -48,14 +48,15 @@ def _measure(instrument: Instrument, name: str, channel: Channel, value: float, 
     raw = np.array([reading.values[channel.input] for reading in readings if channel.input < len(reading.values)])
     raw = raw[np.isfinite(raw)]
     if len(raw) < len(readings) / 2:
-        raise InputError(f"input {channel.input} of '{channel.instrument}' gives no numbers; check channels.{name}")
-    if channel.saturated(name, raw, instrument.full_scale).mean() > 0.01:
+        raise InputError(f"input {channel.input} of '{channel.instrument}' gives no numbers; check the input of {name}")
+    digital = isinstance(channel, ExtraChannel) and channel.digital
+    if not digital and channel.saturated(name, raw, instrument.full_scale).mean() > 0.01:
         raise InputError(f"{name} is at the end of its instrument's range at {value:g}; choose points within it")
     print(f"read {raw.mean():.5g} +- {raw.std():.2g}", file=sys.stderr)
     return Point(value, float(raw.mean()), float(raw.std()))
 
 
-def _changes(name: str, old: Channel, points: list[Point], line: Line) -> dict[str, object]:
+def _changes(place: str, old: Channel, points: list[Point], line: Line) -> dict[str, object]:
     def short(value: float) -> float:
         return float(f"{value:.7g}")
 
@@ -69,32 +70,33 @@ def _changes(name: str, old: Channel, points: list[Point], line: Line) -> dict[s
     }
     history = [*(earlier.model_dump() for earlier in old.calibrations), record]
     values = {"gain": short(line.gain), "offset": short(line.offset), "calibrations": history}
-    return {f"channels.{name}.{key}": value for key, value in values.items()}
+    return {f"{place}.{key}": value for key, value in values.items()}
 
 
 def calibrate(arguments: Namespace) -> int:
     path, name = locate("rig", arguments.rig_file), arguments.channel
     rig = read_rig(path, port=arguments.port)
     check_editable(path)
-    if name not in rig.channels:
-        raise InputError(f"{path}: has no channel '{name}'; {suggest(name, rig.channels)}")
+    if name not in rig.sections():
+        raise InputError(f"{path}: has no channel '{name}'; {suggest(name, rig.sections())}")
     given = [arguments.seconds, arguments.tare or 0, *(arguments.points or ())]
     if not all(map(math.isfinite, given)) or not 0 < arguments.seconds <= 600:
         raise InputError("the values must be finite numbers, and --seconds above 0 and at most 600")
     if arguments.points and len(set(arguments.points)) < 2:
         raise InputError("--points needs at least two different values; for one, use --tare")
-    channel = rig.channels[name]
+    section, channel = rig.sections()[name]
+    values = _known_values(arguments, channel.unit if isinstance(channel, ExtraChannel) else "SI")
     settings = rig.instruments[channel.instrument]
     with ExitStack() as held:
         if hasattr(settings, "port"):
             claim_port(held, settings.port)
         instrument = held.enter_context(closing(find_method("instrument", settings.driver)(settings)))
-        points = [_measure(instrument, name, channel, value, arguments.seconds) for value in _known_values(arguments)]
+        points = [_measure(instrument, name, channel, value, arguments.seconds) for value in values]
     if len(points) < 2 and arguments.tare is None:
         raise InputError("a calibration needs at least two points; for one, use --tare")
     line = fit_line(points, channel.gain)
     _print(name, channel, points, line)
-    backup = update_yaml(Path(path), _changes(name, channel, points, line), read_rig)
+    backup = update_yaml(Path(path), _changes(f"{section}.{name}", channel, points, line), read_rig)
     print(f"Written to {path}; the old file is {backup}")
     return 0
 

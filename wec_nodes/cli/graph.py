@@ -21,10 +21,10 @@ def _run_graph(arguments: Namespace, overrides: list[str], bag: Path | None = No
             )
         failure = run_processes(plan, single_process=arguments.single_process, should_stop=lambda: stop.requested)
         if "recorder" in plan.nodes:
-            print_results(plan.folder, plan.scenario)
+            print_results(plan.folder, plan.scenario, stopped=stop.requested and not failure)
         if failure:
             raise failure
-        return stop.exit_status if stop.requested else 0
+        return stop.exit_status if stop.requested and not plan.scenario.until_stopped else 0
 
 
 def run(arguments: Namespace) -> int:
@@ -33,6 +33,7 @@ def run(arguments: Namespace) -> int:
         "rig.port": arguments.port,
         "network.role": arguments.role,
         "live.enabled": arguments.live or None,
+        "until_stopped": arguments.until_stopped or None,
         "record": arguments.record or None,
         "simulation.lock_step": False if arguments.real_time else None,
     }

@@ -17,11 +17,11 @@ from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.simulation import simulate
 
 
-def print_results(folder: Path, scenario: Scenario) -> None:
+def print_results(folder: Path, scenario: Scenario, *, stopped: bool = False) -> None:
     """Finish a results folder with its summary and report, and print the headline."""
     from wec_nodes.reports.run import finish  # matplotlib takes long to import
 
-    print(finish(folder, scenario), flush=True)
+    print(finish(folder, scenario, stopped=stopped), flush=True)
 
 
 def sim(arguments: Namespace) -> int:

@@ -147,3 +147,4 @@ class TickRecord:
     actuation: Actuation | None = None
     snapshot: Snapshot | None = None
     cue: ReplayCue | None = None
+    extra: SampleBlock | None = None

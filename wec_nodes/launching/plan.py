@@ -1,5 +1,6 @@
 """What to start for a scenario: the nodes, their parameters and their environment."""
 
+import json
 import logging
 import os
 import socket
@@ -20,11 +21,11 @@ from wec_nodes.launching.claims import claim_in_domain, claim_namespace, claim_p
 from wec_nodes.launching.network import Link, check_own_address, dds_environment
 from wec_nodes.live.server import HOST
 from wec_nodes.results.folder import EVERY_RUN, prepare
-from wec_nodes.results.from_bag import SENSOR_TOPICS
 from wec_nodes.results.keeping import with_kept_devices
 from wec_nodes.results.names import BAG, PARAMETERS, RIG
+from wec_nodes.results.writer import own_columns
 from wec_nodes.rig.rig_file import RigFile, read_rig
-from wec_nodes.scenario.graph import CONTROL_NODES, TICK_TOPICS, nodes_of
+from wec_nodes.scenario.graph import CONTROL_NODES, SENSOR_TOPICS, TICK_TOPICS, nodes_of
 from wec_nodes.scenario.inputs import input_files
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.parameters import parameter_file
@@ -93,6 +94,7 @@ def plan_graph(request: Request) -> Iterator[Plan]:
         role, link = _role(scenario)
         nodes = tuple(n for n in nodes_of(scenario) if not role or (n in CONTROL_NODES) == (role == "compute"))
         rig = _rig_file(scenario, runtime, held) if "sensor_driver" in nodes else None
+        extra = _extra_units(rig, scenario) if rig else recording.extra if recording else {}
         namespace = claim_namespace(held, request.namespace, scenario.rig.type, role)
         if scenario.live.enabled and role != "compute":
             scenario, nodes = _with_live_port(scenario), (*nodes, "live")
@@ -109,7 +111,7 @@ def plan_graph(request: Request) -> Iterator[Plan]:
         scenario = with_kept_devices(scenario, folder)
         if rig:
             write_text(folder / RIG, to_yaml(rig.model_dump()))
-        own = _own_parameters(request, scenario, recording, folder)
+        own = _own_parameters(request, scenario, recording, folder, extra)
         own = {node: {"memory": str(runtime), **own.get(node, {})} for node in nodes}
         write_text(folder / PARAMETERS, parameter_file(scenario, own))
         threads = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
@@ -191,8 +193,16 @@ def _rig_file(scenario: Scenario, runtime: Path, held: ExitStack) -> RigFile:
     return rig
 
 
+def _extra_units(rig: RigFile, scenario: Scenario) -> dict[str, str]:
+    if taken := sorted(rig.extra_channels.keys() & own_columns(scenario)):
+        raise InputError(
+            f"{scenario.rig.file}: extra_channels.{taken[0]}: the results have a column of that name; choose another"
+        )
+    return {name: channel.unit for name, channel in rig.extra_channels.items()}
+
+
 def _own_parameters(
-    request: Request, scenario: Scenario, recording: Recording | None, folder: Path
+    request: Request, scenario: Scenario, recording: Recording | None, folder: Path, extra: dict[str, str]
 ) -> dict[str, dict[str, Any]]:
     rig = {"rig_file": str(folder / RIG)}
     has_truth = "ground_truth" in recording.topics if recording else scenario.rig.type != "serial"
@@ -200,6 +210,7 @@ def _own_parameters(
         "recorder": {
             "out": str(folder),
             "has_truth": has_truth,
+            "extra": json.dumps(extra),
             "progress": request.progress,
             "report": request.report,
         },

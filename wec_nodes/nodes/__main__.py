@@ -45,6 +45,7 @@ def _spin(names: list[str], parent: int | None, stop: StopRequest) -> int:
         while not any(node.finished for node in nodes):
             if stop.requested or (parent and os.getppid() != parent):
                 for node in nodes:
+                    node.asked_to_stop = stop.requested
                     node.announce_held_back()
                 until = time.monotonic() + max(node.lingers for node in nodes)
                 while time.monotonic() < until:

@@ -61,7 +61,7 @@ class GraphNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
-        self.finished = False
+        self.finished = self.asked_to_stop = False
         self._spec, self._role = NODES[name], name
         self._declare()
         self.device = self.scenario.plant_device
@@ -70,9 +70,7 @@ class GraphNode(Node):
         self.restarted = bool(self.memory.recall(name))
         self.memory.store(name, "started")
         self._restart_untold, self._rejoin_by = self.restarted, time.monotonic() + _LONGEST_REJOIN
-        self.last_tick = self.scenario.ticks if self.scenario.duration else math.inf
-        """The number of the run's last tick. With no duration, it goes on until it is stopped."""
-        self.conditions = Conditions(name, self.last_tick)
+        self.conditions = Conditions(name, self.scenario.last_tick)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._inputs: dict[str, Any] = {}
         self._traffic: Counter[str] = Counter()

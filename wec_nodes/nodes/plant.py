@@ -69,7 +69,7 @@ class PlantNode(GraphNode):
         """Step, if nothing stands against it."""
         number = self._plant.tick.number
         waiting = self._lock_step and (not self._answered or number - self._recorded > QUEUE_DEPTH // 2)
-        if not self._all_ready or waiting or not self._due or self._allowed <= 0 or number >= self.last_tick:
+        if not self._all_ready or waiting or not self._due or self._allowed <= 0 or number >= self.scenario.last_tick:
             return
         self._allowed -= 1
         self._answered, self._due = False, self._factor is None

@@ -6,8 +6,8 @@ from typing import ClassVar
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.signals import Tick
 from wec_nodes.nodes.base import GraphNode
-from wec_nodes.results.from_bag import SENSOR_TOPICS, cued_ticks
-from wec_nodes.scenario.graph import PROGRESS_EVERY
+from wec_nodes.results.from_bag import cued_ticks
+from wec_nodes.scenario.graph import PROGRESS_EVERY, SENSOR_TOPICS
 
 
 class Player(GraphNode):

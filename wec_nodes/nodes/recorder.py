@@ -1,6 +1,7 @@
 """Writes the results folder and the bag, and ends the run when it has the last tick."""
 
 import errno
+import json
 import math
 import sys
 import time
@@ -37,6 +38,7 @@ class Recorder(GraphNode):
     own_parameters: ClassVar = {
         "out": ("", "The results folder, as `wec run` or a launch file prepares it."),
         "has_truth": (True, "Whether there is a topic `ground_truth` to write the time series from."),
+        "extra": ("{}", "The unit of each extra channel by its name, as JSON."),
         "progress": (False, "Show a progress bar, and a rig's events."),
         "report": (True, "Write the summary and the report on ending."),
     }
@@ -48,12 +50,13 @@ class Recorder(GraphNode):
             raise InputError("the parameter `out` must name the results folder")
         self._folder, scenario = Path(self.setting("out")), self.scenario
         present = [topic for topic in TOPICS if publishers_of(topic, self.peers)]
-        expected = tuple(topic for topic in (*TICK_TOPICS, "cue") if topic in present)
-        self._collector = TickCollector(expected, patience=QUEUE_DEPTH)
-        self._recorded = [topic for topic in present if topic not in UNRECORDED] if scenario.record else []
-        files = pack(
-            scenario, Provenance.read(self._folder), self._folder / RIG if "sensor_driver" in self.peers else None
-        )
+        heard = [topic for topic in (*TICK_TOPICS, "cue") if topic in present]
+        self._extra: dict[str, str] = json.loads(self.setting("extra"))
+        silent = () if self._extra else ("extra",)
+        self._collector = TickCollector(tuple(topic for topic in heard if topic not in silent), patience=QUEUE_DEPTH)
+        self._recorded = [topic for topic in present if topic not in UNRECORDED + silent] if scenario.record else []
+        rig_file = self._folder / RIG if "sensor_driver" in self.peers else None
+        files = pack(scenario, Provenance.read(self._folder), rig_file, self._extra)
         self._configuration = Configuration(names=list(files), texts=list(files.values()))
         self.outputs["configuration"].publish(self._configuration)
         self._tick, self._count = Tick(0, 0, 0), 0
@@ -63,7 +66,7 @@ class Recorder(GraphNode):
         self._reports = self.setting("report")
         self._open()
         self._bar = progress_bar(scenario, shown=self.setting("progress"))
-        takers: dict[str, Callable[[Any], None]] = {topic: partial(self._take, topic) for topic in expected}
+        takers: dict[str, Callable[[Any], None]] = {topic: partial(self._take, topic) for topic in heard}
         takers["events"] = self._take_event
         for topic in dict.fromkeys((*takers, *self._recorded)):
             if topic != "configuration":
@@ -75,7 +78,7 @@ class Recorder(GraphNode):
         self.wall_timer(0.25, self._flush)
 
     def _open(self) -> None:
-        self._writer = ResultWriter(self._folder, self.scenario, has_truth=self.setting("has_truth"))
+        self._writer = ResultWriter(self._folder, self.scenario, has_truth=self.setting("has_truth"), extra=self._extra)
         self._names = {topic: self.resolve_topic_name(topic) for topic in self._recorded}
         topics = [BagTopic(name, TOPICS[t].type, TOPICS[t].latched, QUEUE_DEPTH) for t, name in self._names.items()]
         self._bag = BagWriter(self._folder / BAG, topics) if topics else None
@@ -107,7 +110,7 @@ class Recorder(GraphNode):
     def _take(self, topic: str, signal: Any) -> None:
         if not self._follow(signal.tick):
             return
-        if topic == "command" and signal.tick.number <= self.scenario.ticks:
+        if topic == "command" and signal.tick.number <= self.scenario.last_tick:
             self._writer.add_command(signal)
         self._collector.add(topic, signal, time.monotonic())
         self._write()
@@ -140,13 +143,13 @@ class Recorder(GraphNode):
     def _write(self, before: float = -math.inf) -> None:
         for record, wall_time in self._collector.release(before):
             tick = record.tick
-            if tick.number <= self.scenario.ticks:
+            if tick.number <= self.scenario.last_tick:
                 self._writer.add(record, wall_time)
                 self._bar.update(tick.number - self._bar.n)
             self._count += 1
             if self._count % PROGRESS_EVERY == 0:
                 self.outputs["progress"].publish(stamped(Progress, tick))
-            ends = record.cue.last if record.cue else tick.number >= self.scenario.ticks
+            ends = record.cue.last if record.cue else tick.number >= self.scenario.last_tick
             self.finished = ends and tick.epoch == self._tick.epoch
 
     def close(self) -> None:
@@ -158,4 +161,4 @@ class Recorder(GraphNode):
         if self._reports:
             from wec_nodes.reports.run import finish  # matplotlib takes long to import
 
-            print(finish(self._folder, self.scenario), flush=True)
+            print(finish(self._folder, self.scenario, stopped=self.asked_to_stop), flush=True)

@@ -1,14 +1,16 @@
 """Reads a rig's instruments, and publishes their calibrated samples once a tick."""
 
 import logging
+import math
 import time
+from collections import deque
 
 from wec_nodes.core.registry import find_method
 from wec_nodes.core.signals import Tick
 from wec_nodes.nodes.rig_node import RigNode
 from wec_nodes.rig.drivers.base import Instrument
 from wec_nodes.rig.listening import FIRST_WORD, no_readings, waiting_note
-from wec_nodes.rig.sampler import Sampler
+from wec_nodes.rig.sampler import EXTRA_LAG, Sampler
 
 _log = logging.getLogger(__name__)
 _POLL = 0.002  # s
@@ -34,6 +36,8 @@ class SensorDriver(RigNode):
         self._incomplete = 0
         least, most = (share * scenario.timing.period for share in _PATIENCE)
         self._patience = min(max(_SLOWEST_LINK, least), most)
+        self._extra_due: deque[tuple[Tick, float]] = deque(maxlen=None if rig.extra_channels else 0)
+        self._extra_saturated: tuple[str, ...] = ()
         self._started_at = time.monotonic()
         self._told_of_waiting = False
         self.listen("actuation", lambda actuation: self._sampler.note_actuation(time.monotonic(), actuation.duty))
@@ -67,13 +71,23 @@ class SensorDriver(RigNode):
                     break
                 self._incomplete += 1
             self._publish(Tick(0, self._next, self.stamp_of(end)), end, now)
+            self._publish_extra(end - EXTRA_LAG)  # while catching up, before their readings are dropped
             self._next += 1
+        self._publish_extra(now - EXTRA_LAG)
+
+    def _publish_extra(self, until: float) -> None:
+        """Of the ticks that ended by then."""
+        while self._extra_due and self._extra_due[0][1] <= until:
+            block = self._sampler.extra_block(*self._extra_due.popleft())
+            self._extra_saturated = block.saturated
+            self.send("extra", block)
 
     def _publish(self, tick: Tick, end: float, now: float) -> None:
         waves, motion = self._sampler.blocks(tick, end)
         self.send("waves", waves)
         self.send("motion", motion)
-        conditions = [f"{name}_saturated" for name in waves.saturated + motion.saturated]
+        self._extra_due.append((tick, end))
+        conditions = [f"{name}_saturated" for name in waves.saturated + motion.saturated + self._extra_saturated]
         for name, instrument in self._instruments.items():
             conditions += [f"{name}.{c}" if len(self._instruments) > 1 else c for c in instrument.conditions(now)]
         self.announce(tick._replace(stamp=self.now()), conditions)
@@ -85,6 +99,7 @@ class SensorDriver(RigNode):
         return values
 
     def close(self) -> None:
+        self._publish_extra(math.inf)
         for instrument in self._instruments.values():
             instrument.close()
         super().close()

@@ -101,6 +101,25 @@ def _solve_times(axes: Axes, run: Traces) -> None:
     axes.set(xlabel="the controller's whole step (ms)", ylabel="ticks")
 
 
+def _label_extra(channel: str, axes: Axes, run: Traces) -> None:
+    unit = run.summary.get("extra_channels", {}).get(channel)
+    axes.set_ylabel(f"{channel} ({unit})" if unit else channel, parse_math=False)
+
+
+def _extra(channel: str, axes: Axes, run: Traces) -> None:
+    _detail(axes, run, "", (channel, "", _OURS))
+    _label_extra(channel, axes, run)
+
+
+def _extra_range(channel: str, axes: Axes, run: Traces) -> None:
+    if channel in run.extra:
+        lowest, highest = run.extra[channel]
+        times = np.linspace(0, run.summary["simulated_time"], len(lowest))
+        axes.fill_between(times, lowest, highest, color=_OURS, linewidth=1)
+    axes.set_xlabel("time (s)")
+    _label_extra(channel, axes, run)
+
+
 def panels(runs: list[Traces]) -> Iterator[tuple[str, Panel]]:
     """Each plot's title, and what draws it."""
     dofs = dict.fromkeys(dof for run in runs for dof in run.summary["dofs"])
@@ -114,5 +133,8 @@ def panels(runs: list[Traces]) -> Iterator[tuple[str, Panel]]:
     yield from ((f"Excitation forecast: {dof}", partial(_forecast, dof)) for dof in dofs)
     yield "Energy over the whole run", _energy
     yield from ((f"Excursion over the whole run: {dof}", partial(_reach, dof)) for dof in dofs)
+    for channel in dict.fromkeys(channel for run in runs for channel in run.extra):
+        yield f"Extra channel: {channel}", partial(_extra, channel)
+        yield f"Extra channel over the whole run: {channel}", partial(_extra_range, channel)
     yield "Forecast quality and fallback", _trust
     yield "Solve times", _solve_times

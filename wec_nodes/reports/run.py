@@ -136,10 +136,10 @@ def _list_events(page: Page, run: Traces) -> None:
     page.table(f"Events: {run.name}{more}", [["Time (s)", "Source", "Event", ""], *listed])
 
 
-def finish(folder: Path, scenario: Scenario) -> str:
-    """Add the summary and the report to a run's tables. Returns what to tell the user."""
+def finish(folder: Path, scenario: Scenario, *, stopped: bool = False) -> str:
+    """Add the summary and the report to a run's tables, which the user may have `stopped`. Returns what to tell."""
     seal(folder)
-    if write_summary(folder, scenario) is None:
+    if write_summary(folder, scenario, stopped=stopped) is None:
         return "The run ended before its first tick."
     [summary] = write_report([folder], folder / REPORT)
     return f"{headline(summary)}\nReport: {folder / REPORT}"

@@ -30,6 +30,8 @@ class Traces:
     """J of electrical energy since the start."""
     reach: dict[str, Array]
     """The largest excursion of each degree of freedom around each time of the outline."""
+    extra: dict[str, Array]
+    """The lowest and the highest value of each extra channel in each of 600 equal parts of the run: 2 x 600."""
 
 
 def read_traces(folder: Path, name: str, summary: dict[str, Any]) -> Traces:
@@ -41,6 +43,7 @@ def read_traces(folder: Path, name: str, summary: dict[str, Any]) -> Traces:
     detail: list[Columns] = []
     power, count = np.zeros(_OUTLINE), np.zeros(_OUTLINE)
     reach: dict[str, Array] = {dof: np.full(_OUTLINE, np.nan) for dof in summary["dofs"]}
+    extra = {channel: np.full((2, _OUTLINE), np.nan) for channel in summary.get("extra_channels", ())}
     for piece in read_pieces(folder / TIMESERIES):
         shown = (piece["time"] >= start) & (piece["time"] <= start + span)
         detail.append({column: values[shown] for column, values in piece.items()})
@@ -50,6 +53,9 @@ def read_traces(folder: Path, name: str, summary: dict[str, Any]) -> Traces:
         count += np.bincount(bins[known], minlength=_OUTLINE)
         for dof, largest in reach.items():
             np.fmax.at(largest, bins, np.abs(piece[f"position_{dof}"]))
+        for channel, (lowest, highest) in extra.items():
+            np.fmin.at(lowest, bins, piece[channel])
+            np.fmax.at(highest, bins, piece[channel])
     filled = count > 0
     times = (np.flatnonzero(filled) + 1) * end / _OUTLINE
     return Traces(
@@ -61,4 +67,5 @@ def read_traces(folder: Path, name: str, summary: dict[str, Any]) -> Traces:
         outline_time=times,
         energy=np.cumsum(power[filled] / count[filled] * np.diff(times, prepend=0)),
         reach={dof: largest[filled] for dof, largest in reach.items()},
+        extra=extra,
     )

@@ -13,17 +13,21 @@ from wec_nodes.files.outputs import write_text
 from wec_nodes.results.folder import FORMAT
 from wec_nodes.results.keeping import stored_scenario, with_kept_devices
 from wec_nodes.results.names import BAG, COMMANDS, SCENARIO, SUMMARY, TABLES, TICKS, TIMESERIES
-from wec_nodes.results.reader import Extent, extent_of
+from wec_nodes.results.reader import Extent, extent_of, read_header, read_units
 from wec_nodes.results.summary import slack, summarise
+from wec_nodes.results.writer import own_columns
 from wec_nodes.scenario.provenance import Provenance
 from wec_nodes.scenario.schema import Scenario
 
 _log = logging.getLogger(__name__)
 
 
-def write_summary(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
-    """Work out the summary of a run that has ended, and store it. None if the run wrote nothing."""
-    summary = _work_out(folder, with_kept_devices(scenario, folder))
+def write_summary(folder: Path, scenario: Scenario, *, stopped: bool = False) -> dict[str, Any] | None:
+    """Work out the summary of a run that has ended, and store it. None if the run wrote nothing.
+
+    `stopped` says that the user ended it, which completes a run that goes on until then.
+    """
+    summary = _work_out(folder, with_kept_devices(scenario, folder), stopped=stopped)
     if summary:
         _store(folder, summary)
     return summary
@@ -50,15 +54,20 @@ def read_summary(folder: Path, name: object = None) -> dict[str, Any]:
     return summary | _verdict(reasons)
 
 
-def _work_out(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
+def _work_out(folder: Path, scenario: Scenario, *, stopped: bool = False) -> dict[str, Any] | None:
     """The figures, and what only a results folder has: a date, the tables' lengths, and why it is incomplete."""
     summary = summarise(folder, scenario)
     if summary is None:
         return None
     rows = {table: extent.rows for table in TABLES if (extent := extent_of(folder / table))}
+    own = own_columns(scenario)
+    if extra := [name for name in read_header(folder / TIMESERIES) if name not in own]:
+        units = read_units(folder)
+        summary["extra_channels"] = {name: units.get(name, "") for name in extra}
     provenance = Provenance.read(folder)
-    cut_short = f"the run was cut short at {summary['simulated_time']:g} s of {scenario.duration:g} s"
-    reasons = [] if summary["complete"] else [cut_short]
+    planned = ", before it was stopped" if scenario.until_stopped else f" of {scenario.duration:g} s"
+    cut_short = f"the run was cut short at {summary['simulated_time']:g} s{planned}"
+    reasons = [] if summary["complete"] or (stopped and scenario.until_stopped) else [cut_short]
     reasons += [f"in the bag it is made from, {loss}" for loss in provenance.bag_losses]
     return summary | _verdict(reasons) | {"version": provenance.version, "date": provenance.date, "rows": rows}
 

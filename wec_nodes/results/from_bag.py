@@ -14,9 +14,8 @@ from wec_nodes.files.yaml import to_yaml
 from wec_nodes.results.collector import TickCollector
 from wec_nodes.results.keeping import Keeping
 from wec_nodes.results.writer import ResultWriter
-from wec_nodes.scenario.graph import QUEUE_DEPTH, TICK_TOPICS
+from wec_nodes.scenario.graph import QUEUE_DEPTH, SENSOR_TOPICS, TICK_TOPICS
 
-SENSOR_TOPICS = ("ground_truth", "waves", "snapshot", "motion")
 _CONTROL_TOPICS = ("estimate", "forecast", "command")
 _PATIENCE = QUEUE_DEPTH + 100
 """A node that was stopped answers its whole queue when it wakes, long after the ticks."""
@@ -75,7 +74,8 @@ def write_results(bag: Path, folder: Path, scenario: str | None = None) -> None:
     Keeping(recording.provenance, to_yaml(recording.scenario.model_dump())).write(folder)
     topics = tuple(topic for topic in TICK_TOPICS if topic in recording.topics)
     collector, epoch = TickCollector(topics, _PATIENCE), None
-    with closing(ResultWriter(folder, recording.scenario, has_truth="ground_truth" in topics)) as writer:
+    writer = ResultWriter(folder, recording.scenario, has_truth="ground_truth" in topics, extra=recording.extra)
+    with closing(writer):
         for topic, recorded_at, signal in read_signals(bag, (*topics, "events"), recording.scenario.plant_device):
             epoch = signal.tick.epoch if epoch is None and topic != "events" else epoch
             if epoch is not None and signal.tick.epoch > epoch:

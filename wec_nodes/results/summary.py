@@ -61,7 +61,7 @@ def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
         **(_real_time(ticks, scenario) if scenario.rig.on_serial_port else {}),
         "simulated_time": end,
         "averaged_from": settle,
-        "complete": scenario.timing.ticks(end) >= scenario.ticks,
+        "complete": scenario.timing.ticks(end) >= scenario.last_tick,
         "real_time_factor": (end - float(ticks["time"][0])) / wall_time if wall_time > 0 else None,
         "device": device.name,
         "controller": scenario.controller.type,

@@ -6,12 +6,15 @@ import math
 import sys
 import time
 from collections import deque
+from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
+from wec_nodes.core.arrays import Array
 from wec_nodes.core.events import split_count
-from wec_nodes.core.signals import SECOND, Event, PtoCommand, Tick, TickRecord
+from wec_nodes.core.signals import SECOND, Event, PtoCommand, SampleBlock, Tick, TickRecord
 from wec_nodes.files.spool import Spool
 from wec_nodes.results.columns import SampleColumns, each
 from wec_nodes.results.names import COMMANDS, EVENTS, TICKS, TIMESERIES, UNITS
@@ -29,10 +32,11 @@ def forecast_lead(scenario: Scenario) -> int:
 
 def progress_bar(scenario: Scenario, *, shown: bool) -> "tqdm[None]":
     """A bar on stderr that counts ticks and shows seconds of the run."""
+    timed = "{percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s [{elapsed}<{remaining}]"
     return tqdm(  # type: ignore[return-value]
-        total=scenario.ticks,
+        total=None if scenario.until_stopped else scenario.ticks,
         unit_scale=scenario.timing.period,
-        bar_format="{percentage:3.0f}%|{bar}| {n:.0f}/{total:.0f} s [{elapsed}<{remaining}]",
+        bar_format="{n:.0f} s [{elapsed}], until Ctrl-C" if scenario.until_stopped else timed,
         mininterval=0.2 if sys.stderr.isatty() else 5.0,
         disable=not shown,
     )
@@ -63,29 +67,43 @@ class _Table:
         self.spool.write(text.encode())
 
 
+def _headers(scenario: Scenario, *, has_truth: bool) -> dict[str, list[str]]:
+    device = scenario.plant_device
+    dofs, ptos = device.dofs, device.ptos.names
+    ticks = ["time", "wall_time", "solve_time", "iterations", "forecast_skill", "latency"]
+    return {
+        TIMESERIES: SampleColumns(device, scenario.timing, has_truth=has_truth).names,
+        COMMANDS: ["time", *each(ptos, "pto_damping"), *each(ptos, "pto_force") * bool(device.ptos.reactive.any())],
+        TICKS: [*ticks, *each(dofs, "forecast"), *each(ptos, "duty"), "fallback", "guard"],
+        EVENTS: ["time", "stamp", "source", "name", "active", "count"],
+    }
+
+
+def own_columns(scenario: Scenario) -> set[str]:
+    """The names that the tables have on any rig, which an extra channel cannot take."""
+    return {name for truth in (True, False) for row in _headers(scenario, has_truth=truth).values() for name in row}
+
+
 class ResultWriter:
     """Writes the four tables and their units. On a folder that has tables, it goes on where they end."""
 
-    def __init__(self, folder: Path, scenario: Scenario, *, has_truth: bool) -> None:
+    def __init__(
+        self, folder: Path, scenario: Scenario, *, has_truth: bool, extra: Mapping[str, str] | None = None
+    ) -> None:
+        """`extra` has the unit of each extra channel. They are the last columns of the time series."""
         self._device = device = scenario.plant_device
         self._timing, self._lead = scenario.timing, forecast_lead(scenario)
         self._columns = SampleColumns(device, scenario.timing, has_truth=has_truth)
-        self._sample_format = (
-            ",".join(["%.10g"] + ["%.7g"] * (len(self._columns.names) - 1)) + "\n"
-        ) * self._timing.block
         self._reactive = bool(device.ptos.reactive.any())
-        dofs, ptos = device.dofs, device.ptos.names
-        ticks = ["time", "wall_time", "solve_time", "iterations", "forecast_skill", "latency"]
-        headers = {
-            TIMESERIES: self._columns.names,
-            COMMANDS: ["time", *each(ptos, "pto_damping"), *each(ptos, "pto_force") * self._reactive],
-            TICKS: [*ticks, *each(dofs, "forecast"), *each(ptos, "duty"), "fallback", "guard"],
-            EVENTS: ["time", "stamp", "source", "name", "active", "count"],
-        }
-        turning = device.ptos.turning(dofs)
+        taken = own_columns(scenario)
+        self._extra = {name: unit for name, unit in (extra or {}).items() if name not in taken}
+        headers = _headers(scenario, has_truth=has_truth)
+        headers[TIMESERIES] += self._extra
+        self._sample_format = ("%.10g" + ",%.7g" * (len(headers[TIMESERIES]) - 1) + "\n") * self._timing.block
+        turning = device.ptos.turning(device.dofs)
         units = {column: unit_of(column, turning) for header in headers.values() for column in header}
         if not (folder / UNITS).exists():
-            (folder / UNITS).write_text(json.dumps(units, indent=2) + "\n", encoding="utf-8")
+            (folder / UNITS).write_text(json.dumps(units | self._extra, indent=2) + "\n", encoding="utf-8")
         self._tables = {name: _Table(folder / name, header) for name, header in headers.items()}
         self._forecasts: deque[tuple[int, list[float]]] = deque()
         self._began: float | None = None
@@ -108,10 +126,20 @@ class ResultWriter:
             resumed = bool(self._tables[TICKS].last_row)
             self._began = wall_time - resumed * (record.tick.number - 1) * self._timing.period
         if (rows := self._columns.rows(record)) is not None:
+            if self._extra:
+                rows = np.hstack([rows, self._extra_columns(record.extra)])
             self._tables[TIMESERIES].write(self._sample_format % tuple(rows.ravel().tolist()))
         self._add_tick(record, wall_time - self._began)
         if time.monotonic() - self._flushed > _FLUSH_EVERY:
             self.flush()
+
+    def _extra_columns(self, block: SampleBlock | None) -> Array:
+        """Samples x extra channels, with NaN for what did not come."""
+        values = np.full((self._timing.block, len(self._extra)), np.nan)
+        for index, name in enumerate(self._extra):
+            if block and name in block.channels and len(block.values) == len(values):
+                values[:, index] = block.values[:, block.channels.index(name)]
+        return values
 
     def add_command(self, command: PtoCommand) -> None:
         """Apart from its tick, because one that came too late to act is still what the controller did."""

@@ -41,7 +41,7 @@ def listen(instrument: Instrument, name: str, seconds: float) -> list[Reading]:
         if fresh := instrument.read(now):
             readings += fresh
             heard = now
-        elif now - heard > FIRST_WORD or "protocol_mismatch" in instrument.conditions(now):
+        elif now - heard > FIRST_WORD + 2 * instrument.interval or "protocol_mismatch" in instrument.conditions(now):
             raise no_readings(instrument, name, now)
         elif now - heard > _USUAL_WAIT + 3 * instrument.interval and not told:
             _log.warning(waiting_note(name))

@@ -1,5 +1,6 @@
 """The rig file: which drivers there are, and what their inputs mean."""
 
+import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -20,6 +21,9 @@ from wec_nodes.rig.protocol import LOAD_INPUT, PWM_FREQUENCY
 
 _MOST_RMS_OFFSET = 0.01
 """V at the board's pin: two codes, which is what a tare finds in the converter itself."""
+
+EXTRA_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
+"""What an extra channel may be called. MATLAB takes it as a field's name, and no spreadsheet as a formula."""
 
 
 class Calibration(Settings):
@@ -71,6 +75,22 @@ class Channel(Settings):
         return gain
 
 
+class ExtraChannel(Channel):
+    """A channel that is only recorded. Its gain, offset and calibrations are in its own `unit`, not in SI."""
+
+    unit: str = Field(max_length=40, coerce_numbers_to_str=True)
+    """Any text, such as `kN` or `degC`, or 1 for none. It is shown, and never converted."""
+    digital: bool = False
+    """A trigger or a switch: each reading holds until the next, and the ends of the range are no saturation."""
+
+    @field_validator("unit")
+    @classmethod
+    def _is_one_line(cls, unit: str) -> str:
+        if not unit.isprintable():
+            raise ValueError("must be one line of printable text")
+        return unit
+
+
 class RigFile(Settings):
     """A lab's hardware, as its rig file describes it."""
 
@@ -82,6 +102,13 @@ class RigFile(Settings):
     """What drives each PTO, under the PTO's name."""
     channels: dict[str, Channel]
     """The calibration of `position_DOF`, and of what else is measured, such as `gauge` or `load_voltage_PTO`."""
+    extra_channels: dict[str, ExtraChannel] = Field({})
+    """What is recorded but not used for control, under names of your choice."""
+
+    def sections(self) -> dict[str, tuple[str, Channel]]:
+        """Every channel by its name, with the key of the section that holds it."""
+        used = {name: ("channels", channel) for name, channel in self.channels.items()}
+        return used | {name: ("extra_channels", channel) for name, channel in self.extra_channels.items()}
 
     def reading_of(self, name: str) -> ReadingKind | None:
         """What kind of reading a load's channel is. None if neither the file nor the instrument says."""
@@ -124,18 +151,27 @@ def _parse(values: dict[str, Any], device: Device | None, port: str | None) -> R
                 values[f"{kind}s"][name] = validate(settings_type, keys, f"{kind}s.{name}")
     if port and len(boards) != 1:
         raise SettingError("", f"has {len(boards)} boards, so one port cannot be given for it; edit the file instead")
+    for name, keys in values["channels"].items() if isinstance(values.get("channels"), dict) else ():
+        if isinstance(keys, dict) and "unit" in keys:
+            raise SettingError(f"channels.{name}.unit", "these are in SI; remove it, or move this to `extra_channels`")
     rig = validate(RigFile, values)
     if device:
         _check_against(rig, device)
-    for name, channel in rig.channels.items():
+    for name in rig.extra_channels:
+        if not EXTRA_NAME.fullmatch(name):
+            problem = "must start with a letter, and hold at most 63 of the letters A to z, digits and underscores"
+            raise SettingError("extra_channels", f"the name {name!r:.70} {problem}")
+        if name in rig.channels:
+            raise SettingError(f"extra_channels.{name}", "is in `channels` too; give it another name")
+    for name, (section, channel) in rig.sections().items():
         if channel.instrument not in rig.instruments:
             raise SettingError(
-                f"channels.{name}.instrument", f"unknown; {suggest(channel.instrument, rig.instruments)}"
+                f"{section}.{name}.instrument", f"unknown; {suggest(channel.instrument, rig.instruments)}"
             )
         if rig.instruments[channel.instrument].driver == "board" and channel.input > 3:
-            raise SettingError(f"channels.{name}.input", "the board's inputs are 0 to 3")
-        if channel.reading and not name.startswith(LOAD_QUANTITIES):
-            raise SettingError(f"channels.{name}.reading", "is only for a load's voltage or current; remove it")
+            raise SettingError(f"{section}.{name}.input", "the board's inputs are 0 to 3")
+        if channel.reading and (name in rig.extra_channels or not name.startswith(LOAD_QUANTITIES)):
+            raise SettingError(f"{section}.{name}.reading", "is only for a load's voltage or current; remove it")
     if device:
         _check_loads(rig, device)
     return rig
@@ -185,9 +221,9 @@ def _check_against(rig: RigFile, device: Device) -> None:
 def _check_names(section: str, given: dict[str, Any], required: tuple[str, ...], optional: tuple[str, ...]) -> None:
     for name in given:
         if name not in required + optional:
-            raise SettingError(
-                f"{section}.{name}", f"the device has no such thing; {suggest(name, required + optional)}"
-            )
+            otherwise = " (what is only to be recorded goes under `extra_channels`)" * (section == "channels")
+            problem = f"the device has no such thing{otherwise}; {suggest(name, required + optional)}"
+            raise SettingError(f"{section}.{name}", problem)
     for name in required:
         if name not in given:
             raise SettingError(f"{section}.{name}", "missing; add it")

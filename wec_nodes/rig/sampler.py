@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from wec_nodes.rig.rig_file import RigFile
 
 _LONGEST_BRIDGE = 4.5
 """Reading intervals across which a sample is interpolated."""
+EXTRA_LAG = 0.4
+"""s after its tick at which a block of the extra channels is cut, so that no tick has to wait for their readings."""
 
 
 class Sampler:
@@ -51,6 +53,7 @@ class Sampler:
         }
         """For each channel of a load whose kind of reading is known, its PTO's index and that kind."""
         self._offsets = np.arange(1 - timing.block, 1) * timing.interval
+        self._kept_for_extra = EXTRA_LAG + timing.period if rig.extra_channels else 0.0
         self._actuations: deque[tuple[float, Array]] = deque(maxlen=16)
         # An instrument on the same port as a PTO's actuator is the board that drives it, and reports the duty in force.
         by_port = {settings.port: name for name, settings in rig.instruments.items() if hasattr(settings, "port")}
@@ -62,8 +65,10 @@ class Sampler:
             self._readings[name].extend(instrument.read(now))
 
     def unheard(self) -> list[str]:
-        """The instruments that have not given a reading yet."""
-        return [name for name, readings in self._readings.items() if not readings]
+        """The instruments that have not given a reading yet, apart from those that serve extra channels alone."""
+        optional = {channel.instrument for channel in self._rig.extra_channels.values()}
+        optional -= {channel.instrument for channel in self._rig.channels.values()}
+        return [name for name, readings in self._readings.items() if not readings and name not in optional]
 
     def note_actuation(self, now: float, duty: Array) -> None:
         """The duty of each PTO from `now` on, for actuators that do not report their own."""
@@ -94,13 +99,34 @@ class Sampler:
         names = self._motion + self._damping
         return waves, SampleBlock(tick, self._timing.interval, self._motion_age, names, values, saturated)
 
+    def extra_block(self, tick: Tick, end: float) -> SampleBlock:
+        """Of the extra channels, for the tick at `end`. A saturated one keeps its readings, and a silent one is NaN."""
+        channels, times = self._rig.extra_channels, end + self._offsets
+        near = {name: self._around(name, end) for name in {channel.instrument for channel in channels.values()}}
+        values, saturated = np.full((len(times), len(channels)), np.nan), []
+        for index, (name, channel) in enumerate(channels.items()):
+            if not (readings := near[channel.instrument]):
+                continue
+            instrument = self._instruments[channel.instrument]
+            at = np.array([reading.time for reading in readings])
+            raw = np.array([_input_of(reading, channel.input) for reading in readings])
+            # A slow instrument's next reading has not come yet.
+            held = channel.digital or instrument.interval > EXTRA_LAG / 2
+            steps = _hold(at, raw, times, instrument.interval)
+            read = steps if held else resample(at, raw, times, instrument.interval)
+            if not channel.digital and channel.saturated(name, steps, instrument.full_scale).any():
+                saturated.append(name)
+            values[:, index] = channel.gain * read + channel.offset
+        return SampleBlock(tick, self._timing.interval, 0.0, tuple(channels), values, tuple(saturated))
+
     def _around(self, name: str, end: float) -> list[Reading]:
-        """An instrument's readings that bear on the tick at `end`. Older ones are dropped for good."""
+        """An instrument's readings that bear on the tick at `end`. Those that no block needs are dropped for good."""
         readings, bridge = self._readings[name], _LONGEST_BRIDGE * self._instruments[name].interval
         oldest = end - max(self._gauge_age, self._motion_age) - self._timing.period - bridge
-        while len(readings) > 1 and readings[0].time < oldest:
+        while len(readings) > 1 and readings[0].time < oldest - self._kept_for_extra:
             readings.popleft()
-        return list(takewhile(lambda reading: reading.time < end + bridge, readings))
+        recent = dropwhile(lambda reading: reading.time < oldest, readings)
+        return list(takewhile(lambda reading: reading.time < end + bridge, recent))
 
     def _channels(
         self, names: tuple[str, ...], near: Mapping[str, list[Reading]], times: Array
@@ -137,6 +163,12 @@ class Sampler:
 def _input_of(reading: Reading, index: int) -> float:
     """NaN where the reading has too few values, as a short line of text has."""
     return reading.values[index] if index < len(reading.values) else math.nan
+
+
+def _hold(at: Array, values: Array, times: Array, interval: float) -> Array:
+    """The last of the `values` at each of `times`, or NaN where that is more than `_LONGEST_BRIDGE` intervals old."""
+    last = np.searchsorted(at, times, side="right") - 1
+    return np.where((last >= 0) & (times - at[last] <= _LONGEST_BRIDGE * interval), values[last], np.nan)
 
 
 def resample(at: Array, values: Array, times: Array, interval: float) -> Array:

@@ -21,6 +21,7 @@ TOPICS = {
     "waves": Topic("wec_nodes/msg/SampleBlock", "tick", "Samples of the up-wave gauge"),
     "snapshot": Topic("wec_nodes/msg/Snapshot", "tick", "The surface that a radar sees, for `fixed_time`"),
     "motion": Topic("wec_nodes/msg/SampleBlock", "tick", "Position, PTO force, load voltage and applied damping"),
+    "extra": Topic("wec_nodes/msg/SampleBlock", "tick", "The rig file's `extra_channels`, in their own units"),
     "estimate": Topic("wec_nodes/msg/Estimate", "tick", "Estimated motion and excitation"),
     "forecast": Topic("wec_nodes/msg/Forecast", "tick", "The excitation to come"),
     "command": Topic("wec_nodes/msg/PtoCommand", "tick", "The damping that the controller asks for"),
@@ -38,7 +39,8 @@ TOPICS = {
 QUEUE_DEPTH = 500
 """Messages that a slow subscriber may fall behind before it loses one."""
 PROGRESS_EVERY = 20  # ticks
-TICK_TOPICS = ("ground_truth", "waves", "snapshot", "motion", "estimate", "forecast", "command", "actuation")
+SENSOR_TOPICS = ("ground_truth", "waves", "snapshot", "motion", "extra")
+TICK_TOPICS = (*SENSOR_TOPICS, "estimate", "forecast", "command", "actuation")
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,10 @@ COMMON_TOPICS = ("ready", "events", "/diagnostics")
 """Every node publishes these."""
 UNRECORDED = ("ready", "progress", "cue", "/clock")
 """`ros2 bag play --clock` makes its own clock, from the times in the bag."""
-_RIG = ("device", "froude_scale", "duration", "timing", "simulation", "rig.type", "forecast.type")
+_RIG = ("device", "froude_scale", "duration", "until_stopped", "timing", "simulation", "rig.type", "forecast.type")
 _CONTROL = (
     *("model", "model_error", "froude_scale", "timing", "simulation", "rig.type", "forecast.type", "sea.depth"),
-    "duration",  # so that a node can tell the count of a flickering fault before the run ends
+    *("duration", "until_stopped"),  # so that a node can tell the count of a flickering fault before the run ends
     *(f"gauge.{key}" for key in ("distance", "aside", "noise", "resolution", "latency")),
     *(
         f"motion.{key}"
@@ -108,14 +110,14 @@ NODES = {
         "wec_nodes.nodes.sensor_driver:SensorDriver",
         "Reads the rig's instruments, and starts each tick",
         ("actuation", "ready"),
-        ("waves", "motion"),
+        ("waves", "motion", "extra"),
         (*_RIG, "gauge.distance", "gauge.latency", "motion.latency"),
     ),
     "player": NodeSpec(
         "wec_nodes.nodes.player:Player",
         "Plays a bag's sensor topics",
         ("progress", "ready"),
-        ("ground_truth", "waves", "snapshot", "motion", "cue"),
+        (*SENSOR_TOPICS, "cue"),
         (*_RIG, "rig.bag"),
     ),
     "estimator": NodeSpec(

@@ -17,7 +17,7 @@ from wec_nodes.scenario.schema import TYPED_SECTIONS, Scenario, parse_scenario, 
 
 _log = logging.getLogger(__name__)
 _OTHER_PERIOD = {"tp": "te", "te": "tp"}
-IN_ONE_PROCESS = ["rig.type=sim", "simulation={}", "record=false", "network=null", "live={}"]
+IN_ONE_PROCESS = ["rig.type=sim", "simulation={}", "record=false", "network=null", "live={}", "until_stopped=false"]
 """Overrides that set aside whatever a scenario says of the graph, for the loop that runs without ROS."""
 
 Override = str | tuple[str, Any]
@@ -72,6 +72,8 @@ def _key_and_value(override: Override) -> tuple[str, Any]:
 
 
 def _drop_contradicted(values: dict[str, Any], key: str, value: Any) -> None:
+    if key == "duration":
+        values.pop(respell("until_stopped", values), None)
     section, _, name = key.partition(".")
     given = values.get(section)
     if not isinstance(given, dict):

@@ -134,6 +134,8 @@ def _check_rig(scenario: Scenario) -> None:
     rig = scenario.rig
     if scenario.forecast.type == "perfect" and rig.type == "serial":
         raise SettingError("forecast.type", "`perfect` needs a simulated sea, not a real one; choose another")
+    if scenario.until_stopped and rig.type in ("sim", "emulated") and isinstance(scenario.sea, RecordSea):
+        raise SettingError("until_stopped", "a sea of type `record` comes to an end; remove it, or use a spectrum")
     if rig.type == "replay" and not rig.bag:
         raise SettingError("rig.bag", "missing; add it, or use `wec replay BAG`")
     if rig.type == "replay" and scenario.network:

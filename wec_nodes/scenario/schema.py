@@ -1,5 +1,6 @@
 """The keys of a scenario. The nodes' ROS parameters are the same keys."""
 
+import math
 from ipaddress import IPv4Address
 from typing import Any, Literal
 
@@ -87,6 +88,8 @@ class Scenario(Settings):
     """Shrinks the device and the model: 25 makes them 1:25. The other keys are at the new scale."""
     duration: float | None = Field(None, gt=0, le=1e7)
     """s to run. Absent, the length of the record, or 300 at the Berkeley rig's scale."""
+    until_stopped: bool = False
+    """The graph runs on past `duration`, and Ctrl-C is its normal end. `wec sim` and studies keep to `duration`."""
     settle: float | None = Field(None, ge=0)
     """s at the start that are left out of every mean. Absent, 30 at that scale, or half of a shorter run."""
     seed: int = Field(1, ge=0, lt=2**63)
@@ -148,6 +151,11 @@ class Scenario(Settings):
         """The length of a run whose duration has been filled in."""
         assert self.duration
         return self.timing.ticks(self.duration)
+
+    @property
+    def last_tick(self) -> float:
+        """The number of the tick with which the graph ends by itself. It is infinite if there is none."""
+        return self.ticks if self.duration and not self.until_stopped else math.inf
 
 
 def section_type(section: str, name: object) -> type[Settings]:

@@ -15,6 +15,7 @@ def add_runs(commands: Commands) -> None:
     run.add_argument("--rig", choices=["sim", "emulated", "serial"], help="what stands for the device (default: sim)")
     run.add_argument("--port", help="the board's serial port, in place of the rig file's")
     run.add_argument("--real-time", action="store_true", help="keep to the wall clock, and wait for no node")
+    run.add_argument("--until-stopped", action="store_true", help="go on until Ctrl-C, whatever the duration")
     run.add_argument("--record", action="store_true", help="record a bag in DIR/bag")
     run.add_argument("--live", action="store_true", help="serve a live page on loopback")
     run.add_argument("--role", choices=["rig", "compute"], help="this machine's part, with the scenario's `network`")
