@@ -29,7 +29,9 @@ from wec_nodes.scenario.schema import Scenario
 
 _TOLERANCE = 0.03
 """By how much the ratio may change when the fitted constants take the model's place."""
-_MOST_UNCERTAIN = 0.06
+_PLAINLY_WRONG = 0.24
+"""The share of a plausible change (6% of a stiffness) beyond which the ratio would be right only by chance."""
+_MOST_UNCERTAIN = 0.1
 """The largest standard deviation of the ratio, as a share of it, that the fit may leave."""
 _LEAST_KNOWN = 0.9
 """The share of the averaged time in which the motion must have been measured, clear of the end stops."""
@@ -155,7 +157,7 @@ def _checked(baseline: Baseline, power: float, comparison: _Comparison, belief: 
             f"the electrical power is {power / harvested:.3g} times what the generator's model gives for this motion; "
             "check the voltage's gain, load_resistance and the generator's losses"
         )
-    elif abs(ratio - harvested / passive) > allowed:
+    elif abs(ratio - harvested / passive) > allowed or differences(belief, _PLAINLY_WRONG):
         cause = " and ".join(causes[:2]) or "its constants fit the motion badly"
         doubt = f"the device does not move as its model says: {cause}"
     elif uncertainty > _MOST_UNCERTAIN * max(abs(ratio), 1):

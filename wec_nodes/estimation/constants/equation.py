@@ -6,6 +6,8 @@ Every term passes through the same smoothing, after which a dozen rows per natur
 leaves the equation true, and this one tames the noise in the second difference of the measured position.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.fft
 import scipy.linalg
@@ -38,7 +40,10 @@ class Equation:
         self.times = self._rows(np.arange(len(record.position))[:, None] * interval)[:, 0]
         """s of each row from the record's first sample."""
 
-        position = _bridged(record.position, longest=self._stride // 4)
+        # A tick that was lost would otherwise cost two periods of rows.
+        signals = ("position", "damping", "drive", "load_cell")
+        record = replace(record, **{name: _bridged(getattr(record, name), self._stride // 2) for name in signals})
+        position = record.position
         position[(np.abs(ptos.extension(position)) > ptos.stroke).any(axis=1)] = np.nan
         velocity = np.gradient(position, interval, axis=0)
         acceleration = np.diff(position, 2, axis=0, prepend=np.nan, append=np.nan) / interval**2
@@ -57,7 +62,7 @@ class Equation:
         )
         self._commanded = self._commanded_by_delay(record, pto_velocity)
         self._power = self._power_by_gain(record, pto_velocity)
-        self.load_cell = self._rows(_bridged(record.load_cell, longest=self._stride // 4))
+        self.load_cell = self._rows(record.load_cell)
 
         # The mean slope of each of those forces against the velocity.
         self._drag_slope = 2 * _mean(np.abs(velocity))

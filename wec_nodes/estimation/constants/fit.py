@@ -154,12 +154,13 @@ def _start_for_gauge(blind: Fit) -> Array | None:
 def _updated(prior: Belief, evidence: Evidence, row_bias: float) -> Belief:
     """Bayes's rule, with the evidence discounted for errors that more rows do not average out.
 
-    In a direction with the information h, the estimate's variance is 1 / h from noise. To that are added
-    (rows x row_bias / h)^2, and the square of the least uncertainty.
+    In a direction with the information h, noise gives the estimate a variance of 1 / h, and the rows' bias an error
+    of rows x row_bias / h. A direction in which the second is the larger is left out, or record after record would
+    add up to certainty about it. The others are discounted for it, and for the least uncertainty.
     """
     sizes, directions = np.linalg.eigh(evidence.information)
-    sizes = np.maximum(sizes, 0)
-    believed = sizes / (sizes + (evidence.rows * row_bias) ** 2 + (_LEAST_UNCERTAINTY * sizes) ** 2 + 1e-12)
+    sizes = np.maximum(sizes, 1e-12)
+    believed = np.maximum(1 - (evidence.rows * row_bias) ** 2 / sizes, 0) / (1 + _LEAST_UNCERTAINTY**2 * sizes)
     information = (directions * believed * sizes) @ directions.T
     pull = (directions * believed) @ directions.T @ (evidence.information @ evidence.at - evidence.slope)
     precision = np.linalg.inv(prior.covariance)

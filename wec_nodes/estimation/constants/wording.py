@@ -7,12 +7,14 @@ from wec_nodes.hydro.coefficients import is_rotation
 
 SIGNIFICANT = 3.0
 """Standard deviations from the model's value at which a constant is said to differ."""
-_MATERIAL = 0.08  # of a plausible change: 2% of a mass or a stiffness
 
 
-def differences(belief: Belief) -> list[str]:
-    """Each constant that clearly differs from the model's, the largest departure first."""
-    clear = np.abs(belief.mean) > np.maximum(SIGNIFICANT * np.sqrt(np.abs(np.diag(belief.covariance))), _MATERIAL)
+def differences(belief: Belief, least: float = 0.08) -> list[str]:
+    """Each constant that clearly differs from the model's, the largest departure first.
+
+    `least` is the share of a plausible change below which one is passed over: 0.08 is 2% of a stiffness.
+    """
+    clear = np.abs(belief.mean) > np.maximum(SIGNIFICANT * np.sqrt(np.abs(np.diag(belief.covariance))), least)
     names = names_of(belief.model)
     order = [index for index in np.argsort(-np.abs(belief.mean)).tolist() if clear[index]]
     # An error in the gauge misleads a forecast, but is no fault of the device's model.
