@@ -73,6 +73,15 @@ def test_without_a_load_the_simulation_is_the_same_but_for_the_voltage(tmp_path,
     np.testing.assert_array_equal(unstated.values, stated.values[:, [0, 1, 3]])
 
 
+def test_a_real_rig_is_told_when_its_gauges_place_is_assumed(tmp_path, caplog):
+    (tmp_path / "tank.yaml").write_text("device: berkeley_wedge\nsea: {type: still}\n")
+    for overrides in ([], ["rig.type=serial", "gauge.distance=4"]):
+        load_scenario(str(tmp_path / "tank.yaml"), overrides)
+    assert not caplog.text
+    load_scenario(str(tmp_path / "tank.yaml"), ["rig.type=serial"])
+    assert "gauge.distance is taken to be 10 m" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("electrical", "damping", "speed", "said"),
     [

@@ -102,12 +102,12 @@ class Ptos:
 
     def beyond_threshold(self, velocity: Array) -> Array:
         """The part of a velocity that the generator resists."""
-        return velocity - np.clip(velocity, -self.threshold_speed, self.threshold_speed)
+        return velocity - np.minimum(np.maximum(velocity, -self.threshold_speed), self.threshold_speed)
 
     def generator_force(self, damping: Array, velocity: Array) -> Array:
         """N at a total damping, as a mean over the relay's switching. A reactive drive's own push is not in it."""
         force = -self.generating_damping(damping) * self.beyond_threshold(velocity)
-        return np.clip(force, -self.max_force, self.max_force)
+        return np.minimum(np.maximum(force, -self.max_force), self.max_force)
 
     def pulse_current(self, velocity: Array) -> Array:
         """A through a chopped load while the relay conducts, whatever the duty. Zero for other PTOs."""

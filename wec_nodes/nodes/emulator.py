@@ -39,7 +39,8 @@ class Emulator(RigNode):
         self._sensors = build_gauge(scenario), build_motion_sensors(scenario)
         rig = self.read_rig()
         self._board = EmulatedBoard(Path(*rig.ports()), scenario.seed)
-        self._inputs = BoardInputs(rig, self.device.ptos, float(np.max(scenario.motion.voltage_noise)), scenario.seed)
+        voltage_noise = float(np.max(scenario.motion.voltage_noise))
+        self._board_inputs = BoardInputs(rig, self.device.ptos, voltage_noise, scenario.seed)
         self._injected: set[str] = set()
         self._block: list[GroundTruth] = []
         self._sample = math.floor(time.monotonic() * SAMPLE_RATE)
@@ -53,7 +54,7 @@ class Emulator(RigNode):
         while (moment := (self._sample + 0.5) / SAMPLE_RATE) <= time.monotonic():
             if self.origin is not None and moment > self.origin + 1 / SAMPLE_RATE:
                 self._move(self.origin)
-            duty = self._board.step(moment, self._inputs.volts)
+            duty = self._board.step(moment, self._board_inputs.volts)
             self._plant.actuate(damping_of(self.device.ptos, np.array([duty])))
             changed = self._board.safe != ("relay_safe" in self.conditions.active)
             if changed or self._sample % self.scenario.timing.block == 0:
@@ -68,7 +69,7 @@ class Emulator(RigNode):
     def _move(self, origin: float) -> None:
         """Step the plant by one sample, and publish the truth once a tick. `origin` is time zero of the run."""
         truth, timing = self._plant.step(), self.scenario.timing
-        self._inputs.take(truth, [sensor.measure(truth) for sensor in self._sensors])
+        self._board_inputs.take(truth, [sensor.measure(truth) for sensor in self._sensors])
         self._block.append(truth)
         if len(self._block) == timing.block:
             number = truth.tick.number // timing.block

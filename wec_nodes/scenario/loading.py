@@ -43,7 +43,10 @@ def scenario_from(values: dict[str, Any], overrides: Sequence[Override], source:
         first = parse_scenario({key: value for key, value in values.items() if str(key).lower() != "timing"})
         check_devices(first)
         values = with_device_defaults(values, first.plant_device, on_board=first.rig.on_serial_port)
-        return resolve(parse_scenario(values))
+        scenario = resolve(parse_scenario(values))
+        if scenario.rig.type == "serial" and "distance" not in first.gauge.model_fields_set:
+            _log.warning("gauge.distance is taken to be %g m; give your gauge's own", scenario.gauge.distance)
+        return scenario
     except SettingError as error:
         raise InputError(f"{source}: {error}") from None
 
