@@ -54,7 +54,7 @@ def unstuffed(data):
 
 
 class Rig:
-    """Each attribute up to `hold` is a slip that a test may put in."""
+    """Each attribute up to `diode_drop` is a slip that a test may put in."""
 
     def __init__(self, link, clock):
         self.wires = [0, 1, 2, 3]  # the sensor on each input: gauge, position, force, voltage
@@ -62,6 +62,8 @@ class Rig:
         self.watchdog = 0.2
         self.lag = 0.001  # s from a command to the relay
         self.hold = 0.0  # s of an FTDI adapter's latency timer
+        self.mute_until = 0.0  # nothing reaches the host before then
+        self.diode_drop = 0.0  # V
 
         self.link, self.clock, self.random = link, clock, random.Random(1)
         self.water, self.place, self.amplitude = 0.0, 0.0, 0.0
@@ -103,7 +105,7 @@ class Rig:
             self.sequence += 1
         # An FTDI chip sends 62 bytes as soon as it has them, and fewer when its timer runs out.
         count = len(self.pending) if now - self.flushed >= self.hold else len(self.pending) // 62 * 62
-        if count:
+        if count and now >= self.mute_until:
             with contextlib.suppress(BlockingIOError):
                 os.write(self.master, self.pending[:count])
             self.pending, self.flushed = self.pending[count:], now
@@ -128,9 +130,10 @@ class Rig:
             position += size * math.sin(omega * now)
             velocity += size * omega * math.cos(omega * now)
             acceleration -= size * omega**2 * math.sin(omega * now)
-        generating = (150 - 8.84) * self.duty * velocity
-        force = -generating - 8.84 * velocity - 2 * acceleration
-        load = math.sqrt(max(generating * velocity - 0.0036 * generating**2, 0) * 2)
+        constant = math.sqrt((150 - 8.84) * (2.07 + 2))  # V s/m, behind a winding of 2.07 ohm and a load of 2
+        current = max(constant * abs(velocity) - self.diode_drop, 0) / (2.07 + 2)
+        force = -math.copysign(constant * current * self.duty, velocity) - 8.84 * velocity - 2 * acceleration
+        load = 2 * current * math.sqrt(self.duty)
         volts = [2.5 + self.water / 0.08, 2.5 + position / 0.1, 2.5 + force / 60, load * 10 / 22]
         noisy = (self.random.gauss(volts[wire], noise) for wire, noise in zip(self.wires, self.noise, strict=True))
         return [round(min(max(round(each / 5 * 1023), 0), 1023) * 65535 / 1023) for each in noisy]

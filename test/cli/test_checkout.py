@@ -215,6 +215,23 @@ def test_a_pto_that_runs_free_and_a_port_that_does_not_return_both_fail(rig, doc
     assert "software cannot see" in lines["heave cable out"]
 
 
+def test_a_link_that_only_falters_is_no_pulled_cable(rig, doctor):
+    def falter(now):
+        if rig.released == [now]:
+            rig.mute_until = now + 0.4
+
+    rig.clock.listeners.append(falter)
+    assert doctor("cable", "yes", "yes")["heave cable out"].startswith("skipped")
+
+
+def test_diodes_are_allowed_for_where_the_device_has_them(rig, doctor):
+    rig.diode_drop = 1.4
+    lines = doctor("stroke", doing(rig, amplitude=0.08), device="berkeley_chopped")
+    assert not failed(lines)
+    assert number(lines["pto_force_heave gain"], ": # times") == pytest.approx(1, abs=0.02)
+    assert "heave power" in failed(doctor("stroke", ""))
+
+
 def test_a_port_that_a_run_is_using_is_refused_unopened(rig, doctor):
     with ExitStack() as held:
         claim_port(held, str(rig.link))

@@ -27,6 +27,8 @@ _HOLD = 0.5
 """s over which a position is read, unless five of an instrument's intervals are longer."""
 _TO_PULL = 30.0
 """s for which a PTO runs free while the user reaches for the cable."""
+_STAYS_OUT = 1.0
+"""s for which a link must stay lost to count as a pulled cable."""
 _POSITIVE = {"heave": "up", "surge": "down-wave", "sway": "along +y", "roll": "about +x", "pitch": "about +y"}
 
 
@@ -153,6 +155,10 @@ class _Checkout:
             else:
                 mend = "if you did pull it, have the actuator's driver report that in `conditions`"
                 yield judged(label, False, "no driver noticed", f"a lost link within {_TO_PULL:g} s", mend)
+            return
+        # Over a link that is still there, it would be this program that brakes, and the hand would learn nothing.
+        if bench.wait(_STAYS_OUT, lambda: not bench.cut_off()):
+            yield skipped(label, "the link faltered, but came back; leave the cable out, and try again")
             return
         say("With the cable out, software sees nothing: only your hand can tell whether the PTO brakes.")
         brakes = ask_yes(f"Move {probe.name}. Does it brake hard?")
