@@ -61,7 +61,7 @@ class Rig:
         self.noise = [0.002] * 4  # V
         self.watchdog = 0.2
         self.lag = 0.001  # s from a command to the relay
-        self.hold = 0.0  # s of an FTDI adapter's latency timer
+        self.hold = 0.004  # s for which the adapter holds bytes back; an FTDI's latency timer is 0.016
         self.mute_until = 0.0  # nothing reaches the host before then
         self.diode_drop = 0.0  # V
 
@@ -104,8 +104,9 @@ class Rig:
             self.pending += frame(struct.pack("<BBHI4HHBB", 1, 1, *fields))
             self.sequence += 1
         # An FTDI chip sends 62 bytes as soon as it has them, and fewer when its timer runs out.
-        count = len(self.pending) if now - self.flushed >= self.hold else len(self.pending) // 62 * 62
-        if count and now >= self.mute_until:
+        due = now - self.flushed >= self.hold - 1e-9
+        count = len(self.pending) if due else len(self.pending) // 62 * 62
+        if (due or count) and now >= self.mute_until:
             with contextlib.suppress(BlockingIOError):
                 os.write(self.master, self.pending[:count])
             self.pending, self.flushed = self.pending[count:], now

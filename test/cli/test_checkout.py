@@ -38,14 +38,14 @@ def rig(tmp_path, monkeypatch):
 def doctor(rig, tmp_path, monkeypatch, capsys):
     """Runs the steps with these answers, and with channels scaled by `times`. Gives the line of each check."""
 
-    def run(steps, *answers, times=None, status=None, device="berkeley_wedge", load="load_voltage_heave"):
-        channels = {name: {"instrument": "board", **keys} for name, keys in CHANNELS.items()}
+    def run(steps, *answers, times=None, status=None, device="berkeley_wedge", load="load_voltage_heave", **keys):
+        channels = {name: {"instrument": "board", **each} for name, each in CHANNELS.items()}
         for name, factor in (times or {}).items():
             channels[name] |= {key: channels[name][key] * factor for key in ("gain", "offset")}
         channels[load] = channels.pop("load_voltage_heave")
         board = {"driver": "board", "port": str(rig.link)}
         file = {"instruments": {"board": board}, "actuators": {"heave": dict(board)}, "channels": channels}
-        (tmp_path / "rig.yaml").write_text(yaml.safe_dump(file))
+        (tmp_path / "rig.yaml").write_text(yaml.safe_dump(file | keys))
         monkeypatch.setattr(sys, "stdin", User(*answers))
         only = [f"--only={step}" for step in steps.split()]
         found = main(["doctor", "rig.yaml", "--device", device, "--seconds", "1.5", *only])
@@ -94,7 +94,7 @@ def test_a_sound_rig_passes_every_check(rig, doctor):
     assert number(lines["position_heave resolution"], ": # m") == pytest.approx(0.1 * 5 / 1023, rel=0.02)
     assert number(lines["pto_force_heave gain"], ": # times") == pytest.approx(1, abs=0.02)
     assert number(lines["heave heartbeat"], "safe # s") == pytest.approx(0.2, abs=0.02)
-    assert number(lines["heave delay"], ": # ms") == pytest.approx(1 + 1 + 2.5, abs=1.5)
+    assert number(lines["heave delay"], ": # ms") == pytest.approx(2 + 2.5 + 2, abs=2)  # out, sample, back
 
 
 @pytest.mark.parametrize("answers", [(), ("", "", ""), ("no", "sure", "n")])
@@ -110,6 +110,18 @@ def test_noise_an_offset_and_a_coarse_step_are_found_at_rest(rig, doctor):
     expected = {"gauge noise", "position_heave at rest", "pto_force_heave noise", "pto_force_heave resolution"}
     assert set(failed(lines)) == expected
     assert number(lines["gauge noise"], "gauge.noise to #") == pytest.approx(0.03 * 0.08, rel=0.15)
+
+
+def test_extra_channels_are_read_in_their_own_units(rig, doctor):
+    rig.noise[3], plain = 0, {"instrument": "board", "gain": 8, "offset": 0, "unit": "degC"}
+    extra = {
+        "water": plain | {"input": 0},
+        "dead": plain | {"input": 3},
+        "trigger": plain | {"input": 3, "digital": True},
+    }
+    lines = doctor("rest", "", extra_channels=extra)
+    assert failed(lines) == ["dead at rest"]
+    assert number(lines["water at rest"], ": # .* degC") == pytest.approx(20, abs=0.05)
 
 
 def test_a_quiet_input_shows_its_resolution_in_the_stroke(rig, doctor):
@@ -191,7 +203,7 @@ def test_a_slow_loop_and_a_missing_watchdog_are_found(rig, doctor):
     rig.lag, rig.watchdog = 0.02, 1e9
     lines = doctor("release", "yes")
     assert failed(lines) == ["heave delay", "heave heartbeat"]
-    assert "set timing.latency to 0.025" in lines["heave delay"]
+    assert 0.025 <= number(lines["heave delay"], "set timing.latency to #") <= 0.03
 
 
 def test_nothing_is_released_near_the_end_of_the_stroke(rig, doctor):

@@ -22,7 +22,10 @@ from wec_nodes.rig.listening import FIRST_WORD, waiting_note
 from wec_nodes.rig.rig_file import read_rig
 from wec_nodes.scenario.loading import load_scenario, scenario_from
 from wec_nodes.scenario.schema import Scenario
+from wec_nodes.tables.units import motion_units
 
+_UNREMARKED = 2.0
+"""s for which the instruments are awaited before the user is told so."""
 _HOLD = 0.5
 """s over which a position is read, unless five of an instrument's intervals are longer."""
 _TO_PULL = 30.0
@@ -45,7 +48,8 @@ class _Checkout:
 
     def run(self, steps: list[str]) -> Iterator[Finding]:
         bench = self._bench
-        say(waiting_note(", ".join(bench.instruments)))
+        if not bench.wait(_UNREMARKED, lambda: not bench.silent()):
+            say(waiting_note(", ".join(bench.silent())))
         if not bench.wait(FIRST_WORD, lambda: not bench.silent()):
             for name in bench.silent():
                 wrong = ", ".join(bench.instruments[name].conditions(bench.now)) or "silent"
@@ -66,8 +70,8 @@ class _Checkout:
             port = getattr(bench.rig.instruments[name], "port", None)
             timer = latency_timer(port) if port else None
             yield from check_arrival(name, trace.logs[name].arrivals, instrument.interval, bench.timing.latency, timer)
-        for name, channel in bench.rig.channels.items():
-            grade = self._grades.get(name)
+        for name, (_, channel) in bench.rig.sections().items():
+            grade = self._grades.get(name) if name in bench.rig.channels else None
             yield from check_rest(trace, name, grade, bench.instruments[channel.instrument].full_scale)
             if grade:
                 yield (finding := check_resolution(name, trace.channel(name).values, grade))
@@ -117,7 +121,8 @@ class _Checkout:
 
     def release(self) -> Iterator[Finding]:
         for probe in self._probes():
-            push = f", and pushes with {probe.push:.3g} N or N m" if probe.push else ""
+            unit = motion_units(probe.name in self._device.ptos.turning(self._device.dofs)).force
+            push = f", and push it with {probe.push:.3g} {unit}" if probe.push else ""
             question = f"The next checks release {probe.name} from its brake for moments{push}."
             if refusal := self._refusal(question):
                 yield from (skipped(f"{probe.name} {check}", refusal) for check in ("delay", "heartbeat"))

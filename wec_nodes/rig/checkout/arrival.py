@@ -11,6 +11,8 @@ from wec_nodes.rig.checkout.finding import Finding, judged, skipped
 USB_SERIAL = Path("/sys/bus/usb-serial/devices")
 """Where Linux keeps the settings of USB serial adapters. Only FTDI's have a latency timer there."""
 _RATE_TOLERANCE = 0.05
+_SHARE_HELD = 0.8
+"""Of an interval. A Mega's own adapter sends every 4.1 ms, so its samples come 4.1 or 8.2 ms apart."""
 _LEAST_HOLD = 0.002
 """s. A hold as short as this cannot be told from the polling."""
 
@@ -29,7 +31,7 @@ def check_arrival(
 ) -> Iterator[Finding]:
     """`arrivals` has a time for each reading, `interval` is what the driver states, and `latency` the scenario's; in s.
 
-    A reading may be held back for half an interval or a quarter of the latency, whichever is longer.
+    A reading may be held back for most of an interval or a quarter of the latency, whichever is longer.
     """
     bursts = np.unique(arrivals)
     if len(bursts) < 5:
@@ -44,7 +46,7 @@ def check_arrival(
         "check the cable, and the rate in the rig file or the driver",
     )
     gap = float(np.median(np.diff(bursts)))  # a median, since this process may be put aside now and then
-    allowed = max(interval / 2, latency / 4, _LEAST_HOLD)
+    allowed = max(_SHARE_HELD * interval, latency / 4, _LEAST_HOLD)
     value = f"every {gap * 1e3:.1f} ms"
     if gap - interval > allowed:
         value = f"in bursts {value}, so that a reading waits up to {gap * 1e3:.1f} ms"

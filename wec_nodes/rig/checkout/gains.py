@@ -47,7 +47,7 @@ def _input_mend(trace: Trace, name: str, found: tuple[str, int] | None) -> str:
     """For a channel that did not respond, where the input `found` did."""
     if found is None:
         return f"check the sensor's supply and wire, and channels.{name}.input"
-    owners = [other for other, each in trace.rig.channels.items() if (each.instrument, each.input) == found]
+    owners = [other for other, (_, each) in trace.rig.sections().items() if (each.instrument, each.input) == found]
     swapped = f", so it seems swapped with {owners[0]}" if owners else ""
     return f"input {found[1]} of '{found[0]}' responded instead{swapped}: mend the wires or channels.{name}.input"
 

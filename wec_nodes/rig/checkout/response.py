@@ -101,7 +101,7 @@ class Probe:
         delay = self._time_echo(after=0.0)
         if isinstance(delay, str):
             return self._failure(label, delay)
-        return judged(label, True, "safe, and then obeys a command", "that", "")
+        return judged(label, True, "was safe, and obeyed a command", "both", "")
 
     def _time_echo(self, after: float) -> float | str:
         """s from a release, made `after` s in the safe state, to its echo; or what went wrong."""

@@ -60,19 +60,19 @@ def check_rest(
     trace: Trace, name: str, grade: Grade | None, full_scale: tuple[float, float] | None
 ) -> Iterator[Finding]:
     """A channel's level and noise. `full_scale` is its instrument's."""
-    channel = trace.rig.channels[name]
+    section, channel = trace.rig.sections()[name]
+    extra = trace.rig.extra_channels.get(name)
     raw, values = trace.raw(channel.instrument, channel.input).values, trace.channel(name).values
     count, where = len(trace.logs[channel.instrument].times), f"input {channel.input} of '{channel.instrument}'"
     if len(values) < max(2, 0.9 * count):
-        mend = f"check channels.{name}.input, and that instrument"
+        mend = f"check {section}.{name}.input, and that instrument"
         yield judged(f"{name} at rest", False, f"{where} gave {len(values)} numbers", f"{max(count, 2)}", mend)
-    elif channel.saturated(name, raw, full_scale).mean() > 0.01:
+    elif not (extra and extra.digital) and channel.saturated(name, raw, full_scale).mean() > 0.01:
         mend = "check the sensor's supply and wire, or shift its signal into the range"
         yield judged(f"{name} at rest", False, f"{where} is saturated, at {raw.mean():.4g}", "within range", mend)
     elif grade is None:
-        yield Finding(
-            "ok", f"{name} at rest", f"{values.mean():.4g} +- {values.std():.2g}; the scenario assumes nothing"
-        )
+        value = f"{values.mean():.4g} +- {values.std():.3g} {extra.unit if extra else 'in SI'}"
+        yield judged(f"{name} at rest", True, value, "only numbers within range, as the scenario assumes nothing", "")
     else:
         level, noise, unit = values.mean(), values.std(), grade.unit
         yield judged(

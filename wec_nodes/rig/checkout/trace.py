@@ -52,8 +52,8 @@ class Trace:
         return Signal(log.times[known], values[known])
 
     def channel(self, name: str) -> Signal:
-        """In SI."""
-        channel = self.rig.channels[name]
+        """In SI, or an extra channel in its own unit."""
+        _, channel = self.rig.sections()[name]
         times, raw = self.raw(channel.instrument, channel.input)
         return Signal(times, channel.gain * raw + channel.offset)
 
