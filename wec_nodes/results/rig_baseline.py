@@ -37,7 +37,7 @@ _LEAST_KNOWN = 0.9
 """The share of the averaged time in which the motion must have been measured, clear of the end stops."""
 _FEWEST_PERIODS = 8
 _SETTLING = 3  # natural periods that a damped body takes to forget its start
-_SAMPLES_PER_ROW = 3
+_SAMPLES_PER_ROW = 4
 
 
 class RigBaseline(NamedTuple):

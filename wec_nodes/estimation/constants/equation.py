@@ -2,7 +2,7 @@
 
     inertia q'' + radiation + damping q' + drag |q'| q' + stiffness q - PTO force = excitation
 
-Every term passes through the same smoothing, after which a dozen rows per natural period are kept. A linear filter
+Every term passes through the same smoothing, after which eight rows per natural period are kept. A linear filter
 leaves the equation true, and this one tames the noise in the second difference of the measured position.
 """
 
@@ -20,10 +20,10 @@ from wec_nodes.estimation.constants.belief import Changes
 from wec_nodes.estimation.constants.record import MotionRecord
 from wec_nodes.waves.dispersion import group_velocity, wavenumber
 
-ROWS_PER_PERIOD = 12
+ROWS_PER_PERIOD = 8
 _MEMORY = 8  # natural periods of radiation
 _SLOPE_WINDOW = 1 / 8  # natural periods over which the velocity is fitted
-_DELAYS = (-0.5, 0.0, 0.5, 1.0, 1.5)  # rows at which the commanded force is worked out; a polynomial joins them
+_DELAYS = (-0.3, 0.0, 0.3, 0.6, 0.9)  # rows at which the commanded force is worked out; a polynomial joins them
 _SHORTEST_WAVES = 1.5  # times the natural frequency: the slowest that must have come from the gauge
 
 
@@ -40,9 +40,9 @@ class Equation:
         self.times = self._rows(np.arange(len(record.position))[:, None] * interval)[:, 0]
         """s of each row from the record's first sample."""
 
-        # A tick that was lost would otherwise cost two periods of rows.
+        # A tick that was lost would otherwise cost four periods of rows.
         signals = ("position", "damping", "drive", "load_cell")
-        record = replace(record, **{name: _bridged(getattr(record, name), self._stride // 2) for name in signals})
+        record = replace(record, **{name: _bridged(getattr(record, name), self._stride // 3) for name in signals})
         position = record.position
         position[(np.abs(ptos.extension(position)) > ptos.stroke).any(axis=1)] = np.nan
         velocity = np.gradient(position, interval, axis=0)
@@ -107,7 +107,7 @@ class Equation:
         return power
 
     def _prepare_gauge(self, record: MotionRecord) -> None:
-        model, elevation = self.model, self._rows(_bridged(record.gauge[:, None], longest=2 * self._stride))
+        model, elevation = self.model, self._rows(_bridged(record.gauge[:, None], longest=self._stride))
         self._padded = scipy.fft.next_fast_len(2 * len(elevation) + 2, real=True)
         omega = 2 * np.pi * scipy.fft.rfftfreq(self._padded, self.interval)
         waves = scipy.fft.rfft(np.nan_to_num(elevation - _mean(elevation)), self._padded, axis=0)
@@ -172,7 +172,8 @@ class Equation:
 
 
 def _generator_force(ptos: Ptos, drive: Array, damping: Array, velocity: Array) -> Array:
-    return np.clip(drive - ptos.generating_damping(damping) * velocity, -ptos.max_force, ptos.max_force)
+    damped = ptos.generating_damping(damping) * ptos.beyond_threshold(velocity)
+    return np.clip(drive - damped, -ptos.max_force, ptos.max_force)
 
 
 def radiation_force(model: Device, velocity: Array, interval: float) -> Array:

@@ -20,10 +20,12 @@ from wec_nodes.estimation.constants.regression import Errors, Evidence, solve
 _OF_BODY = ("mass", "stiffness", "damping", "drag")
 _OF_PTO = ("friction", "gain", "delay")
 _OF_GAUGE = ("excitation", "gauge_distance")
-_LAGS = 2 * ROWS_PER_PERIOD
+_LAGS = 4 * ROWS_PER_PERIOD
+"""The stiffness shows below the waves' band, which a shorter autoregression cannot tell from the band."""
+_FEWEST_FORETOLD = 6 * ROWS_PER_PERIOD
 _LEAST_EXPLAINED = 0.7
 """The share of a signal's variance that the model must explain before a load cell or a gauge is believed."""
-_ROW_BIAS = 0.008
+_ROW_BIAS = 0.012
 """How far each row may err to one side, in the slope of the likelihood per plausible change. The rows are not quite
 the exact sampled equation, and where they say little, this outweighs their noise."""
 _LEAST_UNCERTAINTY = 0.02
@@ -81,7 +83,7 @@ def _indices(belief: Belief, kinds: tuple[str, ...], owners: tuple[str, ...] | N
 def _explained(errors: Array, signal: Array) -> float:
     """The share of the signal's variance that is not left in the errors."""
     known = np.isfinite((errors + signal).sum(axis=1))
-    if known.sum() < _LAGS:
+    if known.sum() < 2 * ROWS_PER_PERIOD:
         return 0.0
     return float(1 - errors[known].var(axis=0).sum() / (signal[known].var(axis=0).sum() + 1e-300))
 
@@ -119,19 +121,21 @@ def _with_motion(fit: Fit, start: Array) -> Fit:
     free = _indices(prior, _OF_BODY + _OF_GAUGE * fit.used_gauge) + _indices(prior, _OF_PTO, unmeasured)
     errors = partial(_motion_errors, fit, plausible_changes(model).vector)
     lags = min(_LAGS, len(fit.equation.times) // (5 * len(model.dofs)))
-    evidence = solve([Errors(errors, lags)], free, start, prior.mean, np.linalg.inv(prior.covariance))
+    # What a short autoregression leaves of the waves is still correlated. With a gauge, less of them is left.
+    group = Errors(errors, lags, rows_per_independent=(_LAGS / max(lags, 1)) ** (1 if fit.used_gauge else 2))
+    evidence = solve([group], free, start, prior.mean, np.linalg.inv(prior.covariance))
     return replace(fit, belief=_updated(prior, evidence, _ROW_BIAS), rows=evidence.rows)
 
 
 def _start_for_gauge(blind: Fit) -> Array | None:
     """The blind fit, with the distance at which the gauge best foretells its excitation. None if it does not."""
     equation, belief = blind.equation, blind.belief
-    if equation.foretold.sum() < 3 * _LAGS:
+    if equation.foretold.sum() < _FEWEST_FORETOLD:
         return None
     weights = 1 / np.sqrt(np.diag(belief.model.inertia))
     found = (blind.excitation(belief.changes) * weights)[equation.foretold]
     known = np.isfinite(found.sum(axis=1))
-    if known.sum() < 3 * _LAGS:
+    if known.sum() < _FEWEST_FORETOLD:
         return None
     found = found[known] - found[known].mean(axis=0)
     (index,) = _indices(belief, ("gauge_distance",))
