@@ -115,6 +115,17 @@ def test_a_sensor_stuck_from_the_start_is_caught_before_the_float_uses_a_third_o
         assert np.abs(motion[:caught, 0]).max() < 0.216 / 3
 
 
+@pytest.mark.parametrize(("amplitude", "arrive", "caught"), [(0.03, 99, True), (0.03, 7, False), (0.001, 99, False)])
+def test_waves_at_the_gauge_show_a_stuck_position_once_they_have_had_time_to_arrive(amplitude, arrive, caught):
+    guard, faults = build_guard(berkeley()), set()
+    position = readings(float_in_waves(0, 15), 0) * (arrive < TIMES[:, None])
+    for block, waves in zip(blocks(position, CHANNELS[:1]), np.split(amplitude * np.sin(3 * TIMES), 400), strict=True):
+        guard.take_waves(replace(block, channels=("gauge",), values=waves[:, None]))
+        guard.take_motion(block)
+        faults.update(guard.decide(block.tick.stamp).faults)
+    assert ("sensor_stuck" in faults) == caught
+
+
 def test_a_noisy_sensor_that_falls_quiet_is_stuck_even_in_still_water():
     for seed in SEEDS:
         values = frozen(readings(float_in_waves(0, 0), seed, noise=3), 1000)

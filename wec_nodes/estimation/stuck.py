@@ -5,6 +5,7 @@ alone proves nothing: it takes evidence that the reading should have changed. do
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import SampleBlock
 from wec_nodes.core.timing import Timing
 from wec_nodes.device.device import Device
+from wec_nodes.waves.dispersion import group_velocity
 
 _COARSEST = 0.01
 """The largest count that a position is taken to have, as a share of its reach."""
@@ -32,14 +34,21 @@ class _Standstill:
     """The number of its first sample."""
     before: Array
     """The samples of the natural period up to that one."""
+    wavy: int = 0
+    """Its ticks on which the gauge showed waves that would move the body."""
     stuck: bool = False
 
 
 class StuckSensors:
     """Watches some channels of the blocks of motion. One that has stuck stays so until its reading changes."""
 
-    def __init__(self, channels: Sequence[str], device: Device, timing: Timing, least_repeats: int) -> None:
-        """No channel is stuck before it has read the same for `least_repeats` samples."""
+    def __init__(
+        self, channels: Sequence[str], device: Device, timing: Timing, least_repeats: int, gauge_distance: float = 0.0
+    ) -> None:
+        """No channel is stuck before it has read the same for `least_repeats` samples.
+
+        `gauge_distance`, m, is that of the gauge whose blocks go to `note_waves`.
+        """
         self._watched, self._device, self._timing, self._least = tuple(channels), device, timing, least_repeats
         self._period = max(timing.samples(device.period), 24)  # samples
         self._omega = 2 * math.pi / device.period
@@ -52,6 +61,15 @@ class StuckSensors:
         self._columns: list[tuple[str, int]] = []
         self._tick, self._samples = -1, 0
         self._standing: dict[str, _Standstill] = {}
+        self._gauge: deque[tuple[int, float]] = deque(maxlen=4 * self._period // timing.block)
+        slowest = float(group_velocity(np.array([1.5 * self._omega]), device.depth)[0])
+        self._waves_arrive = timing.ticks(gauge_distance / slowest + 2 * device.period)
+        self._excitation = np.abs(device.coefficients.excitation_at(np.array([self._omega]))[0])
+
+    def note_waves(self, block: SampleBlock) -> None:
+        """Take a block of the gauges, in any order with those of the motion."""
+        if block.values.size:
+            self._gauge.append((block.tick.number, float(block.values[-1, 0])))
 
     def any_in(self, block: SampleBlock) -> bool:
         """Whether a watched channel is stuck at the end of this block. Call it with each block in order."""
@@ -110,11 +128,22 @@ class StuckSensors:
         if name not in self._dofs:
             return length >= self._period and self._position_belies(name)
         dof, ptos = self._dofs[name], self._device.ptos
-        on_it = np.flatnonzero(ptos.mapping[:, dof])
+        on_it = np.flatnonzero(ptos.mapping[:, dof]).tolist()
         free = min((self._samples_unbraked(pto) for pto in on_it), default=math.inf)
         if free > length and self._stopped_short(dof, still.before, length):
             return True
-        return any(self._pto_moves(pto, min(length, free)) for pto in on_it)
+        still.wavy = (still.wavy + self._waves_would_move(dof)) * (free > self._period)
+        return still.wavy > self._waves_arrive or any(self._pto_moves(pto, min(length, free)) for pto in on_it)
+
+    def _waves_would_move(self, dof: int) -> bool:
+        """Whether the last period's waves at the gauge would move a degree of freedom by a few counts, or more."""
+        # Those of the newest ticks may or may not have come yet, and a run in lock-step must repeat exactly.
+        last, ticks = self._tick - 2, self._period // self._timing.block
+        height = _swing(np.array([value for tick, value in self._gauge if last - ticks < tick <= last]))
+        device, arms = self._device, np.abs(self._device.ptos.mapping[:, dof])
+        impedance = device.inertia[dof, dof] * self._omega**2 + self._omega * device.ptos.max_damping @ arms**2
+        force = height / 2 * self._excitation[dof] - 3 * device.ptos.friction @ arms
+        return bool(height > 0.1 * device.wave_scale and force > self._counts[dof] * impedance)
 
     def _samples_unbraked(self, pto: int) -> float:
         """How many of the newest samples have passed since a PTO's brake was last on."""
@@ -132,9 +161,9 @@ class StuckSensors:
             friction = device.ptos.friction @ np.abs(device.ptos.mapping[:, dof])
             held = 10 * friction / (device.inertia[dof, dof] * self._omega**2)
             swing = _span(before[-self._period // 4 :])
-            return length < self._period and swing > 12 * count + held + _LEAST_MOTION * device.reach[dof]
+            return bool(length < self._period and swing > 12 * count + held + _LEAST_MOTION * device.reach[dof])
         ahead = min(length, self._period // 12 + 1)
-        return _overshoot(before[-2 * ahead :], ahead) > 2.5 * count
+        return bool(_overshoot(before[-2 * ahead :], ahead) > 2.5 * count)
 
     def _pto_moves(self, pto: int, length: float) -> bool:
         """Whether a PTO's other sensors show more motion, over the last `length` samples, than a count could hide."""
@@ -150,6 +179,7 @@ class StuckSensors:
         speed = max(hidden, _LEAST_MOTION * self._omega * ptos.stroke[pto])
         name, damping = ptos.names[pto], ptos.max_damping[pto]
         limits = {f"velocity_{device.dofs[dof]}": speed / arms[dof] for dof in np.flatnonzero(arms)}
+        # Where the load's resistance is not known, this limit is NaN, and the voltage is no evidence.
         limits[f"load_voltage_{name}"] = speed * math.sqrt(damping * ptos.load_resistance[pto])
         if not ptos.driven[pto]:  # a drive can push on what does not move
             limits[f"pto_force_{name}"] = speed * damping + 2 * ptos.friction[pto]

@@ -52,6 +52,7 @@ class SsrDriver(RigNode):
         else:
             self.listen("motion", self._take_motion)
             self.listen("command", self._take_command)
+        self.listen("waves", lambda waves: self._guard.current.take_waves(waves))
         for service in REQUESTS:
             self.create_service(Trigger, f"~/{service}", partial(self._on_interlock, service))
 

@@ -25,7 +25,7 @@ class GuardSettings(Settings):
 class _MotionWatch:
     """What is wrong with the position, or with its sensor."""
 
-    def __init__(self, settings: GuardSettings, device: Device, timing: Timing) -> None:
+    def __init__(self, settings: GuardSettings, device: Device, timing: Timing, gauge_distance: float) -> None:
         self._device = device
         self._channels = {f"position_{dof}" for dof in device.dofs}
         self._limit = settings.stroke_fraction * device.ptos.stroke
@@ -37,7 +37,7 @@ class _MotionWatch:
         self._tick = -1
         # Only what moves a PTO matters here; the other degrees of freedom may rightly be still.
         watched = [f"position_{device.dofs[dof]}" for dof in np.flatnonzero(device.ptos.mapping.any(axis=0))]
-        self._stuck = StuckSensors(watched, device, timing, settings.stuck_samples)
+        self.stuck = StuckSensors(watched, device, timing, settings.stuck_samples, gauge_distance)
 
     def faults(self, block: SampleBlock) -> tuple[str, ...]:
         if not self._channels.isdisjoint(block.saturated):
@@ -47,7 +47,7 @@ class _MotionWatch:
         position = block.select("position", self._device.dofs)
         if not np.isfinite(position.sum(axis=1)).any():
             return ("sensor_invalid",)
-        if self._stuck.any_in(block):
+        if self.stuck.any_in(block):
             return ("sensor_stuck",)
         return ("stroke_limit",) if (np.abs(self._ahead(block, position)) > self._limit).any() else ()
 
@@ -74,11 +74,12 @@ class Guard:
     The names of its faults are the events of docs/safety.md.
     """
 
-    def __init__(self, settings: GuardSettings, device: Device, timing: Timing) -> None:
+    def __init__(self, settings: GuardSettings, device: Device, timing: Timing, gauge_distance: float) -> None:
+        """`gauge_distance` is the first gauge's from the device, m."""
         self.interlock: State = "armed"
         self._ptos, self._lifetime = device.ptos, timing.lifetime
         self._most_force = np.where(device.ptos.reactive, device.ptos.max_force, 0.0)
-        self._watch = _MotionWatch(settings, device, timing)
+        self._watch = _MotionWatch(settings, device, timing, gauge_distance)
         self._command: PtoCommand | None = None
         self._command_fault, self._command_came = "no_command", 0
         self._motion_faults: tuple[str, ...] = ()
@@ -109,6 +110,10 @@ class Guard:
     def take_motion(self, block: SampleBlock) -> None:
         """Judge the newest block of motion. Its faults stand until the next block."""
         self._motion_stamp, self._motion_faults = block.tick.stamp, self._watch.faults(block)
+
+    def take_waves(self, block: SampleBlock) -> None:
+        """The gauges can show that a position which never changes is stuck. Their silence is no fault."""
+        self._watch.stuck.note_waves(block)
 
     def note_clock_jump(self) -> None:
         """Nothing is known of the last command's age any more."""

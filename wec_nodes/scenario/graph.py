@@ -144,9 +144,9 @@ NODES = {
     "ssr_driver": NodeSpec(
         "wec_nodes.nodes.ssr_driver:SsrDriver",
         "Guards the commands and turns them into relay duty",
-        ("command", "motion"),
+        ("command", "motion", "waves"),
         ("actuation",),
-        (*_RIG, "guard", "rig.armed"),
+        (*_RIG, "guard", "gauge.distance", "rig.armed"),
     ),
     "live": NodeSpec(
         "wec_nodes.nodes.live:Live",

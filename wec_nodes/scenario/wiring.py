@@ -49,7 +49,7 @@ def build_setup(scenario: Scenario) -> Setup:
 
 
 def build_guard(scenario: Scenario) -> Guard:
-    return Guard(scenario.guard, scenario.plant_device, scenario.timing)
+    return Guard(scenario.guard, scenario.plant_device, scenario.timing, -float(scenario.gauge.places[0, 0]))
 
 
 def build_estimator(scenario: Scenario) -> Estimator:

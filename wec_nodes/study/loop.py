@@ -28,6 +28,7 @@ def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Ite
         snapshot = radar.measure(truth.tick) if radar else None
         forecast = predictor.update(estimate, snapshot or waves)
         command = controller.step(estimate, forecast)
+        guard.take_waves(waves)
         guard.take_motion(motion)
         guard.take_command(command, truth.tick.stamp)
         actuation = guard.decide(truth.tick.stamp)
