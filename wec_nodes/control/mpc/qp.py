@@ -18,6 +18,9 @@ TOLERANCE = 3e-3
 """Three times tighter gains 0.003% of power on the Berkeley rig."""
 _SOLVED = int(osqp.SolverStatus.OSQP_SOLVED)
 """No other status will do: `solved inaccurate` means that the iterations ran out, at ten times the tolerance."""
+_OUT_OF_ITERATIONS = (int(osqp.SolverStatus.OSQP_SOLVED_INACCURATE), int(osqp.SolverStatus.OSQP_MAX_ITER_REACHED))
+_ROUND = 500
+"""The most iterations at one step size. Changing it takes a factorisation, so an ordinary solve never does."""
 
 
 class SetUpError(InputError):
@@ -58,6 +61,7 @@ class QuadraticProgramme:
 
     def __init__(self, hessian: Array, rows: Array, max_iterations: int, pace: Pace) -> None:
         """Raises SetUpError if OSQP refuses the matrices."""
+        self._rho, self._rounds = pace.rho, math.ceil(max_iterations / _ROUND)
         solver = _set_up(
             hessian,
             rows,
@@ -72,7 +76,7 @@ class QuadraticProgramme:
             eps_prim_inf=1e-12,
             eps_dual_inf=1e-12,
             check_dualgap=False,
-            max_iter=max_iterations,
+            max_iter=max_iterations // self._rounds,
             **pace._asdict(),
         )
         # The Python wrapper's look-ups and result objects take as long as a solve, so its extension is called directly.
@@ -103,7 +107,23 @@ class QuadraticProgramme:
         info = self._info
         self.iterations = info.iter
         # Its residuals pass over NaN, so that a plan of NaN counts as solved. The cost shows it.
-        return info.status_val == _SOLVED and math.isfinite(info.obj_val)
+        return (info.status_val == _SOLVED or self._persist()) and math.isfinite(info.obj_val)
+
+    def _persist(self) -> bool:
+        """Go on from where the iterations ran out, at the step size that OSQP advises. Whether that solves it.
+
+        In a sea far beyond the limits the duals are huge, and want a step some thirty times the usual.
+        """
+        solver, info, solved = self._solver, self._info, False
+        for _ in range(self._rounds - 1):
+            advice = info.rho_estimate
+            if info.status_val not in _OUT_OF_ITERATIONS or not advice > 0:
+                break
+            if solver.update_rho(advice) or solver.solve():
+                break
+            self.iterations += info.iter
+            solved = info.status_val == _SOLVED
+        return not solver.update_rho(self._rho) and solved
 
     @property
     def variables(self) -> Array:
