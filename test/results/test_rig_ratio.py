@@ -85,3 +85,20 @@ def test_and_with_too_little_to_go_on(tmp_path):
     (tmp_path / "dead").mkdir()
     half_dead = ticks[:650] + altered(ticks[650:], "position_heave", np.nan)
     assert "of the motion was measured" in on_a_rig(tmp_path / "dead", half_dead)["ratio_withheld"]
+
+
+def test_what_was_measured_is_told_from_what_was_inferred(tmp_path):
+    scenario, ticks = simulated()
+    assert summary_of(tmp_path / "truth", scenario, ticks[:20], has_truth=True)["sources"]["gauge"] == "simulated"
+    rig = on_a_rig(tmp_path, ticks[:20])
+    assert (rig["sources"]["mean_electrical_power"], rig["sources"]["best_passive_power"]) == ("measured", "inferred")
+    assert "The power is measured at the load" in headline(rig | {"complete": True})
+
+    def position_only(motion):
+        kept = [index for index, name in enumerate(motion.channels) if name.startswith(("position", "pto_damping"))]
+        return replace(motion, channels=tuple(motion.channels[index] for index in kept), values=motion.values[:, kept])
+
+    bare = [replace(record, motion=position_only(record.motion)) for record in ticks[:20]]
+    sources = summary_of(tmp_path / "bare", scenario, bare, has_truth=False)["sources"]
+    assert (sources["mean_electrical_power"], sources["pto_force_heave"]) == ("inferred", "inferred")
+    assert sources["position_heave"] == "measured"

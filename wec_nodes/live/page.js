@@ -27,7 +27,8 @@ async function command(name, argument = "") {
 
 function panels(state) {
   const line = (column) => ({ x: state.columns.time, y: state.columns[column], line: { color: BLUE, width: 1.5 } });
-  const panel = (title, column, ...more) => ({ title: `${title}<br>(${state.units[column]})`, traces: [line(column), ...more] });
+  const panel = (title, column, ...more) => (
+    { title: `${title}<br>(${state.units[column]}, ${state.sources[column]})`, traces: [line(column), ...more] });
   const forecast = (dof) => {
     const [low, mean, high] = state.forecast[dof] ?? [[], [], []];
     const x = state.forecast.time ?? [];

@@ -11,6 +11,7 @@ from wec_nodes.prediction.bands import NORMAL_HALF_WIDTH
 from wec_nodes.results.collector import TickCollector
 from wec_nodes.results.columns import SampleColumns
 from wec_nodes.results.electrical import unknown_load
+from wec_nodes.results.sources import sources_of
 from wec_nodes.results.units import unit_of
 from wec_nodes.scenario.schema import Scenario
 
@@ -71,6 +72,7 @@ class LiveView:
         with self._lock:
             rows, events, health = list(self._rows), list(self._events), dict(self._health)
         device, names, forecast = self._device, self._columns.names, self._forecast
+        columns = {name: [row[index] for row in rows] for index, name in enumerate(names)}
         silent = {"level": 3, "message": "silent", "values": {}}
         ahead: dict[str, Any] = {}
         if forecast and forecast.available:
@@ -87,7 +89,8 @@ class LiveView:
             "reactive": bool(device.ptos.reactive.any()),
             "controllers": list(dict.fromkeys([self._scenario.controller.type, "mpc", "passive"])),
             "units": self._units,
-            "columns": {name: [row[index] for row in rows] for index, name in enumerate(names)},
+            "columns": columns,
+            "sources": sources_of(device, [name for name, values in columns.items() if set(values) - {None}]),
             "power_withheld": self._power_withheld,
             "forecast": ahead,
             "events": events[::-1],

@@ -23,7 +23,7 @@ def _detail(axes: Axes, run: Traces, label: str, *lines: tuple[str, str, str]) -
     for column, legend, colour in lines:
         if column in run.detail:
             axes.plot(run.detail["time"], run.detail[column], color=colour, label=legend, linewidth=1)
-    axes.set(xlabel="time (s)", ylabel=label)
+    axes.set(xlabel="time (s)", ylabel=label + run.mark(lines[0][0]).replace(" ", "\n") * (len(lines) == 1))
 
 
 def _waves(axes: Axes, run: Traces) -> None:

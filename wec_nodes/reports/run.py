@@ -72,6 +72,11 @@ def _cell(value: Any, show: Callable[[Any], str]) -> str:
     return "not known" if value is None else show(value)
 
 
+def _figure(run: Traces, key: str, show: Callable[[Any], str]) -> str:
+    value = run.summary.get(key)
+    return _cell(value, show) + (run.mark(key) if value is not None else "")
+
+
 def short_names(folders: Sequence[Path]) -> list[str]:
     """As much of each path as tells the runs apart."""
     paths = [folder.resolve() for folder in folders]
@@ -88,7 +93,7 @@ def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | Non
     if warnings := [[run.name, warning] for run in runs for warning in run.summary.get("warnings", ())]:
         page.table("Warnings", [["Run", "Warning"], *warnings])
     figures = [figure for figure in _FIGURES if any(run.summary.get(figure[1]) is not None for run in runs)]
-    rows = [[title, *(_cell(run.summary.get(key), show) for run in runs)] for title, key, show in figures]
+    rows = [[title, *(_figure(run, key, show) for run in runs)] for title, key, show in figures]
     page.table("Summary", [["", *(run.name for run in runs)], *rows])
     drawn = [run for run in runs if run.detail and run.ticks]
     for title, draw in panels(drawn) if drawn else ():

@@ -9,6 +9,7 @@ import numpy as np
 from wec_nodes.core.arrays import Array
 from wec_nodes.results.names import EVENTS, TICKS, TIMESERIES
 from wec_nodes.results.reader import Columns, extent_of, read_pieces, read_whole
+from wec_nodes.results.sources import SIMULATED
 
 _DETAIL = 12  # natural periods
 _OUTLINE = 600  # points
@@ -32,6 +33,11 @@ class Traces:
     """The largest excursion of each degree of freedom around each time of the outline."""
     extra: dict[str, Array]
     """The lowest and the highest value of each extra channel in each of 600 equal parts of the run: 2 x 600."""
+
+    def mark(self, key: str) -> str:
+        """Where a figure or a column of a rig came from, in brackets, to follow it. A simulation's need none."""
+        source = self.summary.get("sources", {}).get(key, SIMULATED)
+        return "" if source == SIMULATED else f" ({source})"
 
 
 def read_traces(folder: Path, name: str, summary: dict[str, Any]) -> Traces:

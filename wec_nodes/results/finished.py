@@ -14,6 +14,7 @@ from wec_nodes.results.folder import FORMAT
 from wec_nodes.results.keeping import stored_scenario, with_kept_devices
 from wec_nodes.results.names import BAG, COMMANDS, SCENARIO, SUMMARY, TABLES, TICKS, TIMESERIES
 from wec_nodes.results.reader import Extent, extent_of, read_header, read_units
+from wec_nodes.results.sources import MEASURED, SIMULATED
 from wec_nodes.results.summary import slack, summarise
 from wec_nodes.results.writer import own_columns
 from wec_nodes.scenario.provenance import Provenance
@@ -161,7 +162,12 @@ def headline(summary: dict[str, Any]) -> str:
     if summary["ratio_to_best_passive"] is not None:
         passive = with_prefix(summary["best_passive_power"], "W")
         lines[0] += f": {summary['ratio_to_best_passive']:.3f} times the {passive} of best passive damping"
-    if summary.get("ratio_withheld"):
+    source = summary.get("sources", {}).get("mean_electrical_power", SIMULATED)
+    if source != SIMULATED and summary["mean_electrical_power"] is not None:
+        how = "measured at the load" if source == MEASURED else "inferred from the motion through the generator's model"
+        baseline = "; the baseline is inferred from the motion" * (summary["ratio_to_best_passive"] is not None)
+        lines.append(f"The power is {how}{baseline}")
+    if summary.get("ratio_withheld") and summary["mean_electrical_power"] is not None:
         lines.append(f"No ratio to best passive damping: {summary['ratio_withheld']}")
     lines += [f"Warning: {warning}" for warning in summary.get("warnings", ())]
     for title, key in (("Fallback to passive damping", "fallback_reasons"), ("Guard in the safe state", "guard_steps")):

@@ -10,11 +10,13 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.version import VERSION
 from wec_nodes.device.device import Device
 from wec_nodes.results.baseline import Waves, best_passive
+from wec_nodes.results.columns import readings_of
 from wec_nodes.results.electrical import PowerAudit
 from wec_nodes.results.folder import FORMAT
 from wec_nodes.results.names import TICKS, TIMESERIES
 from wec_nodes.results.reader import Columns, extent_of, read_header, read_pieces, read_whole, stack
 from wec_nodes.results.rig_baseline import rig_baseline
+from wec_nodes.results.sources import sources_of
 from wec_nodes.results.writer import forecast_lead
 from wec_nodes.scenario.schema import Scenario
 
@@ -108,10 +110,11 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
     audit, largest = PowerAudit(ptos), np.zeros(2)
     estimate = _Score(device.dofs)
     delay = timing.samples(scenario.motion.latency)
-    on_ticks, tick_excitation = [], []
+    on_ticks, tick_excitation, filled = [], [], set[str]()
     end = float(ticks["time"][-1]) + timing.interval / 2
     for piece in read_pieces(folder / TIMESERIES, end):
         settled = piece["time"] > settle
+        filled |= {name for name, column in piece.items() if np.isfinite(column).any()}
         force, excitation = stack(piece, "pto_force", ptos.names), _excitation(piece, device)
         velocity = ptos.extension(stack(piece, "velocity", device.dofs))
         audit.add_powers(piece["electrical_power"][settled], -(force * velocity).sum(axis=1)[settled])
@@ -137,6 +140,8 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
         "max_pto_force": float(largest[1]),
         "excitation_r2": estimate.result(),
         "forecast_r2": forecast.result(),
+        # Without the readings' own columns, which the oldest results lack, there is no telling.
+        "sources": sources_of(device, filled) if filled & {"elevation", *readings_of(device)} else {},
     }
 
 
