@@ -121,10 +121,8 @@ class _Checkout:
 
     def release(self) -> Iterator[Finding]:
         for probe in self._probes():
-            unit = motion_units(probe.name in self._device.ptos.turning(self._device.dofs)).force
-            push = f", and push it with {probe.push:.3g} {unit}" if probe.push else ""
-            question = f"The next checks release {probe.name} from its brake for moments{push}."
-            if refusal := self._refusal(question):
+            question = f"The next checks release {probe.name} from its brake for moments."
+            if refusal := self._refusal(probe, question):
                 yield from (skipped(f"{probe.name} {check}", refusal) for check in ("delay", "heartbeat"))
                 continue
             yield probe.check_delay()
@@ -134,7 +132,7 @@ class _Checkout:
     def cable(self) -> Iterator[Finding]:
         for probe in self._probes():
             question = f"The next check lets {probe.name} run free for up to {_TO_PULL:g} s, while you pull its cable."
-            if refusal := self._refusal(question):
+            if refusal := self._refusal(probe, question):
                 yield skipped(f"{probe.name} cable out", refusal)
             else:
                 yield from self._pull_cable(probe)
@@ -186,10 +184,13 @@ class _Checkout:
     def _probes(self) -> list[Probe]:
         return [Probe(self._bench, index) for index in range(len(self._device.ptos.names))]
 
-    def _refusal(self, what: str) -> str:
+    def _refusal(self, probe: Probe, what: str) -> str:
         """Why a PTO may not leave the safe state, or nothing if the user has agreed to `what`."""
         if self._wrong_positions:
             return f"no PTO is released while {self._wrong_positions[0]} is wrong"
+        if probe.push:
+            unit = motion_units(probe.name in self._device.ptos.turning(self._device.dofs)).force
+            what += f" Its drive will also push for moments, with {probe.push:.3g} {unit}."
         if not ask_yes(f"{what} Is the water still, and is everyone clear?"):
             return "it needs your yes to leave the safe state"
         self._bench.catch_up()
