@@ -75,8 +75,7 @@ def _simulate(job: Job, folder: Path, notes: BufferingHandler) -> Outcome:
     if not summary or not summary["complete"]:
         raise RunError("the run's tables are cut short; check the free space on the worker's disk")
     json.dumps(summary, allow_nan=False)  # a run that diverged fails here, as it does in `wec sim`
-    for key in ("sources", "ratio_uncertainty", "ratio_withheld"):
-        del summary[key]  # they say something only of a real rig
+    del summary["sources"]  # every case is simulated
     turning = device.ptos.turning(device.dofs)
     return Outcome(
         summary=summary,
