@@ -3,13 +3,14 @@
 import contextlib
 import math
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from serial_support import Wire
 
 from wec_nodes.core.errors import InputError
-from wec_nodes.rig import protocol
+from wec_nodes.rig import listening, protocol
 from wec_nodes.rig.drivers.base import Output
 from wec_nodes.rig.drivers.board import BoardInstrument, BoardRelay, BoardSettings
 from wec_nodes.rig.drivers.link import Link
@@ -197,6 +198,20 @@ def test_control_returns_after_a_reset(bench, instrument):
         assert bench.conditions() == ("board_reset",)
         bench.assert_well()
         assert (bench.count("resets"), bench.count("clock_jumps"), bench.count("lost_frames")) == (1, 0, 0)
+
+
+def test_a_command_that_listens_outwaits_the_bootloader_and_says_so(bench, monkeypatch, caplog):
+    clock = SimpleNamespace(monotonic=lambda: bench.now, sleep=lambda _: bench.run(INTERVAL, output=None, read=False))
+    monkeypatch.setattr(listening, "time", clock)
+    bench.board.set_fault("reset", True)
+    bench.run(0.05)
+    began = bench.now
+    assert len(listening.listen(bench.instrument, "the board", 0.5)) == pytest.approx(100, abs=3)
+    assert bench.now - began > BOOT_TIME_AFTER_A_BYTE
+    assert caplog.text.count("waiting for readings from the board") == 1
+    bench.board.set_fault("unplugged", True)
+    with pytest.raises(InputError, match="link_lost"):
+        listening.listen(bench.instrument, "the board", 0.5)
 
 
 def test_stale_frames_from_before_the_port_was_opened_draw_no_command(bench):
