@@ -7,6 +7,7 @@ leaves the equation true, and this one tames the noise in the second difference 
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -41,9 +42,9 @@ class Equation:
         """s of each row from the record's first sample."""
 
         # A tick that was lost would otherwise cost four periods of rows.
-        signals = ("position", "damping", "drive", "load_cell")
-        record = replace(record, **{name: _bridged(getattr(record, name), self._stride // 3) for name in signals})
-        position = record.position
+        bridged = partial(_bridged, longest=self._stride // 3)
+        position = bridged(record.position)
+        record = replace(record, damping=bridged(record.damping), drive=bridged(record.drive))
         position[(np.abs(ptos.extension(position)) > ptos.stroke).any(axis=1)] = np.nan
         velocity = np.gradient(position, interval, axis=0)
         acceleration = np.diff(position, 2, axis=0, prepend=np.nan, append=np.nan) / interval**2
@@ -57,12 +58,11 @@ class Equation:
         creep = 0.2 * np.sqrt(_mean(pto_velocity**2)) + 1e-12
         self._drag = self._rows(velocity * np.abs(velocity))
         self._sliding = self._rows(np.clip(10 * pto_velocity / creep, -1, 1))
-        self._idling = -self._rows(
-            np.where(ptos.braking(record.damping), record.damping, ptos.min_damping) * pto_velocity
-        )
+        # A brake's force is too large a multiple of the velocity to be worked out from it.
+        self._idling = self._rows(np.where(ptos.braking(record.damping), np.nan, -ptos.min_damping * pto_velocity))
         self._commanded = self._commanded_by_delay(record, pto_velocity)
         self._power = self._power_by_gain(record, pto_velocity)
-        self.load_cell = self._rows(record.load_cell)
+        self.load_cell = self._rows(bridged(record.load_cell))
 
         # The mean slope of each of those forces against the velocity.
         self._drag_slope = 2 * _mean(np.abs(velocity))
@@ -89,8 +89,8 @@ class Equation:
             )
             # A damping holds over the interval before its sample, so at the sample the next one counts as much.
             following = damping.take(samples + 1, axis=0, mode="clip")
-            force = sum(_generator_force(ptos, drive, each, pto_velocity) for each in (damping, following))
-            forces.append(self._rows(force / 2))
+            before, after = (_generator_force(ptos, drive, each, pto_velocity) for each in (damping, following))
+            forces.append(self._rows((before + after) / 2))
         to_powers = np.linalg.inv(np.vander(shifts / self._stride, increasing=True))
         return np.tensordot(to_powers, forces, axes=1)
 

@@ -69,7 +69,8 @@ class Whitening:
         self._to_unit = np.linalg.inv(np.linalg.cholesky(covariance)).T / self._scale[:, None]
 
     def _innovations(self, past: Array, present: Array) -> Array:
-        return ((present - past @ self._filter) * self._weights) @ self._to_unit
+        innovations: Array = ((present - past @ self._filter) * self._weights) @ self._to_unit
+        return innovations
 
     def innovations(self, errors: Array) -> Array:
         """What the filter cannot foretell: kept rows x columns."""
