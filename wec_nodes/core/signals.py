@@ -114,6 +114,26 @@ class Actuation:
 
 
 @dataclass(frozen=True, slots=True)
+class ModelUpdate:
+    """The learner's verdict on the model, and the changes to it that hold from a later tick on."""
+
+    tick: Tick
+    holds_from: int
+    mass: Array
+    stiffness: Array
+    damping: Array
+    drag: Array
+    position_offset: Array
+    friction: Array
+    gain: Array
+    delay: Array
+    gauge_distance: float
+    mismatch: str
+    back_off: bool
+    passive_damping: Array
+
+
+@dataclass(frozen=True, slots=True)
 class Event:
     tick: Tick
     source: str
@@ -147,4 +167,5 @@ class TickRecord:
     actuation: Actuation | None = None
     snapshot: Snapshot | None = None
     cue: ReplayCue | None = None
+    model: ModelUpdate | None = None
     extra: SampleBlock | None = None
