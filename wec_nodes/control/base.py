@@ -10,6 +10,8 @@ from pydantic import Field
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.settings import SettingError
 from wec_nodes.core.signals import Estimate, Forecast
+from wec_nodes.device.corrections import exerted_damping
+from wec_nodes.device.ptos import Ptos
 from wec_nodes.device.setup import MethodSettings, Setup
 from wec_nodes.prediction.base import horizon_ticks
 
@@ -24,6 +26,15 @@ class ControllerSettings(MethodSettings):
     def looks_ahead(self) -> float | None:
         """s of forecast that the controller needs, if any."""
         return None
+
+    def as_exerted(self, ptos: Ptos) -> Self:
+        """With a `damping` that is beyond what PTOs of this gain can exert brought down to the most that they can."""
+        damping = getattr(self, "damping", None)
+        if (ptos.gain == 1).all() or not isinstance(damping, float | list):
+            return self
+        return self.model_copy(
+            update={"damping": np.minimum(damping, exerted_damping(ptos, ptos.max_damping)).tolist()}
+        )
 
 
 class PredictiveSettings(ControllerSettings):
@@ -89,6 +100,8 @@ class Controller(ABC):
     """Turns the estimate and the forecast of a tick into a decision. `Supervisor` covers for it where it cannot."""
 
     settings_type: ClassVar[type[ControllerSettings]]
+    relies_on_model: bool = True
+    """Whether a wrong model can mislead it. If so, it gives way to passive damping when one does."""
     needs_estimate: ClassVar[bool] = True
     """If not, it also decides while the estimate is invalid, and is never late."""
 

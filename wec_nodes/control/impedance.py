@@ -104,7 +104,7 @@ class Tracker:
     def __init__(self, setup: Setup, strength: float) -> None:
         model, ptos = setup.model, setup.model.ptos
         natural = 2 * np.pi / model.period
-        self.delay = setup.timing.latency + setup.timing.period
+        self.delay = setup.actuation_delay + setup.timing.period
         """s from a tick until the drive has reached its command: the time that a reference must be for."""
         self._drive = Drive(setup)
         # A weak drive gets weak feedback, or the model's errors alone would saturate it.

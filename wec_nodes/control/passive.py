@@ -21,7 +21,7 @@ class PassiveController(Controller):
     """The baseline that the other controllers are measured against."""
 
     settings_type = PassiveSettings
-    needs_estimate = False
+    needs_estimate = relies_on_model = False
 
     def __init__(self, settings: PassiveSettings, setup: Setup) -> None:
         self._decision = Decision(None if settings.damping is None else checked_damping(settings.damping, setup))

@@ -62,6 +62,7 @@ class ReactiveController(Controller):
     settings_type = ReactiveSettings
 
     def __init__(self, settings: ReactiveSettings, setup: Setup) -> None:
+        self.relies_on_model = settings.damping is None or settings.stiffness is None
         model, ptos = setup.model, setup.model.ptos
         self._ptos, self._own_stiffness, self._drive = ptos, own_stiffness(setup), Drive(setup)
         self._period_ticks = period = setup.timing.ticks(model.period)

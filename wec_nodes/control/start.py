@@ -39,7 +39,7 @@ class StartState:
         """The state is for `ahead` s after the command takes effect."""
         model, ptos = setup.model, setup.model.ptos
         self._dynamics, self._ptos = dynamics, ptos
-        self._delay = setup.motion_latency + setup.timing.latency + ahead
+        self._delay = setup.motion_latency + setup.actuation_delay + ahead
         self._only_plain_dampers = not (ptos.driven | ptos.chopped | np.isfinite(ptos.latch_damping)).any()
 
         dofs, samples = len(model.dofs), setup.timing.block

@@ -13,6 +13,8 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import Estimate, Forecast, PtoCommand, Tick
 from wec_nodes.device.setup import Setup
 
+MODEL_MISMATCH = "model_mismatch"
+
 
 @dataclasses.dataclass(slots=True)
 class _Outcome:
@@ -38,6 +40,11 @@ class Supervisor:
         self.wanted = next(iter(controllers))
         """Set this to fade to another controller, over one natural period."""
         self._shares: dict[str, float] = {}
+        self._earlier: tuple[Controller, ControllerSettings] | None = None
+        """The controller in charge as it was built for the last model, while it fades out."""
+        self._earlier_share = 0.0
+        self._backs_off, self._backed_off = False, 0.0
+        """Whether passive damping is to take over from a controller on a wrong model, and how far it has."""
         self._fade = setup.timing.period / setup.model.period
         self._ptos = setup.model.ptos
         self._monitor, self._tracker = ForecastMonitor(setup), DampingTracker(setup)
@@ -45,21 +52,53 @@ class Supervisor:
         self._no_force = np.zeros(len(self._ptos.names))
         self._no_forecast = Forecast(Tick(0, 0, 0), setup.timing.period, *np.zeros((2, 0, len(setup.model.dofs))))
 
+    def advise(self, passive_damping: Array | None, *, back_off: bool) -> None:
+        """Take the learner's verdict: the best damping if the model cannot tell it, and whether to fade to that."""
+        self._tracker.advised, self._backs_off = passive_damping, back_off
+
+    def take_over(self, previous: "Supervisor") -> None:
+        """Go on from the supervisor of an earlier model of the same device, and fade from its controller."""
+        self.wanted, self._shares, self._backed_off = previous.wanted, previous._shares, previous._backed_off
+        self._monitor = previous._monitor
+        self._tracker.take_over(previous._tracker)
+        self._earlier, self._earlier_share = previous.controllers[previous.wanted], 1.0
+
     def step(self, estimate: Estimate, forecast: Forecast | None) -> PtoCommand:
         """This tick's command. Its `solve_time` is left for the caller to fill."""
         if forecast is None or not _is_sound(forecast):
             forecast = self._no_forecast
         self._tracker.update(estimate)
         self._monitor.update(estimate, forecast)
-        outcome = self._run(self.wanted, estimate, forecast)
+        outcome = self._run_wanted(estimate, forecast)
         damping, force = outcome.damping, outcome.force
+        if self._earlier and self._backed_off < 1:
+            earlier = self._run(self._earlier, estimate, forecast)
+            damping, force = self._mixed(damping, force, earlier, min(self._earlier_share, 1 - self._backed_off))
+        self._earlier_share = max(self._earlier_share - self._fade, 0.0)
+        self._earlier = self._earlier if self._earlier_share else None
         settled = len(self._shares) == 1 and self.wanted in self._shares
         if not settled:
             for name, share in self._fading():
-                damping, force = self._mixed(damping, force, self._run(name, estimate, forecast), share)
+                damping, force = self._mixed(
+                    damping, force, self._run(self.controllers[name], estimate, forecast), share
+                )
         tick, skill = estimate.tick, self._monitor.skill
         expires = tick.stamp + self._lifetime
         return PtoCommand(tick, expires, damping, force, outcome.fallback, 0.0, outcome.iterations, skill, self.wanted)
+
+    def _run_wanted(self, estimate: Estimate, forecast: Forecast) -> _Outcome:
+        """The controller in charge, faded towards passive damping over a natural period while it is backed off."""
+        in_charge = self.controllers[self.wanted]
+        backs_off = self._backs_off and in_charge[0].relies_on_model
+        self._backed_off = min(max(self._backed_off + (self._fade if backs_off else -self._fade), 0.0), 1.0)
+        if not self._backed_off:
+            return self._run(in_charge, estimate, forecast)
+        passive = _Outcome(self._tracker.damping(estimate), self._no_force, MODEL_MISMATCH, 0)
+        if self._backed_off == 1:
+            return passive
+        own = self._run(in_charge, estimate, forecast)
+        damping, force = self._mixed(own.damping, own.force, passive, self._backed_off)
+        return _Outcome(damping, force, MODEL_MISMATCH if backs_off else own.fallback, own.iterations)
 
     def _mixed(self, damping: Array, force: Array, old: _Outcome, share: float) -> tuple[Array, Array]:
         """The damping and the force, moved by `share` towards those of a controller on its way out."""
@@ -74,8 +113,8 @@ class Supervisor:
         self._shares = {**dict(shares), self.wanted: 1 - sum(share for _, share in shares)}
         return shares
 
-    def _run(self, name: str, estimate: Estimate, forecast: Forecast) -> _Outcome:
-        controller, settings = self.controllers[name]
+    def _run(self, method: tuple[Controller, ControllerSettings], estimate: Estimate, forecast: Forecast) -> _Outcome:
+        controller, settings = method
         reason, iterations = "solve_failed", 0
         if controller.needs_estimate and not estimate.valid:
             reason = "no_estimate"

@@ -112,7 +112,7 @@ class DeclutchingController(Controller):
         """In the middle of each tick from when the command takes effect, and zero beyond the forecast: ticks x dofs."""
         force = np.zeros((self._ticks + 1, forecast.excitation.shape[1]))
         force[: len(forecast.excitation)] = forecast.excitation[: self._ticks + 1]
-        late = 0.5 + self._setup.timing.latency / self._setup.timing.period
+        late = 0.5 + self._setup.actuation_delay / self._setup.timing.period
         return force[:-1] + late * np.diff(force, axis=0)
 
     def _iterate(self, state: Array, excitation: Array) -> Improvement:

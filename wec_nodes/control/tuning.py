@@ -1,6 +1,7 @@
 """The best constant damping, for a known excitation or for the one estimated so far."""
 
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 import scipy.fft
@@ -38,32 +39,57 @@ def best_damping(device: Device, excitation: Array, rate: float, settle: float, 
 
     It is each PTO's total, N s/m, and keeps within the given share of the stroke if any damping does. `rate` is in Hz.
     """
-    stride = max(1, int(rate * device.period / 30))
-    excitation, rate = excitation[::stride], rate / stride
-    # Padded, so that the response has died away before the transform wraps round to the start.
-    size = scipy.fft.next_fast_len(len(excitation) + round(50 * device.period * rate), real=True)
-    omega = 2 * np.pi * scipy.fft.rfftfreq(size, 1 / rate)
-    omega[0] = omega[1] * 1e-6  # the mobility needs a frequency above zero
-    response = PassiveResponse(device, omega)
-    free = response.free_velocity(scipy.fft.rfft(excitation, size, axis=0))
-    first = min(round(settle * rate), len(excitation) - 1)
+    return DampedRun(device, excitation, rate, settle).best(stroke_fraction)
 
-    def settled(phasors: ComplexArray) -> Array:
-        samples: Array = scipy.fft.irfft(phasors, size, axis=0)[first : len(excitation)]
-        return samples
 
-    def merit(damping: Array) -> float:
-        ptos, phasors = device.ptos, response.velocity(free, damping)
+class DampedRun:
+    """Linear theory for a constant damping in one excitation (samples x dofs at `rate` Hz), from `settle` s on."""
+
+    def __init__(self, device: Device, excitation: Array, rate: float, settle: float) -> None:
+        stride = max(1, int(rate * device.period / 30))
+        excitation, rate = excitation[::stride], rate / stride
+        # Padded, so that the response has died away before the transform wraps round to the start.
+        self._size = scipy.fft.next_fast_len(len(excitation) + round(50 * device.period * rate), real=True)
+        self._omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, 1 / rate)
+        self._omega[0] = self._omega[1] * 1e-6  # the mobility needs a frequency above zero
+        self._device, self._response = device, PassiveResponse(device, self._omega)
+        self._free = self._response.free_velocity(scipy.fft.rfft(excitation, self._size, axis=0))
+        self._settled = slice(min(round(settle * rate), len(excitation) - 1), len(excitation))
+
+    def best(self, stroke_fraction: float) -> Array:
+        """The total damping with the most power of those that keep within this share of the stroke, if any does."""
+        ptos = self._device.ptos
+
+        def merit(damping: Array) -> float:
+            phasors = self._phasors(damping)
+            extension = self._samples(phasors / (1j * self._omega[:, None]))
+            excess = (np.abs(extension).max(axis=0) / ptos.stroke).max() - stroke_fraction
+            return float(-excess) if excess > 0 else self._power(damping, phasors)
+
+        return _damping_search(self._device, merit).maximise(ptos.max_damping, _FACTORS)
+
+    def power(self, damping: Array) -> float:
+        """Mean electrical W at a total damping."""
+        return self._power(damping, self._phasors(damping))
+
+    def _power(self, damping: Array, phasors: ComplexArray) -> float:
+        ptos = self._device.ptos
+        return float(ptos.yield_of(damping) @ (ptos.beyond_threshold(self._samples(phasors)) ** 2).mean(axis=0))
+
+    def _phasors(self, damping: Array) -> ComplexArray:
+        """Of the PTOs' velocity."""
+        ptos, phasors = self._device.ptos, self._response.velocity(self._free, damping)
         # Behind diodes the motion is nearly that under the linear damping which absorbs as much.
         for _ in range(_LINEARISATIONS if ptos.chopped.any() else 0):
-            velocity = settled(phasors)
+            velocity = self._samples(phasors)
             absorbed = -(ptos.generator_force(damping, velocity) * velocity).sum(axis=0)
-            phasors = response.velocity(free, ptos.min_damping + absorbed / ((velocity**2).sum(axis=0) + 1e-300))
-        excess = (np.abs(settled(phasors / (1j * omega[:, None]))).max(axis=0) / ptos.stroke).max() - stroke_fraction
-        squared_speed = (ptos.beyond_threshold(settled(phasors)) ** 2).mean(axis=0)
-        return float(-excess if excess > 0 else ptos.yield_of(damping) @ squared_speed)
+            alike = ptos.min_damping + absorbed / ((velocity**2).sum(axis=0) + 1e-300)
+            phasors = self._response.velocity(self._free, alike)
+        return phasors
 
-    return _damping_search(device, merit).maximise(device.ptos.max_damping, _FACTORS)
+    def _samples(self, phasors: ComplexArray) -> Array:
+        samples: Array = scipy.fft.irfft(phasors, self._size, axis=0)[self._settled]
+        return samples
 
 
 class DampingTracker:
@@ -88,6 +114,13 @@ class DampingTracker:
         free = self._response.free_velocity(model.coefficients.excitation_at(omega) * amplitude[:, None])
         self.best = self._search(free).maximise(model.ptos.max_damping, _FACTORS)
         """Each PTO's total damping, N s/m."""
+        self.advised: Array | None = None
+        """What to use in place of `best`, which is no better than the model."""
+
+    def take_over(self, previous: Self) -> None:
+        """Go on from a tracker for an earlier model of the same device."""
+        self._history = previous._history
+        self.best = np.minimum(previous.best, self._model.ptos.max_damping)
 
     def _search(self, free_velocity: ComplexArray) -> PatternSearch[Array, int]:
         return _damping_search(self._model, lambda damping: self._response.power(free_velocity, damping))
@@ -108,4 +141,5 @@ class DampingTracker:
         speed = ptos.extension(estimate.velocity[-1]) * self._model.period / (2 * np.pi)
         swing = np.hypot(ptos.extension(estimate.position[-1]), speed) / ptos.stroke
         braking = np.interp(swing, self._BRAKING, (0.0, 1.0))
-        return np.minimum(self.best + braking * (ptos.max_damping - self.best), ptos.max_damping)
+        best = self.best if self.advised is None else self.advised
+        return np.minimum(best + braking * (ptos.max_damping - best), ptos.max_damping)

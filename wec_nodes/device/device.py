@@ -24,6 +24,10 @@ class Device:
     quadratic_drag: Array
     coefficients: Coefficients
     ptos: Ptos
+    position_offset: Array
+    """m or rad that each degree of freedom's sensor reads too high."""
+    gauge_distance: float | None = None
+    """m up-wave at which the first gauge was found to be, whatever a scenario says."""
     stated_period: float | None = None
 
     @cached_property

@@ -69,6 +69,10 @@ class PtoSettings(Settings):
     """m/s that MPC keeps within."""
     latch_damping: float | None = Field(None, gt=0)
     """N s/m of a brake that holds it for latching, far above `max_damping`. Absent, there is no brake."""
+    gain: float = Field(1.0, ge=0.1, le=10)
+    """The generator's force over the commanded one, as `wec identify run` finds it. The control nodes allow for it."""
+    delay: float = Field(0.0, ge=0, le=100)
+    """s from a command's actuation to its force, on top of `timing.latency`. The control nodes allow for it."""
     copper_loss: float = Field(0.0, ge=0)
     """W/N^2: the winding loses this times F^2, for the generator's force F."""
     current_curve: list[float] | None = Field(None, min_length=2, max_length=8)
@@ -151,6 +155,10 @@ class DeviceSettings(Settings):
     """N s/m or N m s/rad, linear."""
     quadratic_drag: float | list[float] = 0.0
     """N s^2/m^2 or N m s^2/rad^2 on each degree of freedom: the force is this times -v |v|, in still water."""
+    position_offset: float | list[float] = 0.0
+    """m or rad that each degree of freedom's sensor reads too high. The control nodes take it off."""
+    gauge_distance: float | None = Field(None, gt=0, le=100_000)
+    """m up-wave at which the first gauge was found to be. The control nodes then use it, and not `gauge.distance`."""
     period: float | None = Field(None, gt=0)
     """s by which default rates and horizons scale. Absent, the natural period that yields the most power."""
     ptos: list[PtoSettings] = Field(min_length=1, max_length=12)
@@ -219,6 +227,8 @@ def _load(path: Path, modified: int) -> Device:
             quadratic_drag=np.diag(matrix("quadratic_drag")),
             coefficients=replace(coefficients, axisymmetric=settings.axisymmetric),
             ptos=_ptos(settings.ptos, dofs),
+            position_offset=np.diag(matrix("position_offset")),
+            gauge_distance=settings.gauge_distance,
             stated_period=settings.period,
         )
         _check_physics(device)
@@ -268,7 +278,7 @@ def _matrix(key: str, value: Matrix, size: int) -> Array:
         matrix = np.diag(np.full(size, matrix) if matrix.ndim == 0 else matrix)
     if matrix.shape != (size, size):
         raise SettingError(key, f"needs a number, {size} numbers or {size} rows of {size}, to match `dofs`")
-    if key != "stiffness" and np.diag(matrix).min() < 0:
+    if key not in ("stiffness", "position_offset") and np.diag(matrix).min() < 0:
         raise SettingError(key, "its diagonal must not be negative")
     return matrix
 

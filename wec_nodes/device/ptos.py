@@ -35,6 +35,10 @@ class Ptos:
     max_velocity: Array
     latch_damping: Array
     """NaN where there is no brake."""
+    gain: Array
+    """The generator's force over the commanded one. The range of damping above is as commanded."""
+    delay: Array
+    """s from a command's actuation to its force."""
     copper_loss: Array
     current_curve: Array
     """Powers of the force, lowest first, x PTOs."""

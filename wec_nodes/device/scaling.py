@@ -39,6 +39,7 @@ def shrink(device: Device, scale: float) -> Device:
         "max_velocity": travel / time,
         **dict.fromkeys(("min_damping", "max_damping", "latch_damping", "end_stop_damping"), damping),
         **dict.fromkeys(("friction", "max_force"), force),
+        "delay": np.full(len(force), time),
         "max_force_rate": force / time,
         "end_stop_stiffness": force / travel,
         "copper_loss": power / force**2,
@@ -55,5 +56,7 @@ def shrink(device: Device, scale: float) -> Device:
         quadratic_drag=device.quadratic_drag * energy / motion**3 * time**2,
         coefficients=water,
         ptos=replace(ptos, relay_curves=curves, **{key: getattr(ptos, key) * k for key, k in factors.items()}),
+        position_offset=device.position_offset * motion,
+        gauge_distance=device.gauge_distance and device.gauge_distance * length,
         stated_period=device.stated_period and device.stated_period * time,
     )

@@ -33,6 +33,11 @@ class Setup:
     sensor_noise: Mapping[Sensor, Array]
     """For each kind of sensor that the estimator uses, each channel's standard deviation, with quantisation."""
 
+    @property
+    def actuation_delay(self) -> float:
+        """s from a tick until its command begins to act: the loop's latency, and the slowest PTO's own delay."""
+        return self.timing.latency + float(self.model.ptos.delay.max())
+
 
 class MethodSettings(Settings):
     """The settings of one estimator, forecaster or controller."""

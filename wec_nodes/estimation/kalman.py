@@ -116,6 +116,15 @@ class KalmanEstimator(Estimator):
         self._unsettled_for, self._eager_for = self._settling_time, timing.samples(_CONVERGING * device.period)
         self._blind_for = 0
 
+    def take_over(self, previous: Self) -> None:
+        self._state, self._covariance, self._gain = previous._state, previous._covariance, previous._gain
+        self._sea, self._pace, self._last_tick = previous._sea, previous._pace, previous._last_tick
+        self._valid_ticks, self._unsettled_for = previous._valid_ticks, previous._unsettled_for
+        self._blind_for, self._eager_for = previous._blind_for, previous._eager_for
+        self._sensors.take_over(previous._sensors)
+        self._set_damping(previous._damping)
+        self._set_process_noise()
+
     def _set_damping(self, damping: Array) -> None:
         self._damping, size = damping, self._model.size
         linear = self._device.ptos.linear_damping(damping)

@@ -1,6 +1,6 @@
 """What an estimator takes from a block of motion: measurements, and the forces that are known."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -70,6 +70,10 @@ class Measurements:
         self.drive_force: Array = np.zeros(len(device.ptos.names))
         """At the last sample that was read, N."""
         self._stuck = StuckSensors(self._channels, device, setup.timing, _LEAST_REPEATS)
+
+    def take_over(self, previous: Self) -> None:
+        """Go on from the measurements of an earlier model of the same device."""
+        self.drive_force, self._stuck = previous.drive_force, previous._stuck
 
     def set_system(self, system: Array, damping: Array) -> None:
         """Renew the rows that depend on the model's system matrix, and on each PTO's linear damping."""

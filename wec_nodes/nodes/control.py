@@ -41,7 +41,7 @@ class EstimatorNode(GraphNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self._estimator = PerEpoch(wiring.build_estimator, self.scenario)
+        self._estimator = PerEpoch(wiring.Observer, self.scenario)
         _connect(self, ("motion",), "estimate", self._step)
 
     def _step(self, motion: SampleBlock, cue: ReplayCue | None = None) -> None:

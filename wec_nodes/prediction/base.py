@@ -54,6 +54,8 @@ class Forecaster(ABC):
     settings_type: ClassVar[type[ForecastSettings]] = ForecastSettings
     reads: ClassVar[str] = "waves"
     """The topic that it reads besides `estimate`: `waves` or `snapshot`."""
+    needs_gauge_place: ClassVar[bool] = False
+    """Whether it must be built again when the gauge is found to be elsewhere."""
 
     @abstractmethod
     def __init__(self, settings: Any, setup: Setup) -> None: ...

@@ -49,6 +49,7 @@ class FixedPointForecast(BlendedForecast):
     """The gauges' history through a `GaugeFilter` to the excitation."""
 
     settings_type = FixedPointSettings
+    needs_gauge_place = True
 
     def __init__(self, settings: FixedPointSettings, setup: Setup) -> None:
         super().__init__(settings, setup)

@@ -18,6 +18,7 @@ class GaugeKalmanForecast(BlendedForecast):
     """The filter cannot know how unlike a sinusoid the sea is, so its error is measured against the estimated force."""
 
     settings_type = BandSettings
+    needs_gauge_place = True
 
     def __init__(self, settings: BandSettings, setup: Setup) -> None:
         super().__init__(settings, setup)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
 from wec_nodes.estimation.constants.record import MotionRecord
-from wec_nodes.results.columns import MEASURED_GAUGE, each, readings_of
+from wec_nodes.results.columns import MEASURED_GAUGE, readings_of
 from wec_nodes.results.names import TIMESERIES
-from wec_nodes.results.reader import Columns, read_header, read_pieces
+from wec_nodes.results.reader import read_header, read_pieces
 from wec_nodes.scenario.schema import Scenario
+from wec_nodes.scenario.wiring import build_setup
 
 _STRETCH = 150
 """Natural periods in a stretch. The last may be up to twice as long."""
@@ -42,24 +44,9 @@ def read_stretches(folder: Path, scenario: Scenario, until: float = math.inf) ->
 
 def _stretch(rows: Array, channels: list[str], scenario: Scenario) -> tuple[float, MotionRecord]:
     """`rows` are the time and then the channels. Those of a tick that was lost become NaN."""
-    timing, device, start = scenario.timing, scenario.plant_device, float(rows[:, 0].min())
+    timing, start = scenario.timing, float(rows[:, 0].min())
     places = np.rint((rows[:, 0] - start) * timing.sample_rate).astype(int)
     grid = np.full((places.max() + 1, len(channels)), np.nan)
     grid[places] = rows[:, 1:]
-    columns: Columns = dict(zip(channels, grid.T, strict=True))
-
-    def stacked(quantity: str, names: tuple[str, ...]) -> Array:
-        return np.column_stack([columns.get(name, np.full(len(grid), np.nan)) for name in each(names, quantity)])
-
-    ptos, damping = device.ptos, stacked("pto_damping", device.ptos.names)
-    # The rows show each sensor as late as its latency. The motion's is the record's clock.
-    later = np.arange(len(grid)) + timing.samples(scenario.gauge.latency - scenario.motion.latency)
-    return start, MotionRecord(
-        interval=timing.interval,
-        position=stacked("position", device.dofs),
-        damping=np.where(np.isnan(damping), np.nan, ptos.linear_damping(damping)),
-        drive=np.where(ptos.driven, stacked("drive_force", ptos.names), 0.0),
-        load_cell=stacked("pto_force", ptos.names),
-        gauge=columns["gauge"].take(later, mode="clip"),
-        gauge_distance=float(-scenario.gauge.places[0, 0]),
-    )
+    setup = replace(build_setup(scenario), model=scenario.plant_device)
+    return start, MotionRecord.of_channels(dict(zip(channels, grid.T, strict=True)), setup)

@@ -20,7 +20,7 @@ from wec_nodes.core.errors import InputError
 from wec_nodes.estimation.constants.belief import Belief, Changes, changed
 from wec_nodes.estimation.constants.equation import Equation
 from wec_nodes.estimation.constants.fit import Fit, fit_constants
-from wec_nodes.estimation.constants.wording import differences
+from wec_nodes.estimation.constants.wording import differences, likeliest_causes
 from wec_nodes.results.baseline import Baseline, best_passive, passive_power
 from wec_nodes.results.names import TIMESERIES
 from wec_nodes.results.reader import read_pieces, stack
@@ -46,6 +46,8 @@ class RigBaseline(NamedTuple):
     """Why the data do not bear it out, if they do not."""
     uncertainty: float | None = None
     """One standard deviation of the ratio, from what the data leave open about the constants."""
+    inferred_power: float | None = None
+    """Mean electrical W that the generators' model gives for the motion as it is known with hindsight."""
 
 
 @dataclass(frozen=True)
@@ -59,15 +61,14 @@ class _Stretch:
         return self.start + self.fit.equation.times
 
     def excitation(self, changes: Changes, factor: int) -> tuple[Array, Array]:
-        """Times, and the force about its mean, `factor` times as close as the rows. Gaps are bridged straight."""
-        equation, rows = self.fit.equation, self.fit.excitation(changes)
-        known = np.isfinite(rows.sum(axis=1))
-        rows = np.column_stack([np.interp(self.times, self.times[known], column[known]) for column in rows.T])
-        samples = equation.unsmoothed(rows - rows.mean(axis=0), factor)
-        return self.times[0] + np.arange(len(samples)) * equation.interval / factor, samples
+        """As `Fit.waves`, with the run's times."""
+        times, force = self.fit.waves(changes, factor)
+        return self.start + times, force
 
 
-def rig_baseline(folder: Path, scenario: Scenario, settle: float, end: float, power: float | None) -> RigBaseline:
+def rig_baseline(
+    folder: Path, scenario: Scenario, settle: float, end: float, power: float | None, *, is_measured: bool
+) -> RigBaseline:
     """For the time from `settle` to `end` s, in which the rig gave a mean electrical `power` (W), if known."""
     device, belief = scenario.plant_device, Belief.before_data(scenario.plant_device)
     stretches, doubt = [], None
@@ -85,7 +86,10 @@ def rig_baseline(folder: Path, scenario: Scenario, settle: float, end: float, po
     doubt = doubt or _too_little_data(stretches, scenario, settle, end)
     if doubt or power is None or baseline.power <= 0:
         return RigBaseline(baseline, doubt or "there is no electrical power to compare")
-    return _checked(baseline, power, _Comparison(stretches, scenario, settle), belief)
+    comparison = _Comparison(stretches, scenario, settle)
+    # The estimator's velocity is a percent or two too small, and so is a power that was inferred from it.
+    inferred = None if is_measured else comparison.harvested(unchanged)
+    return _checked(baseline, inferred or power, comparison, belief, is_measured)._replace(inferred_power=inferred)
 
 
 def _waves(
@@ -144,7 +148,9 @@ class _Comparison:
         return float(np.average(powers, weights=weights))
 
 
-def _checked(baseline: Baseline, power: float, comparison: _Comparison, belief: Belief) -> RigBaseline:
+def _checked(
+    baseline: Baseline, power: float, comparison: _Comparison, belief: Belief, is_measured: bool
+) -> RigBaseline:
     ratio, unchanged, fitted = power / baseline.power, belief.in_si(0 * belief.mean), belief.physical().changes
     passive = baseline.power * comparison.passive(fitted) / comparison.passive(unchanged)
     harvested = comparison.harvested(fitted)
@@ -152,14 +158,13 @@ def _checked(baseline: Baseline, power: float, comparison: _Comparison, belief: 
     causes = differences(belief)
     # Where no constant clearly differs, the fitted ones are off by chance, and so is the ratio that they give.
     allowed = _TOLERANCE if causes else max(_TOLERANCE, 2.5 * uncertainty)
-    if abs(power - harvested) > max(_TOLERANCE * baseline.power, 0.03 * abs(harvested)) and not causes:
+    if is_measured and abs(power - harvested) > max(_TOLERANCE * baseline.power, 0.03 * abs(harvested)) and not causes:
         doubt = (
             f"the electrical power is {power / harvested:.3g} times what the generator's model gives for this motion; "
             "check the voltage's gain, load_resistance and the generator's losses"
         )
     elif abs(ratio - harvested / passive) > allowed or differences(belief, _PLAINLY_WRONG):
-        cause = " and ".join(causes[:2]) or "its constants fit the motion badly"
-        doubt = f"the device does not move as its model says: {cause}"
+        doubt = f"the device does not move as its model says: {likeliest_causes(belief)}"
     elif uncertainty > _MOST_UNCERTAIN * max(abs(ratio), 1):
         doubt = f"the data leave it uncertain by {uncertainty:.2g}; a gauge, a load cell or a longer run would help"
     else:

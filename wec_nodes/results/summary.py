@@ -133,9 +133,11 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
     times, rows, truth_rows = np.intersect1d(ticks["time"], np.concatenate(on_ticks), return_indices=True)
     forecast.add(stack(ticks, "forecast", device.dofs)[rows[times > settle]], truth[truth_rows[times > settle]])
     powers = audit.figures()
+    # The oldest results do not say where their power came from, so it is left as it is.
+    is_measured = "measured_electrical_power" in filled or not filled & readings_of(device).keys()
     return {
         **powers,
-        **_against_best_passive(folder, scenario, settle, end, powers["mean_electrical_power"]),
+        **_against_best_passive(folder, scenario, settle, end, powers, is_measured),
         "max_stroke": float(largest[0]),
         "max_pto_force": float(largest[1]),
         "excitation_r2": estimate.result(),
@@ -146,10 +148,11 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
 
 
 def _against_best_passive(
-    folder: Path, scenario: Scenario, settle: float, end: float, power: float | None
+    folder: Path, scenario: Scenario, settle: float, end: float, powers: dict[str, Any], is_measured: bool
 ) -> dict[str, Any]:
-    """`power` is the run's mean electrical W, if that is known."""
-    device, doubt, uncertainty = scenario.plant_device, None, None
+    """`powers` are the summary's. Where they were not measured, hindsight gives better ones, which are returned too."""
+    device, doubt, uncertainty, better = scenario.plant_device, None, None, {}
+    power = powers["mean_electrical_power"]
 
     def true_waves() -> Waves:
         return ((piece["time"], _excitation(piece, device)) for piece in read_pieces(folder / TIMESERIES, end))
@@ -157,8 +160,13 @@ def _against_best_passive(
     if "elevation" in read_header(folder / TIMESERIES):
         baseline = best_passive(scenario, true_waves, settle)
     else:
-        baseline, doubt, uncertainty = rig_baseline(folder, scenario, settle, end, power)
+        found = rig_baseline(folder, scenario, settle, end, power, is_measured=is_measured)
+        baseline, doubt, uncertainty, inferred = found
+        if inferred is not None:
+            losses, power = powers["mean_mechanical_power"] - power, inferred
+            better = {"mean_electrical_power": power, "mean_mechanical_power": power + losses}
     return {
+        **better,
         "best_passive_power": None if doubt else baseline.power,
         "best_passive_damping": dict(zip(device.ptos.names, baseline.damping.tolist(), strict=True)),
         "ratio_to_best_passive": None if doubt or power is None or baseline.power <= 0 else power / baseline.power,

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import Field, SerializeAsAny, field_validator
 
 from wec_nodes.control.base import ControllerSettings
+from wec_nodes.control.learning.updates import AdaptationSettings
 from wec_nodes.core.registry import find_method
 from wec_nodes.core.settings import SettingError, Settings, respell, respell_keys, suggest, validate
 from wec_nodes.core.timing import Timing
@@ -110,6 +111,8 @@ class Scenario(Settings):
     """The forecast of excitation."""
     controller: SerializeAsAny[ControllerSettings]
     """The controller."""
+    adaptation: AdaptationSettings = AdaptationSettings()
+    """What is done about a model that proves wrong."""
     guard: GuardSettings = GuardSettings()
     """The last check before the relays."""
     simulation: SimulationSettings = SimulationSettings()

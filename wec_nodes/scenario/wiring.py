@@ -1,4 +1,4 @@
-"""Builds the control side of a scenario: estimator, predictor, controller and guard.
+"""Builds the control side of a scenario: estimator, predictor, controller, learner and guard.
 
 The nodes and `wec sim` use the same objects, on every rig. Nothing here may import the simulator or the true sea.
 """
@@ -6,15 +6,20 @@ The nodes and `wec sim` use the same objects, on every rig. Nothing here may imp
 import dataclasses
 import math
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
 
 from wec_nodes.control.base import Controller
+from wec_nodes.control.learning.learner import Learner
+from wec_nodes.control.learning.updates import changes_in, updated
 from wec_nodes.control.supervisor import Supervisor
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.registry import find_method
-from wec_nodes.core.signals import Estimate, Forecast, PtoCommand, SampleBlock, Snapshot
+from wec_nodes.core.signals import Estimate, Forecast, ModelUpdate, PtoCommand, SampleBlock, Snapshot
+from wec_nodes.device.corrections import MotionCorrection, as_commands, exerted_damping, in_true_forces
+from wec_nodes.device.device import Device
 from wec_nodes.device.setup import Setup
 from wec_nodes.estimation.base import Estimator
 from wec_nodes.prediction.base import Forecaster
@@ -23,11 +28,20 @@ from wec_nodes.rig.guard import Guard
 from wec_nodes.scenario.schema import Scenario
 
 _SWITCHABLE = ("passive", "mpc")
+_APPRENTICESHIP = 14  # natural periods
 
 
-def build_setup(scenario: Scenario) -> Setup:
+def model_of(scenario: Scenario, update: ModelUpdate | None = None) -> Device:
+    """What the control nodes believe the device to be, after the learner's update."""
+    return updated(scenario.model_device, update, float(-scenario.gauge.places[0, 0]))
+
+
+def build_setup(scenario: Scenario, update: ModelUpdate | None = None) -> Setup:
     """All that an algorithm may know of the scenario: the model, the timing and the sensors, but not the sea."""
-    model, gauge, motion = scenario.model_device, scenario.gauge, scenario.motion
+    model, gauge, motion = in_true_forces(model_of(scenario, update)), scenario.gauge, scenario.motion
+    places = gauge.places
+    if model.gauge_distance:
+        places[0, 0] = -model.gauge_distance
 
     def noise(sensor: str) -> Array:
         """The standard deviation of each channel. Rounding to a step adds a variance of step^2 / 12."""
@@ -39,7 +53,7 @@ def build_setup(scenario: Scenario) -> Setup:
         model=model,
         timing=scenario.timing,
         depth=scenario.sea.depth or model.depth,
-        gauges=gauge.places,
+        gauges=places,
         gauge_noise=math.hypot(gauge.noise, gauge.resolution / math.sqrt(12)),
         gauge_latency=gauge.latency,
         motion_latency=motion.latency,
@@ -52,48 +66,144 @@ def build_guard(scenario: Scenario) -> Guard:
     return Guard(scenario.guard, scenario.plant_device, scenario.timing, -float(scenario.gauge.places[0, 0]))
 
 
-def build_estimator(scenario: Scenario) -> Estimator:
-    setup = build_setup(scenario)
+def build_estimator(scenario: Scenario, update: ModelUpdate | None = None) -> Estimator:
+    """The bare method. `Observer` puts the corrections of the readings before it."""
+    setup = build_setup(scenario, update)
     estimator: Estimator = find_method("estimator", scenario.estimator.type)(scenario.estimator.filled(setup), setup)
     return estimator
 
 
-class Predictor:
+def build_learner(scenario: Scenario) -> Learner:
+    return Learner(scenario.adaptation, dataclasses.replace(build_setup(scenario), model=scenario.model_device))
+
+
+class Adaptable(ABC):
+    """What follows the learner's model. Building for a new one is slow, and switching to it is quick."""
+
+    def __init__(self) -> None:
+        self._prepared_for: list[float] = []
+
+    def prepare(self, update: ModelUpdate) -> Callable[[], None]:
+        """Do the slow part, in any thread. Call what it returns between two ticks, for the update to take effect.
+
+        Updates must be prepared, and take effect, in their order.
+        """
+        changes, before = changes_in(update), self._prepared_for
+        self._prepared_for = changes
+        return self._prepare(update, is_new=changes != before)
+
+    @abstractmethod
+    def _prepare(self, update: ModelUpdate, *, is_new: bool) -> Callable[[], None]:
+        """`is_new` says that the model differs from the last one's."""
+
+
+def _nothing() -> None:
+    pass
+
+
+class Observer(Adaptable):
+    """A scenario's estimator, which is given the readings as an ideal rig would have them."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__()
+        self._scenario, self._estimator = scenario, build_estimator(scenario)
+        self._correction = MotionCorrection(scenario.model_device, scenario.timing)
+
+    def update(self, motion: SampleBlock) -> Estimate:
+        return self._estimator.update(self._correction.corrected(motion))
+
+    def _prepare(self, update: ModelUpdate, *, is_new: bool) -> Callable[[], None]:
+        if not is_new:
+            return _nothing
+        model, estimator = model_of(self._scenario, update), build_estimator(self._scenario, update)
+
+        def switch() -> None:
+            estimator.take_over(self._estimator)
+            self._estimator = estimator
+            self._correction.adopt(model)
+
+        return switch
+
+
+class Predictor(Adaptable):
     """A scenario's forecaster, with its result as a signal."""
 
     def __init__(self, scenario: Scenario, true_excitation: Callable[[Scenario], Callable[[int, int], Array]]) -> None:
         """`true_excitation` is called for the `perfect` forecast alone, which is the one method that may see it."""
-        setup = build_setup(scenario)
-        kind = find_method("forecast", scenario.forecast.type)
-        self._forecaster: Forecaster = kind(scenario.forecast.filled(setup), setup)
+        super().__init__()
+        self._scenario, self._forecaster = scenario, self._build(scenario, None)
         if isinstance(self._forecaster, PerfectForecast):
             self._forecaster.excitation = true_excitation(scenario)
-        self._interval, self._nothing = setup.timing.period, np.zeros((0, len(setup.model.dofs)))
+        self._interval, self._nothing = scenario.timing.period, np.zeros((0, len(scenario.model_device.dofs)))
+        self._gauge_moved_by = 0.0
+        self._successor: Forecaster | None = None
+        self._ticks_to_succession = 0
+
+    @staticmethod
+    def _build(scenario: Scenario, update: ModelUpdate | None) -> Forecaster:
+        setup = build_setup(scenario, update)
+        forecaster: Forecaster = find_method("forecast", scenario.forecast.type)(scenario.forecast.filled(setup), setup)
+        return forecaster
 
     def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Forecast:
         """The forecast for this tick. It has no leads while the forecaster has nothing to say."""
         mean, variance = self._forecaster.update(estimate, waves) or (self._nothing, self._nothing)
+        if self._successor:
+            self._successor.update(estimate, waves)
+            self._ticks_to_succession -= 1
+            if not self._ticks_to_succession:
+                self._forecaster, self._successor = self._successor, None
         return Forecast(estimate.tick, self._interval, mean, np.sqrt(variance), had_waves=waves is not None)
 
+    def _prepare(self, update: ModelUpdate, *, is_new: bool) -> Callable[[], None]:
+        """Of the model, only the gauge's place matters here. A forecaster for a new one first learns beside the old."""
+        moved, self._gauge_moved_by = update.gauge_distance != self._gauge_moved_by, update.gauge_distance
+        if not (moved and self._forecaster.needs_gauge_place):
+            return _nothing
+        successor, scenario = self._build(self._scenario, update), self._scenario
 
-class TimedController:
+        def switch() -> None:
+            self._successor = successor
+            self._ticks_to_succession = scenario.timing.ticks(_APPRENTICESHIP * scenario.model_device.period)
+
+        return switch
+
+
+class TimedController(Adaptable):
     """A scenario's controller under supervision, and under a stopwatch, which the algorithms may not hold."""
 
     def __init__(self, scenario: Scenario, substitute: Controller | None = None, *, switchable: bool = False) -> None:
         """`substitute` stands in for the scenario's controller, with its settings, as a benchmark's rival does."""
-        setup = build_setup(scenario)
-        own = scenario.controller.filled(setup)
-        controllers = {own.type: (substitute or find_method("controller", own.type)(own, setup), own)}
+        super().__init__()
+        self._scenario, self._substitute, self._switchable = scenario, substitute, switchable
+        self.supervisor, self._ptos = self._build(None), scenario.model_device.ptos
+        self._replayed = scenario.rig.type == "replay"
+        # In lock-step, time stands still during a solve.
+        self._deadline = scenario.controller.deadline or (math.inf if scenario.lock_step else scenario.wall_period / 2)
+
+    def _build(self, update: ModelUpdate | None) -> Supervisor:
+        setup, ptos = build_setup(self._scenario, update), model_of(self._scenario, update).ptos
+        own = self._scenario.controller.as_exerted(ptos).filled(setup)
+        controllers = {own.type: (self._substitute or find_method("controller", own.type)(own, setup), own)}
         # Built now, so that switching to one costs no tick.
-        for name in _SWITCHABLE if switchable else ():
+        for name in _SWITCHABLE if self._switchable else ():
             if name not in controllers:
                 kind = find_method("controller", name)
                 settings = kind.settings_type(type=name).filled(setup)
                 controllers[name] = kind(settings, setup), settings
-        self.supervisor = Supervisor(controllers, setup)
-        self._replayed = scenario.rig.type == "replay"
-        # In lock-step, time stands still during a solve.
-        self._deadline = own.deadline or (math.inf if scenario.lock_step else scenario.wall_period / 2)
+        return Supervisor(controllers, setup)
+
+    def _prepare(self, update: ModelUpdate, *, is_new: bool) -> Callable[[], None]:
+        ptos, successor = model_of(self._scenario, update).ptos, self._build(update) if is_new else None
+        advised = exerted_damping(ptos, update.passive_damping) if len(update.passive_damping) else None
+
+        def switch() -> None:
+            if successor:
+                successor.take_over(self.supervisor)
+                self.supervisor, self._ptos = successor, ptos
+            self.supervisor.advise(advised, back_off=update.back_off)
+
+        return switch
 
     def step(self, estimate: Estimate, forecast: Forecast | None, late: bool | None = None) -> PtoCommand:
         """A replay says whether the solve was `late`; otherwise the stopwatch does."""
@@ -102,6 +212,12 @@ class TimedController:
         elapsed = time.perf_counter() - began
         if elapsed > self._deadline if late is None else late:
             command = self.supervisor.too_late(estimate, command)
+        damping, force = as_commands(self._ptos, command.damping, command.force)
         return dataclasses.replace(
-            command, solve_time=elapsed, had_forecast=forecast is not None, replayed=self._replayed
+            command,
+            damping=damping,
+            force=force,
+            solve_time=elapsed,
+            had_forecast=forecast is not None,
+            replayed=self._replayed,
         )

@@ -18,11 +18,15 @@ def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Ite
     """
     plant = Plant(scenario.plant_device, build_waves(scenario), scenario.timing)
     gauge, sensors = build_gauge(scenario), build_motion_sensors(scenario)
-    estimator, predictor = wiring.build_estimator(scenario), wiring.Predictor(scenario, true_excitation)
+    estimator, predictor = wiring.Observer(scenario), wiring.Predictor(scenario, true_excitation)
     controller, guard = wiring.TimedController(scenario, substitute), wiring.build_guard(scenario)
     radar = build_radar(scenario) if scenario.wave_topic == "snapshot" else None
+    learner, pending = wiring.build_learner(scenario), None
     for _ in range(scenario.ticks):
         truth = plant.step()
+        if pending and pending.holds_from == truth.tick.number:
+            for follower in (estimator, predictor, controller):
+                follower.prepare(pending)()
         waves, motion = gauge.measure(truth), sensors.measure(truth)
         estimate = estimator.update(motion)
         snapshot = radar.measure(truth.tick) if radar else None
@@ -33,4 +37,8 @@ def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Ite
         guard.take_command(command, truth.tick.stamp)
         actuation = guard.decide(truth.tick.stamp)
         plant.actuate(actuation.damping, actuation.force)
-        yield TickRecord(truth.tick, truth, waves, motion, estimate, forecast, command, actuation, snapshot)
+        update = learner.step(motion, waves)
+        pending = update or pending
+        yield TickRecord(
+            truth.tick, truth, waves, motion, estimate, forecast, command, actuation, snapshot, model=update
+        )

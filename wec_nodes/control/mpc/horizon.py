@@ -106,8 +106,8 @@ class Horizon:
         ticks, dofs, elements = len(self._step_of_tick), len(model.dofs), len(self.elements)
         system = dynamics.system(model.ptos.min_damping)
         transition, at_start, at_end = discretise(system, dynamics.input, timing.period)
-        # The horizon starts this share of a tick after the forecast does, so it takes that much of the next lead.
-        late = timing.latency / timing.period
+        # The horizon starts so many ticks after the forecast does, so it takes its excitation from later leads.
+        whole, late = divmod(self._setup.actuation_delay / timing.period, 1)
         state = np.eye(dynamics.order, self.resistances.stop)
         motion = np.empty((ticks + 1, 2 * dofs, self.resistances.stop))
         motion[0] = state[: 2 * dofs]
@@ -115,8 +115,8 @@ class Horizon:
             state = transition @ state
             for lead, force, effect in ((tick, self._force_before, at_start), (tick + 1, self._force_after, at_end)):
                 state -= effect @ model.ptos.mapping.T @ force[tick]
-                for source, share in ((lead, 1 - late), (min(lead + 1, ticks), late)):
-                    column = self._forecast_column + source * dofs
+                for source, share in ((lead + int(whole), 1 - late), (lead + int(whole) + 1, late)):
+                    column = self._forecast_column + min(source, ticks) * dofs
                     state[:, column : column + dofs] += share * effect
             column = self.resistances.start + step * elements
             state[:, column : column + elements] -= (at_start + at_end) @ self.elements.T

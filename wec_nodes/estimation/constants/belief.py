@@ -9,6 +9,10 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.device.device import Device
 from wec_nodes.waves.dispersion import wavenumber
 
+OF_BODY = ("mass", "stiffness", "damping", "drag")
+OF_PTO = ("friction", "gain", "delay")
+OF_GAUGE = ("excitation", "gauge_distance")
+
 
 class Changes(NamedTuple):
     """What is to be added to each constant of a model, in SI. A rotation has rad and N m."""
@@ -78,21 +82,21 @@ def least_changes(model: Device) -> Changes:
         drag=-model.quadratic_drag,
         excitation=np.full(len(model.dofs), -1.0),
         friction=-model.ptos.friction,
-        gain=np.full(len(model.ptos.names), -0.7),
-        delay=np.zeros(len(model.ptos.names)),
+        gain=-0.7 * model.ptos.gain,
+        delay=-model.ptos.delay,
         gauge_distance=np.array([-np.inf]),
     )
 
 
 def changed(model: Device, changes: Changes) -> Device:
-    """The model with its body's constants and its friction changed. Its period stays, so that no default moves."""
+    """The model with the constants of its body and its PTOs changed. Its period stays, so that no default moves."""
     return replace(
         model,
         mass=model.mass + np.diag(changes.mass),
         stiffness=model.stiffness + np.diag(changes.stiffness),
         viscous_damping=model.viscous_damping + np.diag(changes.damping),
         quadratic_drag=model.quadratic_drag + changes.drag,
-        ptos=replace(model.ptos, friction=model.ptos.friction + changes.friction),
+        ptos=replace(model.ptos, **{key: getattr(model.ptos, key) + getattr(changes, key) for key in OF_PTO}),
         stated_period=model.period,
     )
 
@@ -110,6 +114,11 @@ class Belief:
         count = len(names_of(model))
         return cls(model, np.zeros(count), np.eye(count))
 
+    def indices(self, kinds: tuple[str, ...], owners: tuple[str, ...] | None = None) -> list[int]:
+        """The entries of these kinds, of every degree of freedom and PTO or of the named ones."""
+        names = enumerate(names_of(self.model))
+        return [index for index, (kind, owner) in names if kind in kinds and (owners is None or owner in owners)]
+
     def in_si(self, scaled: Array) -> Changes:
         """A vector in this belief's units, such as `mean` or a draw from it, in SI."""
         return Changes.of(scaled * plausible_changes(self.model).vector, self.model)
@@ -122,6 +131,21 @@ class Belief:
     def uncertainty(self) -> Changes:
         """One standard deviation."""
         return self.in_si(np.sqrt(np.abs(np.diag(self.covariance))))
+
+    def rules_out(self, scaled: Array) -> bool:
+        """Whether the constants of the body and the PTOs are, beyond doubt, not these.
+
+        Chance alone puts n of them about sqrt(n) standard deviations away. The margin is wide, since the fit's errors
+        are not quite normal, and the question is asked again and again.
+        """
+        own = self.indices(OF_BODY + OF_PTO)
+        difference = (self.mean - scaled)[own]
+        distance = np.sqrt(difference @ np.linalg.solve(self.covariance[np.ix_(own, own)], difference))
+        return bool(distance > np.sqrt(len(own)) + 3.5)
+
+    def loosened(self, share: float) -> Self:
+        """With this share of the variance that it had before any data given back, as for constants that may drift."""
+        return replace(self, covariance=(1 - share) * self.covariance + share * np.eye(len(self.mean)))
 
     def given(self, index: int, value: float) -> Self:
         """With one entry held at a value, and the others moved to make up for it as far as they can."""

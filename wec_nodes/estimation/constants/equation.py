@@ -43,7 +43,7 @@ class Equation:
 
         # A tick that was lost would otherwise cost four periods of rows.
         bridged = partial(_bridged, longest=self._stride // 3)
-        position = bridged(record.position)
+        position = bridged(record.position) - model.position_offset
         record = replace(record, damping=bridged(record.damping), drive=bridged(record.drive))
         position[(np.abs(ptos.extension(position)) > ptos.stroke).any(axis=1)] = np.nan
         velocity = np.gradient(position, interval, axis=0)
@@ -69,7 +69,8 @@ class Equation:
         self._friction_slope = _mean(1.0 * (np.abs(pto_velocity) < creep)) / creep
         self._generator_slope = _mean(ptos.generating_damping(record.damping))
 
-        self._gauge_distance = record.gauge_distance
+        self.gauge_distance = model.gauge_distance or record.gauge_distance
+        """m up-wave at which the gauge is taken to be, before any change."""
         self._prepare_gauge(record)
 
     def _rows(self, samples: Array) -> Array:
@@ -84,9 +85,7 @@ class Equation:
         shifts = np.unique(np.rint(np.array(_DELAYS) * self._stride).astype(int))
         forces = []
         for shift in shifts:
-            drive, damping = (
-                part.take(samples - shift, axis=0, mode="clip") for part in (record.drive, record.damping)
-            )
+            drive, damping = (self._delayed(part, shift) for part in (record.drive, record.damping))
             # A damping holds over the interval before its sample, so at the sample the next one counts as much.
             following = damping.take(samples + 1, axis=0, mode="clip")
             before, after = (_generator_force(ptos, drive, each, pto_velocity) for each in (damping, following))
@@ -94,11 +93,17 @@ class Equation:
         to_powers = np.linalg.inv(np.vander(shifts / self._stride, increasing=True))
         return np.tensordot(to_powers, forces, axes=1)
 
+    def _delayed(self, commands: Array, further: int = 0) -> Array:
+        """Samples x PTOs, each as late as the model's delay and `further` samples more."""
+        lags = np.rint(self.model.ptos.delay / self.interval * self._stride).astype(int) + further
+        earlier = (np.arange(len(commands))[:, None] - lags).clip(0, len(commands) - 1)
+        return np.take_along_axis(commands, earlier, axis=0)
+
     def _power_by_gain(self, record: MotionRecord, pto_velocity: Array) -> Array:
         """The electrical power of all PTOs as a parabola in a change of their gain: powers x rows x PTOs."""
         ptos, gains = self.model.ptos, np.array([-0.25, 0.0, 0.25])
-        force = _generator_force(ptos, record.drive, record.damping, pto_velocity)
-        powers = [self._rows(ptos.electrical_power((1 + gain) * force, pto_velocity)) for gain in gains]
+        force = _generator_force(ptos, self._delayed(record.drive), self._delayed(record.damping), pto_velocity)
+        powers = [self._rows(ptos.electrical_power((ptos.gain + gain) * force, pto_velocity)) for gain in gains]
         return np.tensordot(np.linalg.inv(np.vander(gains, increasing=True)), powers, axes=1)
 
     def electrical_power(self, changes: Changes) -> Array:
@@ -114,14 +119,14 @@ class Equation:
         self._wavenumber = wavenumber(omega, model.depth)[:, None]
         self._force_at_gauge = waves * model.coefficients.excitation_at(omega)
         slowest = float(group_velocity(np.array(_SHORTEST_WAVES * 2 * np.pi / model.period), model.depth))
-        travel, ahead = round(abs(record.gauge_distance) / slowest / self.interval), ROWS_PER_PERIOD // 2
+        travel, ahead = round(abs(self.gauge_distance) / slowest / self.interval), ROWS_PER_PERIOD // 2
         missing = np.pad(np.isnan(elevation[:, 0]), (travel, ahead + 1), constant_values=True)
         self.foretold = ~sliding_window_view(missing, travel + ahead + 1)[: len(elevation)].any(axis=1)
         """The rows all of whose waves the gauge saw."""
 
     def foretold_excitation(self, further: float) -> Array:
         """By linear theory from the gauge, if that is `further` m further up-wave than it is said to be."""
-        phasors = self._force_at_gauge * np.exp(-1j * self._wavenumber * (self._gauge_distance + further))
+        phasors = self._force_at_gauge * np.exp(-1j * self._wavenumber * (self.gauge_distance + further))
         force: Array = scipy.fft.irfft(phasors, self._padded, axis=0)[: len(self.times)]
         return force
 
@@ -130,7 +135,7 @@ class Equation:
         powers = (changes.delay / self.interval) ** np.arange(len(self._commanded))[:, None]
         generator = (self._commanded * powers[:, None]).sum(axis=0)
         friction = (self.model.ptos.friction + changes.friction) * self._sliding
-        force: Array = (1 + changes.gain) * generator + self._idling - friction
+        force: Array = (self.model.ptos.gain + changes.gain) * generator + self._idling - friction
         return force
 
     def excitation(self, changes: Changes, pto_force: Array) -> Array:
@@ -153,7 +158,7 @@ class Equation:
         could shrink its errors by shrinking the constants. With T between rows it is M + B T / 2 + K T^2 / 10.
         """
         model, ptos = self.model, self.model.ptos
-        along_ptos = ptos.min_damping + (1 + changes.gain) * self._generator_slope
+        along_ptos = ptos.min_damping + (ptos.gain + changes.gain) * self._generator_slope
         along_ptos = along_ptos + (ptos.friction + changes.friction) * self._friction_slope
         damping = model.viscous_damping + (ptos.mapping.T * along_ptos) @ ptos.mapping
         damping = damping + np.diag(changes.damping + (model.quadratic_drag + changes.drag) * self._drag_slope)

@@ -13,18 +13,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wec_nodes.core.arrays import Array
-from wec_nodes.estimation.constants.belief import Belief, Changes, names_of, plausible_changes
+from wec_nodes.estimation.constants.belief import (
+    OF_BODY,
+    OF_GAUGE,
+    OF_PTO,
+    Belief,
+    Changes,
+    plausible_changes,
+)
 from wec_nodes.estimation.constants.equation import ROWS_PER_PERIOD, Equation
 from wec_nodes.estimation.constants.regression import Errors, Evidence, solve
 
-_OF_BODY = ("mass", "stiffness", "damping", "drag")
-_OF_PTO = ("friction", "gain", "delay")
-_OF_GAUGE = ("excitation", "gauge_distance")
 _LAGS = 4 * ROWS_PER_PERIOD
 """The stiffness shows below the waves' band, which a shorter autoregression cannot tell from the band."""
 _FEWEST_FORETOLD = 6 * ROWS_PER_PERIOD
 _LEAST_EXPLAINED = 0.7
 """The share of a signal's variance that the model must explain before a load cell or a gauge is believed."""
+_LITTLE_MOVED = 0.2  # of a plausible change
 _ROW_BIAS = 0.012
 """How far each row may err to one side, in the slope of the likelihood per plausible change. The rows are not quite
 the exact sampled equation, and where they say little, this outweighs their noise."""
@@ -57,27 +62,54 @@ class Fit:
         """N that the waves must have exerted, if the model is right with these changes: rows x dofs."""
         return self.equation.excitation(changes, self.pto_force(changes))
 
+    def waves(self, changes: Changes, factor: int) -> tuple[Array, Array]:
+        """Times (s), and the excitation about its mean, `factor` times as close as the rows. Gaps are bridged."""
+        equation, rows = self.equation, self.excitation(changes)
+        times, known = equation.times, np.isfinite(rows.sum(axis=1))
+        rows = np.column_stack([np.interp(times, times[known], column[known]) for column in rows.T])
+        samples = equation.unsmoothed(rows - rows.mean(axis=0), factor)
+        return times[0] + np.arange(len(samples)) * equation.interval / factor, samples
 
-def fit_constants(equation: Equation, prior: Belief) -> Fit:
-    """Add one record's evidence to a belief. For several records, hand each result's belief to the next."""
+    def position_offset(self, changes: Changes) -> Array:
+        """m or rad that each sensor reads too high, beyond what the model says. Waves exert no mean force.
+
+        It is zero for a degree of freedom that is too softly held for its mean to tell.
+        """
+        model, force = self.equation.model, self.excitation(changes)
+        known = np.isfinite(force.sum(axis=1))
+        stiffness = model.stiffness + np.diag(changes.stiffness)
+        held = np.diag(stiffness) > 0.1 * np.diag(model.inertia) * (2 * np.pi / model.period) ** 2
+        offset = np.zeros(len(held))
+        if known.sum() >= _LAGS:
+            # Under a taper, hardly any of the waves' own force is left in the mean.
+            mean = np.average(force[known], axis=0, weights=np.hanning(len(force))[known])
+            offset[held] = np.linalg.lstsq(stiffness[np.ix_(held, held)], mean[held], rcond=1e-9)[0]
+        return offset
+
+
+def fit_constants(equation: Equation, prior: Belief, like: Fit | None = None) -> Fit:
+    """Add one record's evidence to a belief. For several records, hand each result's belief to the next.
+
+    `like` is the fit of a record that overlaps this one. The search then starts where that ended, which is quicker.
+    """
     fit = Fit(prior, equation, np.zeros(len(equation.model.ptos.names), dtype=bool))
     for pto in range(len(fit.measured)):
         fit = _with_load_cell(fit, pto)
-    blind = _with_motion(fit, fit.belief.mean)
-    start = _start_for_gauge(blind)
-    if start is None:
+    start = like.belief.mean if like else fit.belief.mean
+    if like and like.used_gauge and equation.foretold.sum() > len(equation.times) / 2:
+        sighted = _with_motion(replace(fit, used_gauge=True), start)
+        if sighted.rows and np.abs(sighted.belief.mean - start).max() < _LITTLE_MOVED:
+            return sighted
+    blind = _with_motion(fit, start)
+    at_gauge = _start_for_gauge(blind)
+    if at_gauge is None:
         return blind
     # The gauge costs the first rows, whose waves it did not see. In a regular wave they are the ones that tell most.
-    sighted = _with_motion(replace(fit, used_gauge=True), start)
+    sighted = _with_motion(replace(fit, used_gauge=True), at_gauge)
     if sighted.belief.changes.excitation.max() < -_LEAST_EXPLAINED:
         return blind  # the fit has done best by ignoring the gauge
-    body = _indices(prior, _OF_BODY)
+    body = prior.indices(OF_BODY)
     return min(blind, sighted, key=lambda each: np.linalg.slogdet(each.belief.covariance[np.ix_(body, body)])[1])
-
-
-def _indices(belief: Belief, kinds: tuple[str, ...], owners: tuple[str, ...] | None = None) -> list[int]:
-    names = enumerate(names_of(belief.model))
-    return [index for index, (kind, owner) in names if kind in kinds and (owners is None or owner in owners)]
 
 
 def _explained(errors: Array, signal: Array) -> float:
@@ -96,7 +128,7 @@ def _with_load_cell(fit: Fit, pto: int) -> Fit:
     def errors(at: Array) -> Array:
         return read - equation.pto_force(Changes.of(at * scale, prior.model))[:, [pto]]
 
-    free = _indices(prior, _OF_PTO, (prior.model.ptos.names[pto],))
+    free = prior.indices(OF_PTO, (prior.model.ptos.names[pto],))
     group = Errors(errors, lags=0, rows_per_independent=ROWS_PER_PERIOD / 2)
     belief = _updated(prior, solve([group], free, prior.mean, prior.mean, np.linalg.inv(prior.covariance)), 0.0)
     # One that is unplugged, or wired the wrong way round, is no use.
@@ -118,7 +150,7 @@ def _motion_errors(fit: Fit, scale: Array, at: Array) -> Array:
 def _with_motion(fit: Fit, start: Array) -> Fit:
     prior, model = fit.belief, fit.belief.model
     unmeasured = tuple(name for name, known in zip(model.ptos.names, fit.measured, strict=True) if not known)
-    free = _indices(prior, _OF_BODY + _OF_GAUGE * fit.used_gauge) + _indices(prior, _OF_PTO, unmeasured)
+    free = prior.indices(OF_BODY + OF_GAUGE * fit.used_gauge) + prior.indices(OF_PTO, unmeasured)
     errors = partial(_motion_errors, fit, plausible_changes(model).vector)
     lags = min(_LAGS, len(fit.equation.times) // (5 * len(model.dofs)))
     # What a short autoregression leaves of the waves is still correlated. With a gauge, less of them is left.
@@ -138,7 +170,7 @@ def _start_for_gauge(blind: Fit) -> Array | None:
     if known.sum() < _FEWEST_FORETOLD:
         return None
     found = found[known] - found[known].mean(axis=0)
-    (index,) = _indices(belief, ("gauge_distance",))
+    (index,) = belief.indices(("gauge_distance",))
     unit = plausible_changes(belief.model).gauge_distance[0]
 
     def likeness(scaled: float) -> float:

@@ -1,8 +1,13 @@
 """What a rig can know of a stretch of a run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
 
 from wec_nodes.core.arrays import Array
+from wec_nodes.device.setup import Setup
 
 
 @dataclass(frozen=True)
@@ -23,3 +28,27 @@ class MotionRecord:
     """m of elevation at one up-wave gauge, for each sample. All NaN without one."""
     gauge_distance: float
     """m up-wave at which the gauge is said to be."""
+
+    @classmethod
+    def of_channels(cls, channels: Mapping[str, Array], setup: Setup) -> Self:
+        """From the samples of `gauge` and of the channels of `motion`, each as late as its sensor's latency."""
+        dofs, ptos, count = setup.model.dofs, setup.model.ptos, len(channels["gauge"])
+
+        def stacked(quantity: str, names: tuple[str, ...]) -> Array:
+            return np.column_stack([channels.get(f"{quantity}_{name}", np.full(count, np.nan)) for name in names])
+
+        damping, drive = stacked("pto_damping", ptos.names), stacked("commanded_force", ptos.names)
+        # A drive that reports its whole force has its damping's in that.
+        whole = ptos.driven & np.isfinite(reported := stacked("drive_force", ptos.names)).any(axis=0)
+        damping = np.where(whole & np.isfinite(damping), ptos.linear_damping(damping), damping)
+        # The motion's clock is the record's.
+        later = np.arange(count) + setup.timing.samples(setup.gauge_latency - setup.motion_latency)
+        return cls(
+            interval=setup.timing.interval,
+            position=stacked("position", dofs),
+            damping=damping,
+            drive=np.where(whole, reported, np.where(ptos.reactive, drive, 0.0)),
+            load_cell=stacked("pto_force", ptos.names),
+            gauge=channels["gauge"].take(later, mode="clip"),
+            gauge_distance=float(-setup.gauges[0, 0]),
+        )
