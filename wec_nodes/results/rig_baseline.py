@@ -86,7 +86,7 @@ def rig_baseline(
     doubt = doubt or _too_little_data(stretches, scenario, settle, end)
     if doubt or power is None or baseline.power <= 0:
         return RigBaseline(baseline, doubt or "there is no electrical power to compare")
-    comparison = _Comparison(stretches, scenario, settle)
+    comparison = _Comparison(stretches, scenario, settle, _hindsight_power(folder, scenario, settle, end, stretches))
     # The estimator's velocity is a percent or two too small, and so is a power that was inferred from it.
     inferred = None if is_measured else comparison.harvested(unchanged)
     return _checked(baseline, inferred or power, comparison, belief, is_measured)._replace(inferred_power=inferred)
@@ -107,6 +107,21 @@ def _waves(
         yield times, force
 
 
+def _hindsight_power(folder: Path, scenario: Scenario, settle: float, end: float, stretches: list[_Stretch]) -> float:
+    """Mean electrical W that the generators' model gives for the motion. At the edges, the run's own stands in."""
+    total, count = 0.0, 0
+    for piece in read_pieces(folder / TIMESERIES, end):
+        times, power = piece["time"], piece["electrical_power"]
+        for stretch in stretches:
+            sampled = stretch.fit.equation.sampled_power
+            places = np.rint((times - stretch.start) * scenario.timing.sample_rate).astype(int)
+            found = np.where((places >= 0) & (places < len(sampled)), sampled.take(places, mode="clip"), np.nan)
+            power = np.where(np.isfinite(found), found, power)
+        counted = power[(times > settle) & np.isfinite(power)]
+        total, count = total + counted.sum(), count + len(counted)
+    return float(total / max(count, 1))
+
+
 def _too_little_data(stretches: list[_Stretch], scenario: Scenario, settle: float, end: float) -> str | None:
     period = scenario.plant_device.period
     if end < _FEWEST_PERIODS * period or end - settle < _SETTLING * period:
@@ -123,7 +138,9 @@ def _too_little_data(stretches: list[_Stretch], scenario: Scenario, settle: floa
 class _Comparison:
     """The run's power and the best damper's, for any constants, over the rows after the settling time."""
 
-    def __init__(self, stretches: list[_Stretch], scenario: Scenario, settle: float) -> None:
+    def __init__(self, stretches: list[_Stretch], scenario: Scenario, settle: float, power: float) -> None:
+        """`power` is the run's with the constants unchanged, W."""
+        self._power = power
         self._device, self._scenario, self._settle = scenario.plant_device, scenario, settle
         self._stretches = [each for each in stretches if each.times[-1] > self._settled(each)]
 
@@ -132,8 +149,11 @@ class _Comparison:
 
     def harvested(self, changes: Changes) -> float:
         """Mean electrical W that the generators' model gives for the measured motion."""
-        rows = [each.fit.equation.electrical_power(changes)[each.times > self._settle] for each in self._stretches]
-        return float(np.nanmean(np.concatenate(rows)))
+        unchanged, rows = changes._replace(gain=0 * changes.gain), []
+        for stretch in self._stretches:
+            power = stretch.fit.equation.electrical_power
+            rows.append((power(changes) - power(unchanged))[stretch.times > self._settle])
+        return self._power + float(np.nanmean(np.concatenate(rows)))
 
     def passive(self, changes: Changes, most_stretches: int | None = None) -> float:
         """Mean electrical W at the best constant damping."""

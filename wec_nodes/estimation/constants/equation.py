@@ -103,8 +103,10 @@ class Equation:
         """The electrical power of all PTOs as a parabola in a change of their gain: powers x rows x PTOs."""
         ptos, gains = self.model.ptos, np.array([-0.25, 0.0, 0.25])
         force = _generator_force(ptos, self._delayed(record.drive), self._delayed(record.damping), pto_velocity)
-        powers = [self._rows(ptos.electrical_power((ptos.gain + gain) * force, pto_velocity)) for gain in gains]
-        return np.tensordot(np.linalg.inv(np.vander(gains, increasing=True)), powers, axes=1)
+        powers = [ptos.electrical_power((ptos.gain + gain) * force, pto_velocity) for gain in gains]
+        self.sampled_power: Array = powers[1].sum(axis=1)
+        """W at each sample of the record, with no change. The rows leave out its ends, where much power may flow."""
+        return np.tensordot(np.linalg.inv(np.vander(gains, increasing=True)), list(map(self._rows, powers)), axes=1)
 
     def electrical_power(self, changes: Changes) -> Array:
         """W in each row that the generators' model gives for the commands and the measured motion."""
