@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.error import YAMLError
 
 from wec_nodes.core.errors import InputError
@@ -33,10 +34,19 @@ def _key_in(holder: Any, part: str) -> Any:
     return next((key for key in holder if str(key).lower() == part.lower()), part)
 
 
-def update_yaml(path: Path, changes: dict[str, Any], check: Callable[[Path], object]) -> Path:
-    """Set dotted keys. `check` reads the new file first, and raises if it is no good. Returns the backup's path."""
-    check_editable(path)
-    path, editor = path.resolve(), YAML()
+def _on_one_line(value: Any) -> Any:
+    """A list of numbers, or each row of a matrix."""
+    if not isinstance(value, list):
+        return value
+    rows = CommentedSeq(map(_on_one_line, value))
+    if not any(isinstance(row, list) for row in rows):
+        rows.fa.set_flow_style()
+    return rows
+
+
+def edited_yaml(path: Path, changes: dict[str, Any], *, drop_their_comments: bool = False) -> str:
+    """The file's text with dotted keys set. "Their comments" are those that end their lines."""
+    editor = YAML()
     editor.preserve_quotes, editor.width = True, 4096
     editor.indent(mapping=2, sequence=4, offset=2)
     text = read_text(path, limit=1_000_000)
@@ -52,16 +62,30 @@ def update_yaml(path: Path, changes: dict[str, Any], check: Callable[[Path], obj
             if isinstance(holder, dict) and holder.get(key) is None:
                 holder[key] = {}
             holder = holder[key]
-        holder[_key_in(holder, name)] = value
+        key = _key_in(holder, name)
+        holder[key] = _on_one_line(value)
+        if (
+            drop_their_comments
+            and isinstance(holder, CommentedMap)
+            and (comment := holder.ca.items.get(key, [None] * 3)[2])
+        ):
+            comment.value = "\n" + comment.value.partition("\n")[2]  # the lines below are about the next key
     stream = io.StringIO()
     editor.dump(values, stream)
+    return stream.getvalue()
 
+
+def update_yaml(path: Path, changes: dict[str, Any], check: Callable[[Path], object]) -> Path:
+    """Set dotted keys. `check` reads the new file first, and raises if it is no good. Returns the backup's path."""
+    check_editable(path)
+    path = path.resolve()
+    text = edited_yaml(path, changes)
     draft = path.with_name(f".{path.stem}.{secrets.token_hex(6)}{path.suffix}")
     stamp = time.strftime("%Y%m%d-%H%M%S")
     names = (path.with_name(f"{path.stem}.before-{stamp}{f'-{n}' * (n > 1)}{path.suffix}") for n in count(1))
     backup = next(name for name in names if not os.path.lexists(name))
     try:
-        draft.write_text(stream.getvalue(), encoding="utf-8")
+        draft.write_text(text, encoding="utf-8")
         shutil.copymode(path, draft)
         check(draft)
         shutil.copy2(path, backup)

@@ -9,28 +9,19 @@ from typing import Any
 import numpy as np
 
 from wec_nodes.core.errors import InputError
-from wec_nodes.core.settings import validate
 from wec_nodes.device.device_file import DeviceSettings, load_device
+from wec_nodes.device.saving import rounded, settings_of
 from wec_nodes.files.editing import update_yaml
-from wec_nodes.files.yaml import read_yaml
 from wec_nodes.hydro.coefficients import is_rotation
 from wec_nodes.identify.uncertainty import Findings
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.6g}")
-
-
-def _settings(path: Path) -> DeviceSettings:
-    return validate(DeviceSettings, read_yaml(path, newest_format=1))
 
 
 def _on_diagonal(settings: DeviceSettings, key: str, dof: int, value: float) -> dict[str, Any]:
     """One entry of a matrix, in the form in which the file has it."""
     written, count = getattr(settings, key), len(settings.dofs)
     if isinstance(written, list):
-        return {f"{key}.{dof}.{dof}" if isinstance(written[0], list) else f"{key}.{dof}": _rounded(value)}
-    return {key: [_rounded(value) if i == dof else written for i in range(count)] if count > 1 else _rounded(value)}
+        return {f"{key}.{dof}.{dof}" if isinstance(written[0], list) else f"{key}.{dof}": rounded(value)}
+    return {key: [rounded(value) if i == dof else written for i in range(count)] if count > 1 else rounded(value)}
 
 
 def _factors(scale: float, *, turns: bool) -> tuple[float, float, float]:
@@ -45,7 +36,7 @@ def _pto_damping_factor(path: Path, pto: int, scale: float) -> float:
 
 def decay_changes(path: Path, dof: int, findings: Findings, scale: float = 1.0) -> dict[str, Any]:
     """The table of coefficients stays, so the mass takes up any error in its added mass."""
-    settings = _settings(path)
+    settings = settings_of(path)
     inertia, damping, drag = _factors(scale, turns=is_rotation(settings.dofs[dof]))
     mooring = np.array(settings.mooring_damping) / damping
     found = findings["viscous_damping"]
@@ -66,7 +57,7 @@ def decay_changes(path: Path, dof: int, findings: Findings, scale: float = 1.0) 
 
 def bench_changes(path: Path, pto: int, keys: Findings, scale: float = 1.0) -> dict[str, Any]:
     """`keys` are those of `operating_point.pto_keys`. The load's resistance is the same at any scale."""
-    settings = _settings(path).ptos[pto]
+    settings = settings_of(path).ptos[pto]
     if settings.reactive or settings.current_curve or settings.generating_efficiency < 1:
         raise InputError(
             f"{path}: ptos.{pto} is reactive or has losses besides copper_loss, and the bench measures a generator on "
@@ -74,14 +65,14 @@ def bench_changes(path: Path, pto: int, keys: Findings, scale: float = 1.0) -> d
         )
     damping = _pto_damping_factor(path, pto, scale)
     factors = {"min_damping": damping, "max_damping": damping, "copper_loss": 1 / damping, "load_resistance": 1.0}
-    return {f"ptos.{pto}.{key}": _rounded(found.value * factors[key]) for key, found in keys.items()}
+    return {f"ptos.{pto}.{key}": rounded(found.value * factors[key]) for key, found in keys.items()}
 
 
 def duty_changes(path: Path, pto: int, findings: Findings, scale: float = 1.0) -> dict[str, Any]:
     """The relay's curve of the PTO at index `pto`."""
     damping = _pto_damping_factor(path, pto, scale)
     factors = {"scale": damping, "exponent": 1.0, "offset": damping}
-    return {f"ptos.{pto}.relay.{key}": _rounded(findings[key].value * factor) for key, factor in factors.items()}
+    return {f"ptos.{pto}.relay.{key}": rounded(findings[key].value * factor) for key, factor in factors.items()}
 
 
 def update_device(path: Path, changes: dict[str, Any]) -> Path:
