@@ -3,6 +3,7 @@ import shutil
 import pytest
 from conftest import ROOT
 
+from wec_nodes.bags.metadata import from_yaml
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.settings import validate
 from wec_nodes.device.device_file import DeviceSettings, load_device
@@ -148,3 +149,8 @@ def test_a_wrong_name_is_explained_in_words():
     values["ptos"][0]["name"] = "main pto"
     with pytest.raises(InputError, match=r"ptos\.0\.name: must start with a letter, and hold only the letters a to z"):
         validate(DeviceSettings, values)
+
+
+def test_a_bags_description_is_bounded_too():
+    assert from_yaml(nested("{x: 1}", lambda alias: f"{{<<: [{', '.join([alias] * 9)}]}}")) is None
+    assert from_yaml("a: &a [1,5]\nb: *a") == {"a": [1, 5], "b": [1, 5]}

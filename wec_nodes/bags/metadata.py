@@ -13,6 +13,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from wec_nodes.core.errors import InputError
+from wec_nodes.files.yaml import load_bounded
 
 METADATA = "metadata.yaml"
 ROOT_KEY = "rosbag2_bagfile_information"
@@ -109,10 +110,10 @@ def to_yaml(data: Any) -> str:
 
 
 def from_yaml(text: str) -> Any:
-    """None if the text is no YAML."""
+    """None if the text is no YAML, or unfolds without end."""
     try:
-        return YAML(typ="safe").load(text)
-    except (YAMLError, ValueError, TypeError, RecursionError):
+        return load_bounded(text, METADATA)
+    except (InputError, YAMLError, ValueError, TypeError, RecursionError):
         return None
 
 

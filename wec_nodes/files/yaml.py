@@ -50,17 +50,22 @@ def _load(text: str, source: object) -> Any:
     try:
         if re.search(r"\d,\d", text):
             _refuse_decimal_commas(list(YAML(typ="safe", pure=True).scan(text)), source)
-        reader = YAML(typ="safe", pure=True)
-        document = reader.compose(text)
-        if document is None:
-            return None
-        _refuse_endless_aliases(document, source)
-        return reader.constructor.construct_document(document)
+        return load_bounded(text, source)
     except MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{source}: {line}not valid YAML: {' '.join(str(error.problem).split())}") from None
     except (YAMLError, ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{source}: not valid YAML: {' '.join(str(error).split())}") from None
+
+
+def load_bounded(text: str, source: object) -> Any:
+    """YAML as it stands. Raises InputError if its aliases unfold too far, and ruamel's own errors for the rest."""
+    reader = YAML(typ="safe", pure=True)
+    document = reader.compose(text)
+    if document is None:
+        return None
+    _refuse_endless_aliases(document, source)
+    return reader.constructor.construct_document(document)
 
 
 def _refuse_endless_aliases(document: Node, source: object) -> None:
