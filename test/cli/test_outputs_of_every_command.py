@@ -46,11 +46,12 @@ COMMANDS = {
     "tune": Use("in/tank.yaml --quiet --out out/tuned.yaml", "in/tank.yaml", "tuned.yaml"),
     "hydro import": Use(f"in/berkeley.csv {HULL}", "in/berkeley.csv", "hull.yaml"),
     "hydro shape": Use(f"sphere --radius 0.3 {HULL}", None, "hull.yaml"),
+    "identify run": Use("in/waves --out out/fitted.yaml", "in/waves/timeseries.csv", "fitted.yaml"),
     "identify decay": Use("in/decay.csv --column z --out out/page.html", "in/decay.csv", "page.html"),
     "identify bench": Use("--device in/device.yaml --out out/page.html", "in/berkeley.csv", "page.html"),
     "identify duty": Use("in/steps.csv --out out/page.html", "in/steps.csv", "page.html"),
 }
-SLOW = {"run", "replay", "sweep", "compare", "predict", "hydro import", "hydro shape"}
+SLOW = {"run", "replay", "sweep", "compare", "predict", "hydro import", "hydro shape", "identify run"}
 
 
 def commands_with_out(parser, prefix=()):
@@ -72,6 +73,9 @@ def inputs(tmp_path_factory):
     (folder / "tank.yaml").write_text(
         "device: device.yaml\nduration: 0.5\nsettle: 0\nsea: {type: regular, amplitude: 0.02, period: 2}\n"
         "controller: {type: passive, damping: 50}\n"
+    )
+    assert (
+        main(["sim", str(folder / "tank.yaml"), *sets("duration=16"), "--out", str(folder / "waves"), "--quiet"]) == 0
     )
 
     def save(name, time, **columns):

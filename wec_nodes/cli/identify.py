@@ -29,7 +29,7 @@ from wec_nodes.identify.decay import Decay, fit_decay
 from wec_nodes.identify.duty import fit_relay, measure_steps
 from wec_nodes.identify.scale import tested_scale
 from wec_nodes.identify.sources import Reading, check_units, read_test
-from wec_nodes.identify.uncertainty import Findings, Measured
+from wec_nodes.identify.uncertainty import Findings, Measured, as_json
 from wec_nodes.scenario.inputs import device_files
 
 _log = logging.getLogger(__name__)
@@ -73,15 +73,6 @@ def _choose(arguments: Namespace, flag: str, names: Sequence[str], column: str =
     return names.index(name)
 
 
-def _plain(findings: dict[str, Measured | None]) -> dict[str, Any]:
-    plain: dict[str, Any] = {}
-    for name, found in findings.items():
-        plain[name] = found.value if found else None
-        if found and found.uncertainty is not None:
-            plain[f"{name}_uncertainty"] = found.uncertainty
-    return plain
-
-
 def _finish(
     arguments: Namespace,
     findings: Findings,
@@ -101,7 +92,7 @@ def _finish(
     if page:
         page.write(arguments.out)
     if arguments.json:
-        print(json.dumps(_plain({**findings}) | details | files | ({"changes": changes} if changes else {}), indent=2))
+        print(json.dumps(as_json(findings) | details | files | ({"changes": changes} if changes else {}), indent=2))
     else:
         for name, value in (*findings.items(), *files.items(), *((f"  {key}", new) for key, new in changes.items())):
             print(f"{name}: {value}")
@@ -189,7 +180,7 @@ def bench(arguments: Namespace) -> int:
     constants = {name: operating_point.measure(curves, attrgetter(name)) for name in asdict(curves.generator)}
     runs = [
         {"file": str(run.file), "load": run.load if efficiency else None, "gap": run.gap}
-        | _plain({"damping": damping, "efficiency": efficiency})
+        | as_json({"damping": damping, "efficiency": efficiency})
         for run, damping, efficiency in points
     ]
     if not arguments.json:
@@ -197,7 +188,7 @@ def bench(arguments: Namespace) -> int:
             load = f"{run.load:g} ohm" if efficiency else "open"
             print(f"{run.file.name} ({load}, {1000 * run.gap:g} mm): {damping}, efficiency {efficiency or 0}")
     title = f"{table.name}: dry bench" if table else "The Berkeley generator, from its published fits"
-    details = {"constants": _plain({**constants}), "runs": runs}
+    details = {"constants": as_json(constants), "runs": runs}
     return _finish(
         arguments, findings, details, lambda pages: pages.bench_page(title, findings, curves, points), changes
     )
@@ -215,6 +206,6 @@ def duty(arguments: Namespace) -> int:
     changes = {}
     if arguments.update:
         changes = updating.duty_changes(locate("device", arguments.device), pto, relay.findings, scale)
-    details = {"steps": [{"duty": step.duty} | _plain({"damping": step.damping}) for step in steps]}
+    details = {"steps": [{"duty": step.duty} | as_json({"damping": step.damping}) for step in steps]}
     title = f"{arguments.records[0].name}: the relay's curve"
     return _finish(arguments, relay.findings, details, lambda pages: pages.duty_page(title, relay, steps), changes)

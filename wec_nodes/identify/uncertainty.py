@@ -1,8 +1,8 @@
 """Fitted values with their standard uncertainties."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import correlate
@@ -24,6 +24,16 @@ class Measured(NamedTuple):
 
 
 Findings = dict[str, Measured]
+
+
+def as_json(findings: Mapping[str, Measured | None]) -> dict[str, Any]:
+    """Each value by its name, with `NAME_uncertainty` beside those that have one."""
+    plain: dict[str, Any] = {}
+    for name, found in findings.items():
+        plain[name] = found.value if found else None
+        if found and found.uncertainty is not None:
+            plain[f"{name}_uncertainty"] = found.uncertainty
+    return plain
 
 
 def correlated_variance(residual: Array) -> float:

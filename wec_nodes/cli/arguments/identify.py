@@ -6,8 +6,9 @@ from wec_nodes.cli.arguments.common import Commands, add_command, add_group, add
 
 
 def add_identify(commands: Commands) -> None:
-    """`wec identify decay`, `bench` and `duty`."""
+    """The commands under `wec identify`."""
     tests = add_group(commands, "identify", "TEST", "find a device's constants from its tests")
+    _add_run(tests)
     decay = add_command(tests, "decay", "identify:decay", "period, added mass and damping from a free decay")
     add = decay.add_argument
     add("record", type=Path, metavar="RECORD", help="a text, Excel, MATLAB or HDF5 file, or a bag")
@@ -49,3 +50,20 @@ def add_identify(commands: Commands) -> None:
         add("--json", action="store_true", help="print JSON")
         add("--out", type=Path, metavar="FILE", help="write an HTML page of plots")
         add_overwrite(command, "replace FILE")
+
+
+def _add_run(tests: Commands) -> None:
+    run = add_command(tests, "run", "identify_run:run", "a device file with the constants that runs in waves show")
+    add = run.add_argument
+    add("runs", nargs="+", type=Path, metavar="RESULTS_OR_BAG", help="results folders or bags of one device")
+    add(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DEVICE",
+        help="the new device file; its plots and table go beside it",
+    )
+    add("--device", metavar="DEVICE", help="the one to start from (default: the model that the first run used)")
+    add("--scenario", metavar="SCENARIO", help="what was run, for a bag that does not say")
+    add("--json", action="store_true", help="print JSON")
+    add_overwrite(run, "replace the files of an earlier identification")

@@ -62,6 +62,20 @@ class Fit:
         """N that the waves must have exerted, if the model is right with these changes: rows x dofs."""
         return self.equation.excitation(changes, self.pto_force(changes))
 
+    @property
+    def lags(self) -> int:
+        """The order of the autoregression on `motion_errors`."""
+        return min(_LAGS, len(self.equation.times) // (5 * len(self.equation.model.dofs)))
+
+    def motion_errors(self, changes: Changes) -> Array:
+        """The force that neither the model nor the gauge accounts for, over the inertia: rows x dofs."""
+        equation, force = self.equation, self.excitation(changes)
+        if self.used_gauge:
+            force -= (1 + changes.excitation) * equation.foretold_excitation(changes.gauge_distance[0])
+            force[~equation.foretold] = np.nan
+        force[:ROWS_PER_PERIOD] = np.nan  # radiation from before the record is not known
+        return force @ np.linalg.inv(equation.newest_weight(changes)).T
+
     def waves(self, changes: Changes, factor: int) -> tuple[Array, Array]:
         """Times (s), and the excitation about its mean, `factor` times as close as the rows. Gaps are bridged."""
         equation, rows = self.equation, self.excitation(changes)
@@ -138,13 +152,7 @@ def _with_load_cell(fit: Fit, pto: int) -> Fit:
 
 
 def _motion_errors(fit: Fit, scale: Array, at: Array) -> Array:
-    equation, changes = fit.equation, Changes.of(at * scale, fit.belief.model)
-    force = fit.excitation(changes)
-    if fit.used_gauge:
-        force -= (1 + changes.excitation) * equation.foretold_excitation(changes.gauge_distance[0])
-        force[~equation.foretold] = np.nan
-    force[:ROWS_PER_PERIOD] = np.nan  # radiation from before the record is not known
-    return force @ np.linalg.inv(equation.newest_weight(changes)).T
+    return fit.motion_errors(Changes.of(at * scale, fit.belief.model))
 
 
 def _with_motion(fit: Fit, start: Array) -> Fit:
@@ -152,9 +160,8 @@ def _with_motion(fit: Fit, start: Array) -> Fit:
     unmeasured = tuple(name for name, known in zip(model.ptos.names, fit.measured, strict=True) if not known)
     free = prior.indices(OF_BODY + OF_GAUGE * fit.used_gauge) + prior.indices(OF_PTO, unmeasured)
     errors = partial(_motion_errors, fit, plausible_changes(model).vector)
-    lags = min(_LAGS, len(fit.equation.times) // (5 * len(model.dofs)))
     # What a short autoregression leaves of the waves is still correlated. With a gauge, less of them is left.
-    group = Errors(errors, lags, rows_per_independent=(_LAGS / max(lags, 1)) ** (1 if fit.used_gauge else 2))
+    group = Errors(errors, fit.lags, rows_per_independent=(_LAGS / max(fit.lags, 1)) ** (1 if fit.used_gauge else 2))
     evidence = solve([group], free, start, prior.mean, np.linalg.inv(prior.covariance))
     return replace(fit, belief=_updated(prior, evidence, _ROW_BIAS), rows=evidence.rows)
 
