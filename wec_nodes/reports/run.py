@@ -14,6 +14,7 @@ from wec_nodes.reports.plots import panels
 from wec_nodes.reports.traces import Traces, read_traces
 from wec_nodes.results.finished import headline, read_summary, with_prefix, write_summary
 from wec_nodes.results.folder import seal
+from wec_nodes.results.limits import in_words
 from wec_nodes.results.names import REPORT
 from wec_nodes.scenario.schema import Scenario
 
@@ -48,6 +49,7 @@ _FIGURES: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Mean mechanical power", "mean_mechanical_power", _in("W")),
     ("Largest stroke", "max_stroke", _in("m")),
     ("Largest PTO force", "max_pto_force", _in("N")),
+    ("Limits exceeded", "limits_exceeded", "{:g} times".format),
     ("Excitation estimate, R2", "excitation_r2", "{:.3f}".format),
     ("Excitation forecast, R2", "forecast_r2", "{:.3f}".format),
     ("Controller's step, median", "solve_time_p50", _in("s")),
@@ -92,6 +94,8 @@ def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | Non
         page.table("Incomplete results", [["Run", "Why"], *incomplete])
     if warnings := [[run.name, warning] for run in runs for warning in run.summary.get("warnings", ())]:
         page.table("Warnings", [["Run", "Warning"], *warnings])
+    if passed := [[run.name, in_words(found)] for run in runs if (found := run.summary.get("limits_exceeded"))]:
+        page.table("Limits exceeded", [["Run", "Peak over limit"], *passed])
     figures = [figure for figure in _FIGURES if any(run.summary.get(figure[1]) is not None for run in runs)]
     rows = [[title, *(_figure(run, key, show) for run in runs)] for title, key, show in figures]
     page.table("Summary", [["", *(run.name for run in runs)], *rows])

@@ -43,7 +43,9 @@ class PowerAudit:
 
     def __init__(self, ptos: Ptos) -> None:
         self._ptos, self._samples = ptos, 0
-        self._sums, self._counts, self._current = np.zeros(2), np.zeros(2), np.zeros(len(ptos.names))
+        self._sums, self._counts = np.zeros(2), np.zeros(2)
+        self.peak_current: Array = np.zeros(len(ptos.names))
+        """A through each relay."""
 
     def add_powers(self, electrical: Array, mechanical: Array) -> None:
         """W at samples that count towards the means; NaN where not known."""
@@ -55,7 +57,7 @@ class PowerAudit:
     def add_motion(self, damping: Array, velocity: Array) -> None:
         """Samples x PTOs, of the whole run."""
         current = self._ptos.pulse_current(velocity) * (self._ptos.conducting_share(damping) > 1e-6)
-        self._current = np.fmax(self._current, np.fmax.reduce(current, axis=0))
+        self.peak_current = np.fmax(self.peak_current, np.fmax.reduce(current, axis=0))
 
     def figures(self) -> dict[str, Any]:
         """Keys of the summary."""
@@ -88,6 +90,6 @@ class PowerAudit:
         ptos = self._ptos
         return [
             f"by its speed, the relay of '{name}' carried {current:.3g} A, and it is rated for {rated:g} A"
-            for name, current, rated in zip(ptos.names, self._current, ptos.max_current, strict=True)
+            for name, current, rated in zip(ptos.names, self.peak_current, ptos.max_current, strict=True)
             if current > rated
         ]

@@ -12,6 +12,7 @@ from wec_nodes.core.errors import InputError
 from wec_nodes.files.outputs import write_text
 from wec_nodes.results.folder import FORMAT
 from wec_nodes.results.keeping import stored_scenario, with_kept_devices
+from wec_nodes.results.limits import in_words
 from wec_nodes.results.names import BAG, COMMANDS, SCENARIO, SUMMARY, TABLES, TICKS, TIMESERIES
 from wec_nodes.results.reader import Extent, extent_of, read_header, read_units
 from wec_nodes.results.sources import MEASURED, SIMULATED
@@ -169,6 +170,8 @@ def headline(summary: dict[str, Any]) -> str:
         lines.append(f"The power is {how}{baseline}")
     if summary.get("ratio_withheld") and summary["mean_electrical_power"] is not None:
         lines.append(f"No ratio to best passive damping: {summary['ratio_withheld']}")
+    if summary.get("limits_exceeded"):
+        lines.append(f"Limits exceeded: {in_words(summary['limits_exceeded'])}")
     lines += [f"Warning: {warning}" for warning in summary.get("warnings", ())]
     for title, key in (("Fallback to passive damping", "fallback_reasons"), ("Guard in the safe state", "guard_steps")):
         if summary[key]:

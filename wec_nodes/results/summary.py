@@ -13,6 +13,7 @@ from wec_nodes.results.baseline import Waves, best_passive
 from wec_nodes.results.columns import readings_of
 from wec_nodes.results.electrical import PowerAudit
 from wec_nodes.results.folder import FORMAT
+from wec_nodes.results.limits import LimitAudit
 from wec_nodes.results.names import TICKS, TIMESERIES
 from wec_nodes.results.reader import Columns, extent_of, read_header, read_pieces, read_whole, stack
 from wec_nodes.results.rig_baseline import rig_baseline
@@ -108,7 +109,7 @@ def _excitation(piece: Columns, device: Device) -> Array:
 def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Columns, settle: float) -> dict[str, Any]:
     ptos, timing = device.ptos, scenario.timing
     audit, largest = PowerAudit(ptos), np.zeros(2)
-    estimate = _Score(device.dofs)
+    estimate, limits = _Score(device.dofs), LimitAudit(device, timing)
     delay = timing.samples(scenario.motion.latency)
     on_ticks, tick_excitation, filled = [], [], set[str]()
     end = float(ticks["time"][-1]) + timing.interval / 2
@@ -119,6 +120,7 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
         velocity = ptos.extension(stack(piece, "velocity", device.dofs))
         audit.add_powers(piece["electrical_power"][settled], -(force * velocity).sum(axis=1)[settled])
         audit.add_motion(stack(piece, "pto_damping", ptos.names), velocity)
+        limits.add(piece)
         extension = ptos.extension(stack(piece, "position", device.dofs))
         largest = np.fmax(largest, np.fmax.reduce(np.abs([extension, force]), axis=(1, 2)))
         # The estimate in a row is the newest there was, which lags by the sensors' latency.
@@ -140,6 +142,7 @@ def _from_samples(folder: Path, scenario: Scenario, device: Device, ticks: Colum
         **_against_best_passive(folder, scenario, settle, end, powers, is_measured),
         "max_stroke": float(largest[0]),
         "max_pto_force": float(largest[1]),
+        "limits_exceeded": limits.exceeded(audit.peak_current),
         "excitation_r2": estimate.result(),
         "forecast_r2": forecast.result(),
         # Without the readings' own columns, which the oldest results lack, there is no telling.

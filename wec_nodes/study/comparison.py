@@ -15,6 +15,7 @@ from wec_nodes.core.registry import BUILT_IN
 from wec_nodes.reports.run import write_report
 from wec_nodes.results.finished import write_summary
 from wec_nodes.results.folder import prepare, seal
+from wec_nodes.results.limits import in_words
 from wec_nodes.results.names import REPORT, TICKS, TIMESERIES
 from wec_nodes.results.reader import read_pieces, read_whole, stack
 from wec_nodes.scenario.loading import load_scenario
@@ -116,4 +117,5 @@ def _figures(folder: Path, scenario: Scenario, summary: dict[str, Any]) -> dict[
             for key, values in zip(("max_pto_force", "max_stroke"), largest.tolist(), strict=True)
             for name, value in zip(ptos.names, values, strict=True)
         },
+        "limits_exceeded": in_words(summary["limits_exceeded"]),
     }

@@ -64,6 +64,8 @@ class Comparison:
     def _notes(self) -> list[list[str]]:
         others = [entry for entry in self.entries if entry.status != "done"]
         notes = [[entry.controller, ": ".join(filter(None, [entry.status, entry.reason]))] for entry in others]
+        passed = [(entry.controller, entry.figures["limits_exceeded"]) for entry in self._done]
+        notes += [[controller, f"limits exceeded: {words}"] for controller, words in passed if words]
         return [["bound", _BOUND_NOTE], *notes]
 
     def text(self) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from wec_nodes.reports.page import Page
+from wec_nodes.results.limits import in_words
 from wec_nodes.study.sweep.grid import Axis
 from wec_nodes.study.sweep.table import Table
 
@@ -29,6 +30,7 @@ def write_report(path: Path, source: str, overrides: Sequence[str], table: Table
     page.table("Sweep", [["Scenario", source], *rows])
     if energy:
         page.table("Annual energy", energy)
+    _list_limits(page, table)
     if table.figures:
         # Keys and values are the user's text, in which a dollar sign is no formula.
         with matplotlib.rc_context({"text.parse_math": False}):
@@ -38,6 +40,13 @@ def write_report(path: Path, source: str, overrides: Sequence[str], table: Table
         errors = ([str(n), " ".join(grid.overrides(n)), found.error] for n, found in outcomes if found and found.error)
         page.table("Failed cases" + _of(_MOST_ROWS, failed), [["Case", "Values", "Error"], *islice(errors, _MOST_ROWS)])
     page.write(path)
+
+
+def _list_limits(page: Page, table: Table) -> None:
+    outcomes = ((case, table.journal.get(case)) for case in range(len(table.grid)))
+    passed = [(case, limits) for case, found in outcomes if found and (limits := found.summary.get("limits_exceeded"))]
+    if rows := [[str(case), " ".join(table.grid.overrides(case)), in_words(by)] for case, by in passed[:_MOST_ROWS]]:
+        page.table("Limits exceeded" + _of(_MOST_ROWS, len(passed)), [["Case", "Values", "Peak over limit"], *rows])
 
 
 def _of(shown: int, count: int) -> str:
