@@ -65,7 +65,7 @@ def test_a_run_that_is_cut_short_keeps_its_results_and_leaves_no_process(tmp_pat
     with running("run", "berkeley", *sets("duration=1e4"), "--out", tmp_path) as process:
         wait_for(lambda: rows_in(tmp_path / "ticks.csv") > 100, "ticks")
         nodes = node_processes(process)
-        assert len(nodes) == 8
+        assert len(nodes) == 9
         nodes.get(victim, process).send_signal(number)
         _, errors = process.communicate(timeout=60)
     assert process.returncode == status
@@ -105,7 +105,7 @@ def test_the_plant_pauses_steps_and_resets_like_gazebo(tmp_path):
     with running("run", *scenario, "--namespace", "tank", "--out", out) as process, closing(Peer("tank")) as peer:
         ready, description = peer.collect("ready"), peer.collect("robot_description")
         clock, joints = peer.collect("/clock"), peer.collect("joint_states")
-        peer.wait(lambda: len(ready) == 8 and description, "the nodes")
+        peer.wait(lambda: len(ready) == 9 and description, "the nodes")
         assert 'joint name="heave"' in description[0].data
         assert peer.call(Step, "plant/step", ticks=30).success
         peer.wait(lambda: rows_in(out / "ticks.csv") == 30 and len(joints) == len(clock) == 30, "30 ticks")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from wec_nodes.bags.reader import BagReader
 from wec_nodes.bags.ticks import graph_topics, last_tick
+from wec_nodes.control.learning.updates import AdaptationSettings
 from wec_nodes.core.errors import InputError
 from wec_nodes.files.text import read_text
 from wec_nodes.files.yaml import parse_yaml, to_yaml
@@ -59,6 +60,12 @@ class Recording(NamedTuple):
     extra: dict[str, str]
     """The unit of each extra channel, or an empty text where the bag does not say."""
 
+    @property
+    def repeats_model(self) -> bool:
+        """Whether a replay changes the model as the recorded run did. One with neither topic never changed it."""
+        has_both_or_neither = ("model" in self.topics) == ("model_taken" in self.topics)
+        return self.same_settings and "command" in self.topics and has_both_or_neither
+
 
 def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: str | None = None) -> Recording:
     """The bag's devices are written to `folder`, a temporary one. `scenario` stands in for the bag's own."""
@@ -92,7 +99,7 @@ def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: st
         raise InputError(f"{path}: until_stopped: a replay ends with its bag; remove it")
     if replayed.forecast.type == "perfect" and "ground_truth" not in topics:
         raise InputError(f"{path}: forecast.type: `perfect` needs a simulated sea, not a real one; choose another")
-    original = parse_yaml(before, path)
+    original = {"adaptation": AdaptationSettings().model_dump()} | parse_yaml(before, path)
     same = not scenario and all(original.get(key) == value for key, value in _control_settings(replayed).items())
     return Recording(replayed, same, tuple(topics), provenance, _extra_units(extra.channels if extra else (), texts))
 
@@ -118,7 +125,17 @@ def _as_long_as_it_ran(values: dict[str, Any], path: Path) -> dict[str, Any]:
 
 def _control_settings(scenario: Scenario) -> dict[str, Any]:
     return scenario.model_dump(
-        include={"model", "model_error", "estimator", "forecast", "controller", "gauge", "radar", "motion"}
+        include={
+            "model",
+            "model_error",
+            "estimator",
+            "forecast",
+            "controller",
+            "gauge",
+            "radar",
+            "motion",
+            "adaptation",
+        }
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from wec_nodes.bags.reader import BagReader
 from wec_nodes.core.errors import InputError
+from wec_nodes.core.signals import ModelUpdate
 from wec_nodes.device.device import Device
 from wec_nodes.scenario.decoding import decoder
 from wec_nodes.scenario.graph import TOPICS
@@ -48,3 +49,24 @@ def read_signals(path: Path, topics: tuple[str, ...], device: Device) -> Iterato
             yield wanted[name], recorded_at, signal
         for note in bag.notes:
             _log.warning("%s", note)
+
+
+def recorded_updates(path: Path, device: Device) -> list[ModelUpdate]:
+    """In order, and each once: the topic is latched, so a recorder that was started again has heard some twice."""
+    updates = {update.tick[:2]: update for _, _, update in read_signals(path, ("model",), device)}
+    return [updates[key] for key in sorted(updates)]
+
+
+def recorded_takings(path: Path, device: Device) -> dict[tuple[int, int], tuple[str, ...]]:
+    """By epoch and tick, the names on `model_taken`. Those of an update that the bag has lost are left out."""
+    updates, events = set(), []
+    for topic, _, signal in read_signals(path, ("model", "model_taken"), device):
+        if topic == "model":
+            updates.add((signal.tick.epoch, str(signal.tick.number)))
+        else:
+            events.append(signal)
+    takings: dict[tuple[int, int], tuple[str, ...]] = {}
+    for event in events:
+        if (event.tick.epoch, event.name.rpartition(" ")[2]) in updates:
+            takings[event.tick[:2]] = (*takings.get(event.tick[:2], ()), event.name)
+    return takings

@@ -10,6 +10,7 @@ from launch.actions import DeclareLaunchArgument, Shutdown
 from launch_ros.actions import Node
 
 from wec_nodes.launching.plan import Plan, Request, plan_graph
+from wec_nodes.scenario.graph import is_needed
 
 _held_until_exit = ExitStack()
 atexit.register(_held_until_exit.close)
@@ -56,7 +57,7 @@ def _node(plan: Plan, name: str, log_level: str, restarts: int = 0) -> Any:
             return None
         if plan.restarts(name, event.returncode, restarts):
             return _node(plan, name, log_level, restarts + 1)
-        return None if name == "live" else Shutdown(reason=f"{name} has ended")
+        return Shutdown(reason=f"{name} has ended") if is_needed(name, plan.scenario) else None
 
     return Node(
         package="wec_nodes",

@@ -25,7 +25,7 @@ from wec_nodes.results.keeping import with_kept_devices
 from wec_nodes.results.names import BAG, PARAMETERS, RIG
 from wec_nodes.results.writer import own_columns
 from wec_nodes.rig.rig_file import RigFile, read_rig
-from wec_nodes.scenario.graph import CONTROL_NODES, SENSOR_TOPICS, TICK_TOPICS, nodes_of
+from wec_nodes.scenario.graph import CONTROL_NODES, SENSOR_TOPICS, TICK_TOPICS, is_needed, nodes_of
 from wec_nodes.scenario.inputs import input_files
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.parameters import parameter_file
@@ -76,7 +76,7 @@ class Plan:
         """
         hopeless = node == "emulator" or status == 2 or restarts >= _MOST_RESTARTS
         return (
-            (self.scenario.rig.on_serial_port or node == "live")
+            (self.scenario.rig.on_serial_port or not is_needed(node, self.scenario))
             and not hopeless
             and (status != 0 or node != "recorder")
         )
@@ -221,4 +221,6 @@ def _own_parameters(
     if recording:
         read = [t for t in TICK_TOPICS if t != "actuation"] if recording.same_settings else SENSOR_TOPICS
         own["player"] = {"topics": [topic for topic in read if topic in recording.topics]}
+        for node in ("player", *CONTROL_NODES):
+            own.setdefault(node, {})["as_recorded"] = recording.repeats_model
     return own

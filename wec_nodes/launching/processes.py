@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.launching.plan import Plan
+from wec_nodes.scenario.graph import is_needed
 
 _log = logging.getLogger(__name__)
 _GRACE = 5.0  # s for a node to end by itself
@@ -50,7 +51,7 @@ def run_processes(plan: Plan, *, single_process: bool, should_stop: Callable[[],
     running: dict[tuple[str, ...], subprocess.Popen[bytes]] = {}
     restarts: Counter[tuple[str, ...]] = Counter()
     try:
-        shared = tuple(node for node in plan.nodes if single_process and node != "live")
+        shared = tuple(node for node in plan.nodes if single_process and is_needed(node, plan.scenario))
         for nodes in filter(None, [shared, *((node,) for node in plan.nodes if node not in shared)]):
             running[nodes] = _start(plan, nodes)
         while not should_stop():
@@ -60,8 +61,8 @@ def run_processes(plan: Plan, *, single_process: bool, should_stop: Callable[[],
                 if status == 0 and "recorder" in nodes:
                     return None
                 if not all(plan.restarts(node, status, restarts[nodes]) for node in nodes):
-                    if nodes == ("live",):
-                        _log.warning("%s; the run goes on without its page", _describe(nodes, status))
+                    if not is_needed(nodes[0], plan.scenario):
+                        _log.warning("%s; the run goes on without it", _describe(nodes, status))
                         del running[nodes]
                         break
                     kind = InputError if status == 2 else RunError

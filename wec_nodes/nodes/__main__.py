@@ -20,6 +20,9 @@ from wec_nodes.launching.network import on_loopback
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.scenario.graph import NODES
 
+_LONGEST_HOLD = 2e-4
+"""s for which a thread that fits or builds a model may keep the interpreter from a tick. Python's own is 5 ms."""
+
 
 def _executor() -> Executor:
     """The events executor passes a message several times faster, where rclpy has it."""
@@ -41,6 +44,7 @@ def _spin(names: list[str], parent: int | None, stop: StopRequest) -> int:
             nodes.append(resolve_name(NODES[name].implementation)(name))
             cleanup.callback(nodes[-1].close)
             executor.add_node(nodes[-1])
+        sys.setswitchinterval(_LONGEST_HOLD)
         gc.freeze()  # or a full collection would go through every imported module in the middle of a tick
         while not any(node.finished for node in nodes):
             if stop.requested or (parent and os.getppid() != parent):

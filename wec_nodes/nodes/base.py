@@ -24,7 +24,7 @@ from wec_nodes.nodes.convert import to_message, to_time
 from wec_nodes.nodes.memory import Memory
 from wec_nodes.nodes.peers import PeerSearch
 from wec_nodes.scenario.decoding import decoder
-from wec_nodes.scenario.graph import COMMON_TOPICS, NODES, QUEUE_DEPTH, TOPICS, nodes_of, publishers_of
+from wec_nodes.scenario.graph import COMMON_TOPICS, NODES, QUEUE_DEPTH, TOPICS, is_needed, nodes_of, publishers_of
 from wec_nodes.scenario.parameters import node_parameters, scenario_from_parameters
 
 _RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
@@ -62,10 +62,11 @@ class GraphNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.finished = self.asked_to_stop = False
-        self._spec, self._role = NODES[name], name
+        self._spec, self.role = NODES[name], name
         self._declare()
         self.device = self.scenario.plant_device
-        self.peers = nodes_of(self.scenario)
+        self.peers = tuple(node for node in nodes_of(self.scenario) if node == name or is_needed(node, self.scenario))
+        """The nodes that it waits for, and itself."""
         self.memory = Memory(self.setting("memory"))
         self.restarted = bool(self.memory.recall(name))
         self.memory.store(name, "started")
@@ -96,7 +97,7 @@ class GraphNode(Node):
         }
         own = [(name, given.pop(name, default), text) for name, (default, text) in defaults.items()]
         self.scenario = scenario_from_parameters(given)
-        for name, value, text in own + node_parameters(self.scenario, self._role):
+        for name, value, text in own + node_parameters(self.scenario, self.role):
             descriptor = ParameterDescriptor(description=text, read_only=name not in self.writable, dynamic_typing=True)
             self.declare_parameter(name, value, descriptor, ignore_override=True)
 
@@ -167,7 +168,7 @@ class GraphNode(Node):
         self._awaited = f"peers on {', '.join(topics)}" if topics else self.awaited()
         if not self._awaited:
             self._peer_timer.cancel()
-            self.outputs["ready"].publish(String(data=self._role))
+            self.outputs["ready"].publish(String(data=self.role))
         elif time.monotonic() > self._complain_at:
             self._complain_at = math.inf
             self.get_logger().warning(f"still waiting for {self._awaited}")
@@ -203,7 +204,7 @@ class GraphNode(Node):
 
     def _report_health(self) -> None:
         elapsed, self._reported_at = time.monotonic() - self._reported_at, time.monotonic()
-        rates = {f"{topic} rate (Hz)": count / elapsed for topic, count in self._traffic.items() if topic != "events"}
+        rates = {f"{topic} rate (Hz)": n / elapsed for topic, n in self._traffic.items() if not TOPICS[topic].latched}
         self._traffic = Counter(dict.fromkeys(self._traffic, 0))
         active = self.conditions.active
         status = DiagnosticStatus(name=self.get_fully_qualified_name(), message=" ".join(active) or "ok")

@@ -1,85 +1,76 @@
 """The control nodes, which are the same for every rig."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from wec_nodes.core.signals import Estimate, Forecast, PtoCommand, ReplayCue, SampleBlock, Snapshot
 from wec_nodes.nodes.base import GraphNode
-from wec_nodes.nodes.cued_join import CuedJoin
-from wec_nodes.nodes.join import TickJoin
-from wec_nodes.nodes.per_epoch import PerEpoch
+from wec_nodes.nodes.cued_join import AS_RECORDED
+from wec_nodes.nodes.follower import Follower
 from wec_nodes.scenario import wiring
 from wec_nodes.scenario.true_sea import true_excitation
 from wec_nodes.srv import SwitchController
 
 
-def _connect(node: GraphNode, inputs: tuple[str, ...], output: str, step: Callable[..., None]) -> None:
-    """Call `step` once a tick with a signal of each input, or in a replay as the recorded run's cues say."""
-
-    def once_connected(*signals: Any) -> None:
-        if not node.rejoining:
-            step(*signals)
-
-    if node.scenario.rig.type == "replay":
-        CuedJoin(node, inputs, output, step)
-    elif len(inputs) == 1:
-        node.listen(inputs[0], once_connected)
-    else:
-        TickJoin(node, inputs[0], inputs[1], once_connected)
-
-
-def _restarts(cue: ReplayCue | None, topic: str) -> bool:
-    """Whether the recorded node that published `topic` began afresh at this tick."""
-    return cue is not None and topic in cue.fresh
-
-
 class EstimatorNode(GraphNode):
     """From each block of motion to an estimate of the state and the excitation."""
 
+    own_parameters: ClassVar = AS_RECORDED
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self._estimator = PerEpoch(wiring.Observer, self.scenario)
-        _connect(self, ("motion",), "estimate", self._step)
+        self._estimator = Follower(self, wiring.Observer, ("motion",), "estimate", self._step).algorithm
 
-    def _step(self, motion: SampleBlock, cue: ReplayCue | None = None) -> None:
-        estimate = self._estimator.at(motion.tick, restart=_restarts(cue, "estimate")).update(motion)
-        self.send("estimate", replace(estimate, fresh=self._estimator.fresh))
+    def _step(self, estimator: wiring.Observer, motion: SampleBlock, cue: ReplayCue | None) -> None:
+        self.send("estimate", replace(estimator.update(motion), fresh=self._estimator.fresh))
         self.announce(motion.tick, [])
 
 
 class PredictorNode(GraphNode):
     """From each estimate, and the same tick's waves, to a forecast of the excitation."""
 
+    own_parameters: ClassVar = AS_RECORDED
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self._predictor = PerEpoch(partial(wiring.Predictor, true_excitation=true_excitation), self.scenario)
-        _connect(self, ("estimate", self.scenario.wave_topic), "forecast", self._step)
+        build, inputs = (
+            partial(wiring.Predictor, true_excitation=true_excitation),
+            ("estimate", self.scenario.wave_topic),
+        )
+        self._predictor = Follower(self, build, inputs, "forecast", self._step).algorithm
         self.listen("waves" if self.scenario.wave_topic == "snapshot" else "snapshot", lambda _: None)
 
-    def _step(self, estimate: Estimate, waves: SampleBlock | Snapshot | None, cue: ReplayCue | None = None) -> None:
-        forecast = self._predictor.at(estimate.tick, restart=_restarts(cue, "forecast")).update(estimate, waves)
-        self.send("forecast", replace(forecast, fresh=self._predictor.fresh))
+    def _step(
+        self,
+        predictor: wiring.Predictor,
+        estimate: Estimate,
+        waves: SampleBlock | Snapshot | None,
+        cue: ReplayCue | None,
+    ) -> None:
+        self.send("forecast", replace(predictor.update(estimate, waves), fresh=self._predictor.fresh))
         self.announce(estimate.tick, [])
 
 
 class ControllerNode(GraphNode):
     """From each estimate and its forecast to a command. The service `~/switch` changes the controller."""
 
+    own_parameters: ClassVar = AS_RECORDED
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self._controller = PerEpoch(partial(wiring.TimedController, switchable=True), self.scenario)
         self._wanted = self.memory.recall("controller_type") or self.scenario.controller.type
         self._last: PtoCommand | None = None
         self._slowest = 0.0
         self._fallbacks: Counter[str] = Counter()
-        _connect(self, ("estimate", "forecast"), "command", self._step)
+        build = partial(wiring.TimedController, switchable=True)
+        self._controller = Follower(self, build, ("estimate", "forecast"), "command", self._step).algorithm
         self.create_service(SwitchController, "~/switch", self._on_switch)
 
-    def _step(self, estimate: Estimate, forecast: Forecast | None, cue: ReplayCue | None = None) -> None:
-        controller = self._controller.at(estimate.tick, restart=_restarts(cue, "command"))
+    def _step(
+        self, controller: wiring.TimedController, estimate: Estimate, forecast: Forecast | None, cue: ReplayCue | None
+    ) -> None:
         controller.supervisor.wanted = (cue and cue.controller) or self._wanted
         command = controller.step(estimate, forecast, late=cue.late if cue else None)
         self.send("command", replace(command, fresh=self._controller.fresh))

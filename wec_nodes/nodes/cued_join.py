@@ -8,6 +8,9 @@ from typing import Any
 from wec_nodes.core.signals import ReplayCue
 from wec_nodes.nodes.base import GraphNode
 
+AS_RECORDED = {"as_recorded": (False, "In a replay: the model changes as in the bag, and is not learnt afresh.")}
+"""The own parameter of the nodes that take part in a replay."""
+
 
 class CuedJoin:
     """Holds each input back until its tick's cue, which says what the recorded node had and whether it answered."""

@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import ClassVar
 
+from wec_nodes.bags.ticks import recorded_takings
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.signals import Tick
 from wec_nodes.nodes.base import GraphNode
+from wec_nodes.nodes.cued_join import AS_RECORDED
 from wec_nodes.results.from_bag import cued_ticks
 from wec_nodes.scenario.graph import PROGRESS_EVERY, SENSOR_TOPICS
 
@@ -15,12 +17,14 @@ class Player(GraphNode):
 
     own_parameters: ClassVar = {
         "topics": (["waves", "motion"], "What to read of the bag. With `command`, the recorded run's mishaps recur."),
+        **AS_RECORDED,
     }
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._bag = Path(str(self.scenario.rig.bag))
-        self._ticks = cued_ticks(self._bag, tuple(self.setting("topics")), self.device, self.scenario.ticks)
+        takings = recorded_takings(self._bag, self.device) if self.setting("as_recorded") else {}
+        self._ticks = cued_ticks(self._bag, tuple(self.setting("topics")), self.device, self.scenario.ticks, takings)
         self.listen("progress", self._take_progress)
         self.when_all_are_ready(self._begin)
 

@@ -25,7 +25,15 @@ from wec_nodes.results.folder import set_aside
 from wec_nodes.results.names import BAG, RIG
 from wec_nodes.results.writer import ResultWriter, progress_bar
 from wec_nodes.scenario.decoding import tick_of
-from wec_nodes.scenario.graph import PROGRESS_EVERY, QUEUE_DEPTH, TICK_TOPICS, TOPICS, UNRECORDED, publishers_of
+from wec_nodes.scenario.graph import (
+    PROGRESS_EVERY,
+    QUEUE_DEPTH,
+    TICK_TOPICS,
+    TOPICS,
+    UNRECORDED,
+    nodes_of,
+    publishers_of,
+)
 from wec_nodes.scenario.provenance import Provenance
 
 _PATIENCE = 0.7
@@ -49,7 +57,7 @@ class Recorder(GraphNode):
         if not self.setting("out"):
             raise InputError("the parameter `out` must name the results folder")
         self._folder, scenario = Path(self.setting("out")), self.scenario
-        present = [topic for topic in TOPICS if publishers_of(topic, self.peers)]
+        present = [topic for topic in TOPICS if publishers_of(topic, nodes_of(scenario))]
         heard = [topic for topic in (*TICK_TOPICS, "cue") if topic in present]
         self._extra: dict[str, str] = json.loads(self.setting("extra"))
         silent = () if self._extra else ("extra",)
@@ -67,7 +75,7 @@ class Recorder(GraphNode):
         self._open()
         self._bar = progress_bar(scenario, shown=self.setting("progress"))
         takers: dict[str, Callable[[Any], None]] = {topic: partial(self._take, topic) for topic in heard}
-        takers["events"] = self._take_event
+        takers |= {"events": self._take_event, "model": lambda _: None}
         for topic in dict.fromkeys((*takers, *self._recorded)):
             if topic != "configuration":
                 self.listen(

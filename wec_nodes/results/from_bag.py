@@ -1,7 +1,7 @@
 """What a bag holds, as cues for a replay or as a results folder."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -29,7 +29,7 @@ def _ticks(bag: Path, topics: tuple[str, ...], device: Device) -> Iterator[TickR
     yield from (record for record, _ in collector.release(math.inf))
 
 
-def _cue(record: TickRecord, *, faithful: bool) -> ReplayCue:
+def _cue(record: TickRecord, takings: tuple[str, ...], *, faithful: bool) -> ReplayCue:
     sensors = tuple(topic for topic in SENSOR_TOPICS if getattr(record, topic))
     if not record.motion:
         return ReplayCue(record.tick, sensors)
@@ -41,7 +41,8 @@ def _cue(record: TickRecord, *, faithful: bool) -> ReplayCue:
     return ReplayCue(
         record.tick,
         topics=sensors + tuple(topic for topic, did in zip(_CONTROL_TOPICS, ran, strict=True) if did),
-        fresh=tuple(topic for topic in _CONTROL_TOPICS if (signal := getattr(record, topic)) and signal.fresh),
+        fresh=tuple(topic for topic in _CONTROL_TOPICS if (signal := getattr(record, topic)) and signal.fresh)
+        + takings,
         had_waves=forecast.had_waves if forecast else True,
         had_forecast=command.had_forecast if command else True,
         late=bool(command and command.fallback == "solve_late"),
@@ -49,16 +50,19 @@ def _cue(record: TickRecord, *, faithful: bool) -> ReplayCue:
     )
 
 
-def cued_ticks(bag: Path, topics: tuple[str, ...], device: Device, last: int) -> Iterator[TickRecord]:
+def cued_ticks(
+    bag: Path, topics: tuple[str, ...], device: Device, last: int, takings: Mapping[tuple[int, int], tuple[str, ...]]
+) -> Iterator[TickRecord]:
     """The bag's ticks up to number `last`, each with its cue.
 
     With `command` among the topics, the cues say how the recorded nodes fared. Otherwise every node has every input.
+    `takings` are those of `recorded_takings`.
     """
     held: TickRecord | None = None
     for record in _ticks(bag, topics, device):
         if record.tick.number > last:
             break
-        record.cue = _cue(record, faithful="command" in topics)
+        record.cue = _cue(record, takings.get(record.tick[:2], ()), faithful="command" in topics)
         if held:
             yield held
         held = record

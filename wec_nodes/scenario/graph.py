@@ -26,6 +26,8 @@ TOPICS = {
     "forecast": Topic("wec_nodes/msg/Forecast", "tick", "The excitation to come"),
     "command": Topic("wec_nodes/msg/PtoCommand", "tick", "The damping that the controller asks for"),
     "actuation": Topic("wec_nodes/msg/Actuation", "tick", "The duty that the guard lets through"),
+    "model": Topic("wec_nodes/msg/ModelUpdate", "review", "The verdict on the model, and its changes", latched=True),
+    "model_taken": Topic("wec_nodes/msg/Event", "review", "When each node took an update, for replays", latched=True),
     "events": Topic("wec_nodes/msg/Event", "on change", "Faults and fallbacks, as they begin and end", latched=True),
     "progress": Topic("wec_nodes/msg/Progress", "20 ticks", "How far the recorder has written"),
     "ready": Topic("std_msgs/msg/String", "once", "The name of a node that has found its peers", latched=True),
@@ -123,23 +125,30 @@ NODES = {
     "estimator": NodeSpec(
         "wec_nodes.nodes.control:EstimatorNode",
         "Estimates motion and excitation",
-        ("motion", "cue"),
-        ("estimate",),
+        ("motion", "model", "cue"),
+        ("estimate", "model_taken"),
         (*_CONTROL, "estimator"),
     ),
     "predictor": NodeSpec(
         "wec_nodes.nodes.control:PredictorNode",
         "Forecasts the excitation",
-        ("estimate", "waves", "snapshot", "cue"),
-        ("forecast",),
+        ("estimate", "waves", "snapshot", "model", "cue"),
+        ("forecast", "model_taken"),
         (*_CONTROL, "forecast", "radar"),
     ),
     "controller": NodeSpec(
         "wec_nodes.nodes.control:ControllerNode",
         "Chooses the damping",
-        ("estimate", "forecast", "cue"),
-        ("command",),
+        ("estimate", "forecast", "model", "cue"),
+        ("command", "model_taken"),
         (*_CONTROL, "controller"),
+    ),
+    "learner": NodeSpec(
+        "wec_nodes.nodes.learner:LearnerNode",
+        "Notices a model that is wrong, and corrects it if asked to; in real time no node waits for it",
+        ("motion", "waves", "cue"),
+        ("model",),
+        (*_CONTROL, "adaptation", "rig.bag"),
     ),
     "ssr_driver": NodeSpec(
         "wec_nodes.nodes.ssr_driver:SsrDriver",
@@ -151,19 +160,19 @@ NODES = {
     "live": NodeSpec(
         "wec_nodes.nodes.live:Live",
         "Serves the live page; it joins any graph on request, and no node waits for it",
-        ("waves", "motion", "estimate", "forecast", "events", "/diagnostics"),
+        ("waves", "motion", "estimate", "forecast", "model", "events", "/diagnostics"),
         (),
         (*_RIG, "live", "controller.type"),
     ),
     "recorder": NodeSpec(
         "wec_nodes.nodes.recorder:Recorder",
         "Writes the results, and ends the run",
-        (*TICK_TOPICS, "cue", "events"),
+        (*TICK_TOPICS, "model", "cue", "events"),
         ("progress", "configuration"),
         tuple(Scenario.model_fields),
     ),
 }
-CONTROL_NODES = ("estimator", "predictor", "controller")
+CONTROL_NODES = ("estimator", "predictor", "controller", "learner")
 GRAPHS = {
     "sim": ("plant", "gauge_driver", "motion_driver", *CONTROL_NODES, "ssr_driver", "recorder"),
     "emulated": ("emulator", "sensor_driver", *CONTROL_NODES, "ssr_driver", "recorder"),
@@ -175,6 +184,16 @@ GRAPHS = {
 def nodes_of(scenario: Scenario) -> tuple[str, ...]:
     has_radar = scenario.wave_topic == "snapshot" and scenario.rig.type in ("sim", "emulated")
     return GRAPHS[scenario.rig.type] + ("radar_driver",) * has_radar
+
+
+def is_needed(node: str, scenario: Scenario) -> bool:
+    """False for a node that the run goes on without. It has a process of its own, at a low priority."""
+    return node != "live" and (node != "learner" or scenario.lock_step)
+
+
+def taking_name(output: str, review: int | str) -> str:
+    """On `model_taken` and in a cue: from this tick, the topic `output` rests on the update of the tick `review`."""
+    return f"{output} on model {review}"
 
 
 def subscribers_of(topic: str, nodes: Iterable[str] = NODES) -> set[str]:

@@ -73,8 +73,10 @@ def build_estimator(scenario: Scenario, update: ModelUpdate | None = None) -> Es
     return estimator
 
 
-def build_learner(scenario: Scenario) -> Learner:
-    return Learner(scenario.adaptation, dataclasses.replace(build_setup(scenario), model=scenario.model_device))
+def build_learner(scenario: Scenario, update: ModelUpdate | None = None) -> Learner:
+    """After an `update`, it reviews the model that this gave, and its changes are to that one."""
+    setup = dataclasses.replace(build_setup(scenario, update), model=model_of(scenario, update))
+    return Learner(scenario.adaptation, setup)
 
 
 class Adaptable(ABC):

@@ -24,7 +24,9 @@ def add_runs(commands: Commands) -> None:
     replay.add_argument("bag", type=Path, metavar="BAG", help="a rosbag2 folder, or one of its files")
     add_run_options(replay)
     for command in (run, replay):
-        command.add_argument("--single-process", action="store_true", help="put all nodes in one process")
+        command.add_argument(
+            "--single-process", action="store_true", help="put all nodes in one process, but the learner in real time"
+        )
         command.add_argument("--namespace", help="the graph's ROS namespace (default: none, unless a run is there)")
 
     report = add_command(commands, "report", "runs:report", "plot one run, or several side by side")
