@@ -40,10 +40,12 @@ def recorded(name, *overrides, policy=passive, waves=lambda signal: signal):
     scenario = load_scenario(name, [*length, *seeds, "controller={type: passive}", *overrides])
     plant = Plant(scenario.plant_device, waves(build_waves(scenario)), scenario.timing)
     sensors, truth = build_motion_sensors(scenario), []
+    motion = []
     for _ in range(scenario.ticks):
         truth.append(plant.step())
+        motion.append(sensors.measure(truth[-1], plant.commanded()))
         plant.actuate(*policy(scenario, truth[-1]))
-    return Recording(scenario, [sensors.measure(block) for block in truth], truth)
+    return Recording(scenario, motion, truth)
 
 
 def assert_good(found, r2):

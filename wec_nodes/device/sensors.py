@@ -12,6 +12,10 @@ from wec_nodes.device.device import Device
 MOST_GAUGES = 8
 _Size = Annotated[float, Field(ge=0)]
 _Sizes = _Size | list[_Size]
+_Gain = Annotated[float, Field(ge=-100, le=100)]
+_Gains = _Gain | list[_Gain]
+_Offset = Annotated[float, Field(ge=-1e15, le=1e15)]
+_Offsets = _Offset | list[_Offset]
 _Distance = Annotated[float, Field(gt=0, le=100_000)]
 Sensor = Literal["position", "velocity", "acceleration", "force"]
 
@@ -25,6 +29,20 @@ class SensorFault(Settings):
     """s."""
     end: float | None = Field(None, gt=0)
     """s; absent, it never clears."""
+
+
+class Spikes(Settings):
+    """Single readings that are far off, up or down, at random times. Each key is one number, or one per channel."""
+
+    rate: _Sizes
+    """Spikes per second on each channel."""
+    size: _Offsets
+    """How far off each is, in the channel's SI unit."""
+
+
+class MotionSpikes(Spikes):
+    sensor: Literal["position", "velocity", "acceleration", "force", "voltage"] = "position"
+    """The kind of sensor that has them."""
 
 
 class SensorSettings(Settings):
@@ -49,10 +67,14 @@ class GaugeSettings(SensorSettings):
     """m, standard deviation."""
     resolution: float = Field(1e-4, ge=0)
     """m per count; 0 for none."""
-    offset: float = 0.0
+    gain: _Gains = 1.0
+    """A simulated gauge's reading over the true elevation: one number, or one for each gauge."""
+    offset: _Offsets = 0.0
     """m that every reading is too high."""
     drift: float = 0.0
     """m/s at which the offset grows."""
+    spikes: Spikes | None = None
+    """Simulated spikes."""
 
     @property
     def places(self) -> Array:
@@ -73,7 +95,10 @@ class GaugeSettings(SensorSettings):
 
 
 class MotionSettings(SensorSettings):
-    """Each noise is a standard deviation. It and each resolution is one number, or one per dof or PTO."""
+    """Each noise is a standard deviation. It and each resolution, gain and offset is one number, or one per dof or PTO.
+
+    A simulated sensor reads its gain times the truth, plus its offset. No control node is told of either.
+    """
 
     sensors: list[Sensor] = Field(["position"], min_length=1)
     """What the estimator uses, of `position`, `velocity`, `acceleration` and the PTO's `force`."""
@@ -93,6 +118,28 @@ class MotionSettings(SensorSettings):
     """V."""
     voltage_resolution: _Sizes = 0.005
     """V per count; 0 for none."""
+    position_gain: _Gains = 1.0
+    """The simulated reading over the truth."""
+    position_offset: _Offsets = 0.0
+    """m or rad that the simulated reading is too high, on top of the device file's `position_offset`."""
+    velocity_gain: _Gains = 1.0
+    """As `position_gain`."""
+    velocity_offset: _Offsets = 0.0
+    """m/s or rad/s."""
+    acceleration_gain: _Gains = 1.0
+    """As `position_gain`."""
+    acceleration_offset: _Offsets = 0.0
+    """m/s^2 or rad/s^2."""
+    force_gain: _Gains = 1.0
+    """As `position_gain`."""
+    force_offset: _Offsets = 0.0
+    """N or N m."""
+    voltage_gain: _Gains = 1.0
+    """As `position_gain`."""
+    voltage_offset: _Offsets = 0.0
+    """V."""
+    spikes: MotionSpikes | None = None
+    """Simulated spikes."""
 
 
 def gauge_channels(count: int) -> tuple[str, ...]:

@@ -127,7 +127,7 @@ class KalmanEstimator(Estimator):
 
     def _set_damping(self, damping: Array) -> None:
         self._damping, size = damping, self._model.size
-        linear = self._device.ptos.linear_damping(damping)
+        linear = self._sensors.linear_damping(damping)
         system = self._model.system(linear, self._pace)
         self._transition[:size, :size] = expm(system * self._timing.interval)
         self._sensors.set_system(system, linear)
@@ -147,21 +147,24 @@ class KalmanEstimator(Estimator):
         self._set_process_noise()
 
     def update(self, motion: SampleBlock) -> Estimate:
-        self._bridge_missed_blocks(motion.tick.number)
         sensors = self._sensors
-        readings, usable, pushes = sensors.read(motion)
+        if sensors.note_channels(motion.channels):
+            self._set_damping(self._damping)
+        self._bridge_missed_blocks(motion.tick.number)
+        readings = sensors.read(motion)
+        usable = readings.usable
         damping = motion.select("pto_damping", self._device.ptos.names)
-        states = np.empty((len(readings), len(self._state)))
+        states = np.empty((len(usable), len(self._state)))
         modelled = self._damping.tolist()  # lists compare faster than arrays
         for index, applied in enumerate(damping.tolist()):
             if applied != modelled and np.isfinite(applied).all():
                 self._change_damping(damping[index])
                 modelled = applied
             renew = index == 0 or self._eager_for > 0 or self._always_eager or not usable[index]
-            push = sensors.known_force(pushes, index, self._state)
+            push = sensors.known_force(readings, index, self._state)
             self._predict(push, covariance=renew)
             if usable[index]:
-                self._correct(sensors.surprise(readings[index], self._state, push), covariance=renew)
+                self._correct(sensors.surprise(readings, index, self._state, push), covariance=renew)
             else:
                 self._note_gap()
             states[index] = self._state
@@ -216,7 +219,7 @@ class KalmanEstimator(Estimator):
         position, velocity = states[:, model.position], states[:, model.velocity]
         # The diagonal of rows @ covariance @ rows.T.
         variance = ((model.excitation @ self._covariance[: model.size, : model.size]) * model.excitation).sum(axis=1)
-        deviation, drive = np.sqrt(np.abs(variance)), self._sensors.drive_force
+        deviation, drive = np.sqrt(np.abs(variance)), self._sensors.drive_force(self._state)
         return Estimate(motion.tick, motion.age, valid, position, velocity, excitation, deviation, self._damping, drive)
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import SampleBlock
+from wec_nodes.device.sensors import channel_names
 from wec_nodes.device.setup import Setup
+from wec_nodes.estimation.drives import CommandedDrives
 from wec_nodes.estimation.model import EstimatorModel
 from wec_nodes.estimation.stuck import StuckSensors
 
@@ -22,6 +24,8 @@ class Readings(NamedTuple):
     """For each sample, whether it is whole, and from no sensor that has stuck."""
     pushes: Array | None
     """The drives' mean force over the interval up to each sample: samples x dofs, N. None with no drive."""
+    commanded: Array | None = None
+    """N, samples x PTOs, if the drives' force depends on the motion. `pushes` then has only what was reported."""
 
 
 class Measurements:
@@ -67,17 +71,42 @@ class Measurements:
         self.push_input[model.position] = model.input[model.velocity] * interval**2 / 2
         # Below this speed dry friction is viscous, or within one sample it would turn the motion round.
         self._creep = device.ptos.friction * 2 * interval / device.pto_inertia + 1e-300
-        self.drive_force: Array = np.zeros(len(device.ptos.names))
-        """At the last sample that was read, N."""
+        self._drives = CommandedDrives(setup, model)
+        self._reported: Array = np.zeros(len(device.ptos.names))
+        """N at the last sample that was read, of the drives that report their force."""
+        self._known_channels: tuple[str, ...] = ()
         self._stuck = StuckSensors(self._channels, device, setup.timing, _LEAST_REPEATS)
 
     def take_over(self, previous: Self) -> None:
         """Go on from the measurements of an earlier model of the same device."""
-        self.drive_force, self._stuck = previous.drive_force, previous._stuck
+        self._reported, self._stuck = previous._reported, previous._stuck
+        self._drives.take_over(previous._drives)
+
+    def note_channels(self, channels: tuple[str, ...]) -> bool:
+        """Take a drive's force from the channel `drive_force_*` where there is one, and else from its commands.
+
+        It tells whether that changes `linear_damping`.
+        """
+        if not self._driven or channels == self._known_channels:
+            return False
+        ptos, before = self._device.ptos, self._drives.followed
+        self._drives.followed = ptos.driven & ~np.isin(channel_names("drive_force", ptos.names), channels)
+        self._known_channels = channels
+        return bool((self._drives.followed != before).any())
+
+    def linear_damping(self, damping: Array) -> Array:
+        """The part of a total damping that the model holds. A force that a drive reports has its damping's in it."""
+        return np.where(self._drives.followed, damping, self._device.ptos.linear_damping(damping))
+
+    def drive_force(self, state: Array) -> Array:
+        """N of each generator under a drive, at the last sample that was read, whose state this is."""
+        return self._reported + self._drives.force(state) if self._driven else self._reported
 
     def set_system(self, system: Array, damping: Array) -> None:
         """Renew the rows that depend on the model's system matrix, and on each PTO's linear damping."""
         self._damping = damping
+        if self._driven:
+            self._drives.set_system(system, damping)
         if "acceleration" in self._where:
             self.rows[self._where["acceleration"], : len(system)] = system[self._model.velocity]
         if "force" in self._where:
@@ -89,15 +118,32 @@ class Measurements:
         usable = (np.isfinite(readings.sum(axis=1)) & (not self._stuck.any_in(motion))).tolist()
         if not self._driven:
             return Readings(readings, usable, None)
-        drive = np.nan_to_num(motion.select("drive_force", self._device.ptos.names))
+        ptos = self._device.ptos
+        drive = np.concatenate([self._reported[None], self._of_ptos(motion, "drive_force")])
+        self._reported = drive[-1]
+        commanded = self._of_ptos(motion, "commanded_force") * self._drives.followed
+        followed = self._drives.follow_block(commanded, motion.select("pto_damping", ptos.names))
+        if followed is not None:
+            drive = drive + followed
         if "force" in self._where:
-            readings[:, self._where["force"]] -= drive
-        mean = (np.concatenate([self.drive_force[None], drive[:-1]]) + drive) / 2
-        self.drive_force = drive[-1]
-        return Readings(readings, usable, mean @ self._device.ptos.mapping)
+            readings[:, self._where["force"]] -= drive[1:]
+        pushes = (drive[:-1] + drive[1:]) / 2 @ ptos.mapping
+        return Readings(readings, usable, pushes, commanded if followed is None else None)
 
-    def known_force(self, pushes: Array | None, index: int, state: Array) -> Array | None:
-        """On the degrees of freedom over the interval up to a sample: the drives', diodes', drag and friction."""
+    def _of_ptos(self, motion: SampleBlock, quantity: str) -> Array:
+        """Samples x PTOs, with zero for what is missing."""
+        values = np.zeros((len(motion.values), len(self._reported)))
+        for index, name in enumerate(channel_names(quantity, self._device.ptos.names)):
+            if name in motion.channels:
+                column = motion.values[:, motion.channels.index(name)]
+                np.copyto(values[:, index], column, where=np.isfinite(column))
+        return values
+
+    def known_force(self, readings: Readings, index: int, state: Array) -> Array | None:
+        """On the degrees of freedom over the interval up to a sample: the drives', diodes', drag and friction.
+
+        Call it once for each sample, in order, with the state at the sample before.
+        """
         if not self._pushed:
             return None
         velocity, ptos = state[self._model.velocity], self._device.ptos
@@ -106,7 +152,9 @@ class Measurements:
             force -= (ptos.friction * np.clip(ptos.mapping @ velocity / self._creep, -1, 1)) @ ptos.mapping
         if self._chopped:
             force += self._blocked_force(state) @ ptos.mapping
-        return force if pushes is None else force + pushes[index]
+        if readings.commanded is not None:
+            force += self._drives.follow(readings.commanded[index], index, state) @ ptos.mapping
+        return force if readings.pushes is None else force + readings.pushes[index]
 
     def _blocked_force(self, state: Array) -> Array:
         """Along each PTO: what takes back the part of the model's linear damping that the diodes block."""
@@ -114,9 +162,11 @@ class Measurements:
         velocity = ptos.extension(state[self._model.velocity])
         return ptos.generating_damping(self._damping) * (velocity - ptos.beyond_threshold(velocity))
 
-    def surprise(self, reading: Array, state: Array, push: Array | None) -> Array:
+    def surprise(self, readings: Readings, index: int, state: Array, push: Array | None) -> Array:
         """The innovation: one sample's readings, less those that the state and the known force `push` would give."""
-        surprise = reading - self.rows @ state
+        surprise: Array = readings.values[index] - self.rows @ state
+        if readings.commanded is not None and "force" in self._where:
+            surprise[self._where["force"]] -= self._drives.push
         if push is not None and "acceleration" in self._where:
             surprise[self._where["acceleration"]] -= self._model.input[self._model.velocity] @ push
         if self._chopped and "force" in self._where:

@@ -35,12 +35,12 @@ class Emulator(RigNode):
             key: getattr(self.scenario, key).model_copy(update={"latency": 0.0}) for key in ("gauge", "motion")
         }
         scenario = self.scenario.model_copy(update={"timing": by_sample, **undelayed})
-        self._plant = Plant(self.device, build_waves(scenario), by_sample)
-        self._sensors = build_gauge(scenario), build_motion_sensors(scenario)
+        self._plant = Plant(self.device, build_waves(scenario), by_sample, errors=scenario.pto)
+        self._gauge, self._motion = build_gauge(scenario), build_motion_sensors(scenario)
         rig = self.read_rig()
         self._board = EmulatedBoard(Path(*rig.ports()), scenario.seed)
         voltage_noise = float(np.max(scenario.motion.voltage_noise))
-        self._board_inputs = BoardInputs(rig, self.device.ptos, voltage_noise, scenario.seed)
+        self._board_inputs = BoardInputs(rig, self._plant.exerting, voltage_noise, scenario.seed)
         self._injected: set[str] = set()
         self._block: list[GroundTruth] = []
         self._sample = math.floor(time.monotonic() * SAMPLE_RATE)
@@ -69,7 +69,8 @@ class Emulator(RigNode):
     def _move(self, origin: float) -> None:
         """Step the plant by one sample, and publish the truth once a tick. `origin` is time zero of the run."""
         truth, timing = self._plant.step(), self.scenario.timing
-        self._board_inputs.take(truth, [sensor.measure(truth) for sensor in self._sensors])
+        blocks = [self._gauge.measure(truth), self._motion.measure(truth, self._plant.commanded())]
+        self._board_inputs.take(truth, blocks)
         self._block.append(truth)
         if len(self._block) == timing.block:
             number = truth.tick.number // timing.block

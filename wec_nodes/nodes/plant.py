@@ -48,7 +48,7 @@ class PlantNode(GraphNode):
         publish_description(self)
 
     def _start(self, epoch: int) -> None:
-        self._plant = Plant(self.device, self._waves, self.scenario.timing, epoch)
+        self._plant = Plant(self.device, self._waves, self.scenario.timing, epoch, self.scenario.pto)
         self._answered, self._recorded = True, 0
 
     def _pace(self, factor: float | None) -> None:
@@ -76,6 +76,7 @@ class PlantNode(GraphNode):
         self._stepped_at = time.monotonic()
         truth = self._plant.step()
         self._publish_clock()
+        self.send("commanded", self._plant.commanded())
         publish_truth(self, truth)
 
     def _publish_clock(self) -> None:

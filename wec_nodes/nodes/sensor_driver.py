@@ -40,7 +40,7 @@ class SensorDriver(RigNode):
         self._extra_saturated: tuple[str, ...] = ()
         self._started_at = time.monotonic()
         self._told_of_waiting = False
-        self.listen("actuation", lambda actuation: self._sampler.note_actuation(time.monotonic(), actuation.duty))
+        self.listen("actuation", lambda actuation: self._sampler.note_actuation(time.monotonic(), actuation))
         self.when_all_are_ready(lambda: self.start_ticks() if self.origin is None else None)
         self.wall_timer(_POLL, self._poll)
 

@@ -1,6 +1,8 @@
 """The sensor drivers of the simulated rig."""
 
+from wec_nodes.core.signals import GroundTruth, SampleBlock
 from wec_nodes.nodes.base import GraphNode
+from wec_nodes.nodes.join import TickJoin
 from wec_nodes.nodes.per_epoch import PerEpoch
 from wec_nodes.scenario.simulated_sensors import build_gauge, build_motion_sensors, build_radar
 
@@ -19,8 +21,11 @@ class MotionDriver(GraphNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        sensors = PerEpoch(build_motion_sensors, self.scenario)
-        self.listen("ground_truth", lambda truth: self.send("motion", sensors.at(truth.tick).measure(truth)))
+        self._sensors = PerEpoch(build_motion_sensors, self.scenario)
+        TickJoin(self, "ground_truth", "commanded", self._measure)
+
+    def _measure(self, truth: GroundTruth, commanded: SampleBlock | None) -> None:
+        self.send("motion", self._sensors.at(truth.tick).measure(truth, commanded))
 
 
 class RadarDriver(GraphNode):

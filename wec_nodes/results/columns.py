@@ -20,7 +20,7 @@ def readings_of(device: Device) -> dict[str, str]:
     """The columns that hold what the control nodes were given of the motion, and each one's channel."""
     ptos = device.ptos
     measured = each(device.dofs, "position") + each(ptos.names, "pto_force")
-    applied = each(ptos.names, "pto_damping", *["drive_force"] * bool(ptos.driven.any()))
+    applied = each(ptos.names, "pto_damping", *["commanded_force", "drive_force"] * bool(ptos.driven.any()))
     return {f"measured_{name}": name for name in measured} | {f"applied_{name}": name for name in applied}
 
 
@@ -72,8 +72,13 @@ class SampleColumns:
         damping, speed = motion.select("pto_damping", ptos.names), ptos.extension(velocity)
         # What no sensor measures follows from the estimated velocity.
         generator = ptos.generator_force(damping, speed)
-        if f"drive_force_{ptos.names[0]}" in motion.channels:
-            generator = np.where(ptos.driven, motion.select("drive_force", ptos.names), generator)
+        for index in np.flatnonzero(ptos.driven):
+            name, most = ptos.names[index], ptos.max_force[index]
+            if f"drive_force_{name}" in motion.channels:
+                generator[:, index] = motion.select("drive_force", (name,))[:, 0]
+            elif f"commanded_force_{name}" in motion.channels:
+                damped = (ptos.generating_damping(damping) * speed)[:, index]
+                generator[:, index] = np.clip(motion.select("commanded_force", (name,))[:, 0] - damped, -most, most)
         force = generator - (damping - ptos.generating_damping(damping)) * speed
         power = ptos.electrical_power(generator, speed)
         for index, name in enumerate(ptos.names):

@@ -32,6 +32,7 @@ def read_stretches(folder: Path, scenario: Scenario, until: float = math.inf) ->
             raise InputError(f"{folder}: these results lack the columns `measured_*`; give the run's bag")
         # Before there were such columns, a rig's plain ones held the readings. The force may have been inferred.
         names = {name: name for name in names.values() if not name.startswith("pto_force")}
+    names = {column: channel for column, channel in names.items() if column in header or "_force_" not in column}
     size, held = scenario.timing.samples(_STRETCH * device.period), np.zeros((0, len(names) + 1))
     for piece in read_pieces(folder / TIMESERIES, until):
         held = np.concatenate([held, np.column_stack([piece[name] for name in ("time", *names)])])

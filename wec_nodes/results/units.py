@@ -18,7 +18,7 @@ _OF_DOF = {
     "position_": "position",
     "velocity_": "velocity",
 }
-_OF_PTO = {"pto_force_": "force", "drive_force_": "force", "pto_damping_": "damping"}
+_OF_PTO = {"pto_force_": "force", "drive_force_": "force", "commanded_force_": "force", "pto_damping_": "damping"}
 
 
 def unit_of(column: str, turning_ptos: Collection[str]) -> str:

@@ -44,7 +44,7 @@ class _MotionWatch:
             return ("sensor_saturated",)
         if not self._channels.issubset(block.channels):
             return ("sensor_invalid",)
-        position = block.select("position", self._device.dofs)
+        position = block.select("position", self._device.dofs) - self._device.position_offset
         if not np.isfinite(position.sum(axis=1)).any():
             return ("sensor_invalid",)
         if self.stuck.any_in(block):

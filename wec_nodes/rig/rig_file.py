@@ -212,10 +212,6 @@ def _check_against(rig: RigFile, device: Device) -> None:
             raise SettingError(
                 f"actuators.{name}", "the board's relay cannot set this PTO's force; name your own driver"
             )
-        if device.ptos.driven.any() and f"drive_force_{name}" not in rig.channels:
-            raise SettingError(
-                f"channels.drive_force_{name}", "missing; the estimator needs the force that the drive set"
-            )
 
 
 def _check_names(section: str, given: dict[str, Any], required: tuple[str, ...], optional: tuple[str, ...]) -> None:

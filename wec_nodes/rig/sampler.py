@@ -8,8 +8,9 @@ from itertools import dropwhile, takewhile
 import numpy as np
 
 from wec_nodes.core.arrays import Array
-from wec_nodes.core.signals import SampleBlock, Tick
+from wec_nodes.core.signals import SECOND, Actuation, SampleBlock, Tick
 from wec_nodes.core.timing import Timing
+from wec_nodes.device.commands import CommandLog, command_channels
 from wec_nodes.device.device import Device
 from wec_nodes.rig.drivers.base import Instrument, Reading
 from wec_nodes.rig.load_readings import as_rms, load_channels
@@ -44,7 +45,9 @@ class Sampler:
         self._gauges = gauges
         self._readings: dict[str, deque[Reading]] = {name: deque(maxlen=50_000) for name in instruments}
         self._motion = tuple(name for name in rig.channels if not name.startswith("gauge"))
-        self._damping = tuple(f"pto_damping_{name}" for name in device.ptos.names)
+        self._commands, self._log = command_channels(device.ptos), CommandLog(device.ptos, timing.period)
+        # The guard is heard from once a tick, which may be longer than a board's watchdog waits.
+        self._silence = max(WATCHDOG, timing.lifetime / SECOND)
         self._loads = {
             name: (index, kind)
             for index, pto in enumerate(device.ptos.names)
@@ -70,9 +73,10 @@ class Sampler:
         optional -= {channel.instrument for channel in self._rig.channels.values()}
         return [name for name, readings in self._readings.items() if not readings and name not in optional]
 
-    def note_actuation(self, now: float, duty: Array) -> None:
-        """The duty of each PTO from `now` on, for actuators that do not report their own."""
-        self._actuations.append((now, duty))
+    def note_actuation(self, now: float, actuation: Actuation) -> None:
+        """What each PTO is told from `now` on. An actuator that reports its own duty is believed instead."""
+        self._actuations.append((now, actuation.duty))
+        self._log.add(now, actuation.damping, actuation.force)
 
     def reaches(self, end: float) -> bool:
         """Whether the motion's instruments have been read up to the tick at `end`."""
@@ -86,7 +90,7 @@ class Sampler:
         waves = SampleBlock(tick, self._timing.interval, self._gauge_age, self._gauges, gauge, saturated)
         times = end - self._motion_age + self._offsets
         values, saturated = self._channels(self._motion, near, times)
-        duty = np.column_stack([self._duty(index, near, times) for index in range(len(self._damping))])
+        duty = np.column_stack([self._duty(index, near, times) for index in range(len(self._ptos.names))])
         damping = damping_of(self._ptos, duty)
         share = np.where(self._ptos.chopped, self._ptos.conducting_share(damping), 1.0)
         for name, (pto, kind) in self._loads.items():
@@ -95,9 +99,18 @@ class Sampler:
             if not self._rig.channels[name].reading:
                 # The board squares its own offset with the pulses, so only their share of it is in the RMS.
                 values[:, column] -= self._rig.channels[name].offset * (1 - np.sqrt(share[:, pto]))
-        values = np.hstack([values, damping])
-        names = self._motion + self._damping
+        values = np.hstack([values, self._commanded(times, damping)])
+        names = self._motion + self._commands
         return waves, SampleBlock(tick, self._timing.interval, self._motion_age, names, values, saturated)
+
+    def _commanded(self, times: Array, of_duty: Array) -> Array:
+        """Times x the commands' channels, given the damping that each PTO's duty stands for."""
+        commands, count = self._log.read(times), len(self._ptos.names)
+        heard = np.array([-math.inf, *(time for time, _ in self._actuations)])
+        in_force = (times - heard[heard.searchsorted(times, side="right") - 1] < self._silence)[:, None]
+        # A duty says nothing of a brake.
+        damping = np.where(in_force & self._ptos.braking(commands[:, -count:]), commands[:, -count:], of_duty)
+        return np.hstack([commands[:, :-count] * in_force, damping])
 
     def extra_block(self, tick: Tick, end: float) -> SampleBlock:
         """Of the extra channels, for the tick at `end`. A saturated one keeps its readings, and a silent one is NaN."""
@@ -157,7 +170,7 @@ class Sampler:
             ] or changes
         at, duty = np.array([(-math.inf, 1.0), *changes]).T
         last = np.searchsorted(at, times, side="right") - 1
-        return np.where(times - at[last] < WATCHDOG, duty[last], 1.0)
+        return np.where(times - at[last] < (WATCHDOG if reporter else self._silence), duty[last], 1.0)
 
 
 def _input_of(reading: Reading, index: int) -> float:

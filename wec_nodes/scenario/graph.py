@@ -18,6 +18,7 @@ class Topic:
 
 TOPICS = {
     "ground_truth": Topic("wec_nodes/msg/GroundTruth", "tick", "What really happened in the plant"),
+    "commanded": Topic("wec_nodes/msg/SampleBlock", "tick", "What the simulated PTOs were told, for `motion`"),
     "waves": Topic("wec_nodes/msg/SampleBlock", "tick", "Samples of the up-wave gauge"),
     "snapshot": Topic("wec_nodes/msg/Snapshot", "tick", "The surface that a radar sees, for `fixed_time`"),
     "motion": Topic("wec_nodes/msg/SampleBlock", "tick", "Position, PTO force, load voltage and applied damping"),
@@ -57,7 +58,7 @@ class NodeSpec:
 
 COMMON_TOPICS = ("ready", "events", "/diagnostics")
 """Every node publishes these."""
-UNRECORDED = ("ready", "progress", "cue", "/clock")
+UNRECORDED = ("ready", "commanded", "progress", "cue", "/clock")
 """`ros2 bag play --clock` makes its own clock, from the times in the bag."""
 _RIG = ("device", "froude_scale", "duration", "until_stopped", "timing", "simulation", "rig.type", "forecast.type")
 _CONTROL = (
@@ -77,8 +78,8 @@ NODES = {
         "wec_nodes.nodes.plant:PlantNode",
         "Simulates the device in its sea, and owns the clock",
         ("actuation", "progress", "ready"),
-        ("ground_truth", "joint_states", "robot_description", "/clock"),
-        (*_RIG, "sea", "gauge.distance", "gauge.aside", "gauge.column"),
+        ("ground_truth", "commanded", "joint_states", "robot_description", "/clock"),
+        (*_RIG, "sea", "pto", "gauge.distance", "gauge.aside", "gauge.column"),
     ),
     "gauge_driver": NodeSpec(
         "wec_nodes.nodes.simulated_sensors:GaugeDriver",
@@ -90,7 +91,7 @@ NODES = {
     "motion_driver": NodeSpec(
         "wec_nodes.nodes.simulated_sensors:MotionDriver",
         "Simulates the sensors of position, force and voltage",
-        ("ground_truth",),
+        ("ground_truth", "commanded"),
         ("motion",),
         (*_RIG, "seed", "motion"),
     ),
@@ -106,7 +107,7 @@ NODES = {
         "Simulates the device in real time, behind an emulated board on a pty",
         (),
         ("ground_truth", "joint_states", "robot_description"),
-        (*_RIG, "seed", "sea", "gauge", "motion"),
+        (*_RIG, "seed", "sea", "pto", "gauge", "motion"),
     ),
     "sensor_driver": NodeSpec(
         "wec_nodes.nodes.sensor_driver:SensorDriver",

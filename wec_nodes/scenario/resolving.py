@@ -11,6 +11,7 @@ from wec_nodes.control.tuning import best_damping
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.settings import SettingError
 from wec_nodes.device.device_file import load_device
+from wec_nodes.device.pto_errors import as_exerted
 from wec_nodes.device.setup import MethodSettings, Setup
 from wec_nodes.rig.protocol import SAMPLE_RATE
 from wec_nodes.scenario.defaults import run_length
@@ -31,6 +32,7 @@ _LONGEST_TUNING = 200_000
 def resolve(scenario: Scenario) -> Scenario:
     """The scenario with no key left to a default. Raises SettingError, and logs what is only doubtful."""
     depth = _depth(scenario)
+    _check_ptos(scenario)
     _check_sensors(scenario)
     _check_rates(scenario)
     _check_rig(scenario)
@@ -91,15 +93,36 @@ def _depth(scenario: Scenario) -> float:
     return depth
 
 
+def _check_count(key: str, value: object, names: tuple[str, ...], described: str = "") -> None:
+    if isinstance(value, list) and len(value) != len(names):
+        raise SettingError(key, f"needs one number, or one for each of {described or ', '.join(names)}")
+
+
+def _check_ptos(scenario: Scenario) -> None:
+    for key, value in scenario.pto:
+        _check_count(f"pto.{key}", value, scenario.plant_device.ptos.names)
+    ptos = as_exerted(scenario.pto.put_into(scenario.plant_device.ptos))
+    if (ptos.max_damping >= ptos.latch_damping).any():
+        raise SettingError("pto.gain", "makes a generator damp as hard as its brake; lower it")
+
+
 def _check_sensors(scenario: Scenario) -> None:
     device, gauge = scenario.plant_device, scenario.gauge
-    for key, value in scenario.motion:
-        names = device.ptos.names if key.startswith(("force", "voltage")) else device.dofs
-        if key.endswith(("noise", "resolution")) and isinstance(value, list) and len(value) != len(names):
-            raise SettingError(f"motion.{key}", f"needs one number, or one for each of {', '.join(names)}")
-    count = len(gauge.distance) if isinstance(gauge.distance, list) else 1
-    if isinstance(gauge.aside, list) and len(gauge.aside) != count:
-        raise SettingError("gauge.aside", f"needs one number, or one for each of the {count} distances")
+    count, motion = len(gauge.channels), scenario.motion
+
+    def names_of(sensor: str) -> tuple[str, ...]:
+        return device.ptos.names if sensor.startswith(("force", "voltage")) else device.dofs
+
+    for key, value in motion:
+        if key.endswith(("noise", "resolution", "gain", "offset")):
+            _check_count(f"motion.{key}", value, names_of(key))
+    for key in ("aside", "gain", "offset"):
+        _check_count(f"gauge.{key}", getattr(gauge, key), gauge.channels, f"the {count} distances")
+    for key in ("rate", "size"):
+        if motion.spikes:
+            _check_count(f"motion.spikes.{key}", getattr(motion.spikes, key), names_of(motion.spikes.sensor))
+        if gauge.spikes:
+            _check_count(f"gauge.spikes.{key}", getattr(gauge.spikes, key), gauge.channels, f"the {count} distances")
     if gauge.columns and len(gauge.columns) != count:
         raise SettingError("gauge.column", f"needs one column for each of the {count} distances")
     if scenario.wave_topic == "snapshot":

@@ -13,6 +13,7 @@ from wec_nodes.core.settings import SettingError, Settings, respell, respell_key
 from wec_nodes.core.timing import Timing
 from wec_nodes.device.device import Device
 from wec_nodes.device.device_file import ModelError, load_device
+from wec_nodes.device.pto_errors import PtoErrors
 from wec_nodes.device.radar import RadarSettings
 from wec_nodes.device.sensors import GaugeSettings, MotionSettings
 from wec_nodes.device.setup import MethodSettings
@@ -103,6 +104,8 @@ class Scenario(Settings):
     """The radar that a `fixed_time` forecast reads."""
     motion: MotionSettings = MotionSettings()
     """The sensors of position, PTO force and load voltage."""
+    pto: PtoErrors = PtoErrors()
+    """How the simulated PTOs depart from their commands."""
     timing: Timing = Timing()
     """The rates and the latency of the loop."""
     estimator: SerializeAsAny[MethodSettings]

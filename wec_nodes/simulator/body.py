@@ -39,12 +39,13 @@ class Body:
     interval, but for the end stops: while one is touched, the step is split for Runge-Kutta.
     """
 
-    def __init__(self, device: Device, interval: float) -> None:
+    def __init__(self, device: Device, interval: float, lag: Array | None = None) -> None:
+        """`lag` is the time constant (s) of each generator's force. The PTOs' gain and delay are left to `Plant`."""
         self.dynamics = dynamics = LinearDynamics(device)
         self.state: Array = np.zeros(dynamics.order)
         self._ptos = ptos = device.ptos
         self._interval = interval
-        self._nonlinear = NonlinearForces(device, interval)
+        self._nonlinear = NonlinearForces(device, interval, np.zeros(len(ptos.names)) if lag is None else lag)
         self._stop_stiffness, self._stop_damping = _end_stops(device)
         dof_velocity = np.eye(dynamics.order)[dynamics.velocity]
         self._watched = np.vstack([dof_velocity, dynamics.pto_velocity, dynamics.pto_position / ptos.stroke[:, None]])
@@ -52,14 +53,22 @@ class Body:
         self._linear_damping: Array = np.full(len(ptos.names), np.nan)
         self.set_damping(ptos.max_damping)
 
-    def set_damping(self, damping: Array, force: Array | None = None, ramp: int = 1) -> None:
-        """A total damping for each PTO and, for reactive ones, a force that is reached in `ramp` samples."""
-        self.damping, linear = damping, damping
+    def set_damping(
+        self, damping: Array, force: Array | None = None, ramp: int = 1, only: list[int] | None = None
+    ) -> None:
+        """A total damping for each PTO and, for reactive ones, a force that is reached in `ramp` samples.
+
+        With `only`, the PTOs that it does not list go on as they were.
+        """
+        if only is not None:
+            damping = np.where(np.isin(range(len(damping)), only), damping, self.damping)
+        self.damping: Array = damping
+        linear = damping
         if self._nonlinear.exist:
             ptos = self._ptos
-            linear = np.where(ptos.chopped & ~ptos.braking(damping), ptos.min_damping, ptos.linear_damping(damping))
+            linear = np.where(self._nonlinear.generates & ~ptos.braking(damping), ptos.min_damping, damping)
             velocity = self.dynamics.pto_velocity @ self.state
-            self._nonlinear.command(damping, np.zeros(len(damping)) if force is None else force, velocity, ramp)
+            self._nonlinear.command(damping, np.zeros(len(damping)) if force is None else force, velocity, ramp, only)
         if (linear != self._linear_damping).any():
             self._linear_damping, self._system = linear, self.dynamics.system(linear)
             self._exact = discretise(self._system, self.dynamics.input, self._interval)

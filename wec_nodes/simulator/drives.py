@@ -1,4 +1,4 @@
-"""The forces that are not linear in the motion: generators under a drive or behind diodes, dry friction and drag.
+"""The forces that are not linear in the motion: generators with a drive, diodes or a lag, dry friction and drag.
 
 They are worked out a sample at a time on plain floats, which for so few is several times faster than NumPy.
 """
@@ -34,10 +34,18 @@ def dry_friction(size: float, velocity: float, give: float) -> float:
     return min(max(-velocity / (4 * give), -size), size)
 
 
+def lag_weights(lag: float, interval: float) -> tuple[float, float, float]:
+    """The step of lag f' = u - f, exact for a u that is linear in between: the next f from f, u and the next u."""
+    kept = math.exp(-interval / lag)
+    mean_kept = -math.expm1(-interval / lag) * lag / interval
+    return kept, mean_kept - kept, 1 - mean_kept
+
+
 class NonlinearForces:
     """Its vectors list the drag on each degree of freedom, then each generator's force, then each PTO's friction."""
 
-    def __init__(self, device: Device, interval: float) -> None:
+    def __init__(self, device: Device, interval: float, lag: Array) -> None:
+        """`lag` is each generator's time constant, s."""
         self._ptos = ptos = device.ptos
         self._dofs, self._count = len(device.dofs), len(ptos.names)
         self.onto_dofs: Array = np.hstack([np.eye(self._dofs), ptos.mapping.T, ptos.mapping.T])
@@ -47,47 +55,69 @@ class NonlinearForces:
         self._give: list[float] = (interval / 2 / device.pto_inertia).tolist()
         """Velocity gained over a sample, per force at its end."""
         self._friction = [(index, size) for index, size in enumerate(ptos.friction.tolist()) if size]
-        self._driven: list[int] = np.flatnonzero(ptos.driven).tolist()
-        self._chopped: list[int] = np.flatnonzero(ptos.chopped).tolist()
+        self.generates = ptos.driven | ptos.chopped | (lag > 0)
+        """For each PTO, whether its generator's force is worked out here."""
+        self._generators: list[int] = np.flatnonzero(self.generates).tolist()
+        self._driven: list[bool] = ptos.driven.tolist()
+        self._reactive: list[bool] = ptos.reactive.tolist()
+        self._lags = [lag_weights(each, interval) if each else None for each in lag.tolist()]
         self._threshold: list[float] = ptos.threshold_speed.tolist()
         self._most_force: list[float] = ptos.max_force.tolist()
         self._most_change: list[float] = (ptos.max_force_rate * interval).tolist()
-        self._damping, self._wanted, self._slope = ([0.0] * self._count for _ in range(3))
-        self._ramp = 0
-        """Samples until the drives reach what is wanted."""
-        self.exist = bool(self._drag or self._friction or self._driven or self._chopped)
+        self._damping, self._wanted, self._slope, self._asked = ([0.0] * self._count for _ in range(4))
+        """`_asked` is each generator's force before its lag."""
+        self._ramp = [0] * self._count
+        """Samples until each drive reaches what is wanted."""
+        self.exist = bool(self._drag or self._friction or self._generators)
 
-    def command(self, damping: Array, force: Array, velocity: Array, ramp: int) -> None:
+    def command(self, damping: Array, force: Array, velocity: Array, ramp: int, only: list[int] | None) -> None:
         """A drive goes to `force` less its damping's in a straight line over `ramp` samples, from where it is.
 
-        A chopped load's force changes at once.
+        What is asked of a generator with no drive changes at once. `only` leaves the other PTOs as they are.
         """
-        if not (self._driven or self._chopped):
+        if not self._generators:
             return
-        for index in self._chopped:
-            self.force[self._dofs + index] = float(self._ptos.generator_force(damping, velocity)[index])
-        generating = self._ptos.generating_damping(damping)
-        present = np.array(self.force[self._dofs : self._dofs + self._count])
-        start = (present + generating * velocity) * self._ptos.reactive
-        self._damping, self._wanted, self._ramp = generating.tolist(), force.tolist(), ramp
-        self._slope = ((force - start) / ramp).tolist()
+        generating = self._ptos.generating_damping(damping).tolist()
+        for index in self._generators:
+            if only is not None and index not in only:
+                continue
+            self._damping[index], self._wanted[index] = generating[index], float(force[index])
+            if self._driven[index]:
+                start = (self._asked[index] + generating[index] * float(velocity[index])) * self._reactive[index]
+                self._slope[index], self._ramp[index] = (self._wanted[index] - start) / ramp, ramp
+            else:
+                self._asked[index] = float(self._ptos.generator_force(damping, velocity)[index])
+                if not self._lags[index]:
+                    self.force[self._dofs + index] = self._asked[index]
 
     def advance(self, velocity: list[float]) -> list[float]:
         """The forces at the next sample, from the velocities of the dofs and PTOs there if the forces stayed."""
         force, dofs = self.force, self._dofs
         for index, drag in self._drag:
             force[index] = -drag * velocity[index] * abs(velocity[index])
-        if self._ramp:
-            self._ramp -= 1
-        for index in self._driven:
-            before = force[dofs + index]
-            push = self._wanted[index] - self._ramp * self._slope[index]
-            wanted = damped_force(push, self._damping[index], velocity[dofs + index], self._give[index], before)
-            change, most = self._most_change[index], self._most_force[index]
-            force[dofs + index] = min(max(wanted, before - change, -most), before + change, most)
-        for index in self._chopped:
-            entry, threshold, damping = dofs + index, self._threshold[index], self._damping[index]
-            force[entry] = rectified_force(threshold, damping, velocity[entry], self._give[index], force[entry])
+        for index in self._generators:
+            entry, give = dofs + index, self._give[index]
+            if lag := self._lags[index]:
+                of_force, of_asked, of_next = lag
+                settled = of_force * force[entry] + of_asked * self._asked[index]
+                unasked = velocity[entry] + give * (settled - force[entry])
+                force[entry] = settled + of_next * self._ask(index, unasked, give * of_next, 0.0)
+            else:
+                force[entry] = self._ask(index, velocity[entry], give, force[entry])
         for index, size in self._friction:
             force[dofs + self._count + index] = dry_friction(size, velocity[dofs + index], self._give[index])
         return force
+
+    def _ask(self, index: int, velocity: float, give: float, before: float) -> float:
+        """Move on what is asked of one generator by a sample. The other arguments are as for `damped_force`."""
+        if self._driven[index]:
+            if self._ramp[index]:
+                self._ramp[index] -= 1
+            push = self._wanted[index] - self._ramp[index] * self._slope[index]
+            wanted = damped_force(push, self._damping[index], velocity, give, before)
+            last, change, most = self._asked[index], self._most_change[index], self._most_force[index]
+            asked = min(max(wanted, last - change, -most), last + change, most)
+        else:
+            asked = rectified_force(self._threshold[index], self._damping[index], velocity, give, before)
+        self._asked[index] = asked
+        return asked

@@ -1,33 +1,57 @@
-"""Simulated sensors: the truth with noise, quantisation, latency and, on request, a fault."""
+"""Simulated sensors: the truth with gain, offset, noise, quantisation, latency and, on request, spikes or a fault."""
 
 from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import GroundTruth, SampleBlock, Tick
 from wec_nodes.core.timing import Timing
+from wec_nodes.device.commands import command_channels
 from wec_nodes.device.device import Device
-from wec_nodes.device.sensors import GaugeSettings, MotionSettings, SensorSettings, channel_names
+from wec_nodes.device.sensors import GaugeSettings, MotionSettings, SensorSettings, Spikes, channel_names
+
+_Each = float | list[float] | Array
+
+
+class _Group(NamedTuple):
+    """Channels of one kind, and how they read. Each figure is one number, or one per channel."""
+
+    channels: tuple[str, ...]
+    noise: _Each = 0.0
+    resolution: _Each = 0.0
+    gain: _Each = 1.0
+    offset: _Each = 0.0
+    spike_rate: _Each = 0.0
+    spike_size: _Each = 0.0
+
+    def with_spikes(self, spikes: Spikes | None) -> "_Group":
+        return self._replace(spike_rate=spikes.rate, spike_size=spikes.size) if spikes else self
 
 
 class _Instrument:
-    def __init__(
-        self, settings: SensorSettings, timing: Timing, seed: list[int], channels: dict[str, tuple[float, float]]
-    ) -> None:
-        """`channels` gives each channel's noise and resolution."""
+    def __init__(self, settings: SensorSettings, timing: Timing, seed: list[int], groups: list[_Group]) -> None:
         self._settings, self._timing = settings, timing
-        self._names = tuple(channels)
-        self._noise, resolution = np.array(list(channels.values())).T
+        self._names = tuple(name for group in groups for name in group.channels)
+        self._noise, resolution, self._gain, self._offset, spike_rate, self._spike_size = np.hstack(
+            [[np.broadcast_to(figure, len(group.channels)) for figure in group[1:]] for group in groups]
+        )
         self._quantised, self._step = resolution > 0, np.where(resolution > 0, resolution, 1.0)
         self._random = np.random.default_rng(seed)
-        self._in_transit = np.full((timing.samples(settings.latency), len(channels)), np.nan)
-        self._last = np.zeros(len(channels))
+        self._spike_chance = spike_rate * timing.interval
+        # Their own stream, so that a run with spikes has the noise of one without.
+        self._spike_random = np.random.default_rng([*seed, 1]) if spike_rate.any() else None
+        self._in_transit = np.full((timing.samples(settings.latency), len(self._names)), np.nan)
+        self._last = np.zeros(len(self._names))
 
-    def _sample(self, tick: Tick, truth: Array, can_fail: slice) -> SampleBlock:
+    def _sample(self, tick: Tick, truth: Array, can_fail: slice, drift: float = 0.0) -> SampleBlock:
         """What is read of `truth`, samples x channels. A fault acts on the channels `can_fail`."""
-        values = truth + self._noise * self._random.standard_normal(truth.shape)
+        values = self._gain * truth + (self._offset + drift) + self._noise * self._random.standard_normal(truth.shape)
+        if self._spike_random:
+            draw = self._spike_random.uniform(-1, 1, truth.shape)
+            values += np.sign(draw) * self._spike_size * (np.abs(draw) < self._spike_chance)
         values = np.where(self._quantised, np.rint(values / self._step) * self._step, values)
         fault = self._settings.fault
         if fault and tick.time > fault.start and (fault.end is None or tick.time <= fault.end):
@@ -40,58 +64,59 @@ class _Instrument:
 
 
 class SimulatedGauge(_Instrument):
-    """The wave gauges, with their offset and drift. Only the first can fail."""
+    """The wave gauges, which also drift. Only the first can fail."""
 
     def __init__(self, settings: GaugeSettings, timing: Timing, seed: int) -> None:
-        grades = dict.fromkeys(settings.channels, (settings.noise, settings.resolution))
-        super().__init__(settings, timing, [seed, 0], grades)
-        self._offset, self._drift = settings.offset, settings.drift
+        group = _Group(settings.channels, settings.noise, settings.resolution, settings.gain, settings.offset)
+        super().__init__(settings, timing, [seed, 0], [group.with_spikes(settings.spikes)])
+        self._drift = settings.drift
 
     def measure(self, truth: GroundTruth) -> SampleBlock:
         """Elevation in m: samples x gauges."""
-        reading = truth.gauge + (self._offset + self._drift * truth.tick.time)
-        return self._sample(truth.tick, reading, can_fail=slice(1))
+        return self._sample(truth.tick, truth.gauge, can_fail=slice(1), drift=self._drift * truth.tick.time)
 
 
 class SimulatedMotionSensors(_Instrument):
     """Position, which the guard needs, and PTO force are always measured, whatever the estimator uses.
 
-    The damping, and the force of a drive, are no measurements: they are what the PTO's driver set. A load's
-    voltage is its RMS over the relay's switching, and there is none where the load's resistance is not known.
+    The damping, and the force of a drive, are no measurements: they are what the PTOs were told, and not what they
+    did. A load's voltage is its RMS over the relay's switching, and there is none where its resistance is not known.
     """
 
     def __init__(self, settings: MotionSettings, device: Device, timing: Timing, seed: int) -> None:
         self._ptos = ptos = device.ptos
         self._derivatives = [kind for kind in ("velocity", "acceleration") if kind in settings.sensors]
-        self._driven = bool(ptos.driven.any())
+        self._has_loads = not ptos.driven.any()
+
+        def group(sensor: str, quantity: str, names: tuple[str, ...]) -> _Group:
+            figures = (getattr(settings, f"{sensor}_{key}", 0.0) for key in ("noise", "resolution", "gain", "offset"))
+            spikes = settings.spikes if settings.spikes and settings.spikes.sensor == sensor else None
+            return _Group(tuple(channel_names(quantity, names)), *figures).with_spikes(spikes)
+
+        position = group("position", "position", device.dofs)
         groups = [
-            ("position", device.dofs, settings.position_noise, settings.position_resolution),
-            *((kind, device.dofs, getattr(settings, f"{kind}_noise"), 0.0) for kind in self._derivatives),
-            ("pto_force", ptos.names, settings.force_noise, settings.force_resolution),
-            ("drive_force", ptos.names, 0.0, 0.0)
-            if self._driven
-            else ("load_voltage", ptos.names, settings.voltage_noise, settings.voltage_resolution),
-            ("pto_damping", ptos.names, 0.0, 0.0),
+            position._replace(offset=device.position_offset + position.offset),
+            *(group(kind, kind, device.dofs) for kind in self._derivatives),
+            group("force", "pto_force", ptos.names),
+            *[group("voltage", "load_voltage", ptos.names)] * self._has_loads,
+            _Group(command_channels(ptos)),
         ]
-        channels: dict[str, tuple[float, float]] = {}
-        for quantity, names, *grades in groups:
-            each = zip(*(np.broadcast_to(grade, len(names)).tolist() for grade in grades), strict=True)
-            channels |= dict(zip(channel_names(quantity, names), each, strict=True))
-        super().__init__(settings, timing, [seed, 1], channels)
+        super().__init__(settings, timing, [seed, 1], groups)
         # Left out after the noise is drawn, so that stating a load changes no other channel's readings.
         unknown = [f"load_voltage_{name}" for name in compress(ptos.names, np.isnan(ptos.load_resistance))]
-        self._given = [index for index, name in enumerate(channels) if name not in unknown]
-        self._given_names = tuple(name for name in channels if name not in unknown)
+        self._given = [index for index, name in enumerate(self._names) if name not in unknown]
+        self._given_names = tuple(name for name in self._names if name not in unknown)
 
-    def measure(self, truth: GroundTruth) -> SampleBlock:
-        """In SI: samples x channels, which the block names."""
-        if self._driven:
-            electrical = truth.generator_force * self._ptos.driven
-        else:
+    def measure(self, truth: GroundTruth, commanded: SampleBlock | None) -> SampleBlock:
+        """In SI: samples x channels, which the block names. `commanded` is the plant's, or None if that was lost."""
+        columns = [truth.position, *(getattr(truth, kind) for kind in self._derivatives), truth.pto_force]
+        if self._has_loads:
             power = self._ptos.electrical_power(truth.generator_force, self._ptos.extension(truth.velocity))
-            electrical = np.sqrt(np.maximum(power, 0) * self._ptos.load_resistance)
-        derivatives = [getattr(truth, kind) for kind in self._derivatives]
-        columns = [truth.position, *derivatives, truth.pto_force, electrical, truth.pto_damping]
+            columns.append(np.sqrt(np.maximum(power, 0) * self._ptos.load_resistance))
+        if commanded:
+            columns.append(commanded.values)
+        else:
+            columns.append(np.full((len(truth.position), len(command_channels(self._ptos))), np.nan))
         block = self._sample(truth.tick, np.concatenate(columns, axis=1), can_fail=slice(truth.position.shape[1]))
         if block.channels == self._given_names:
             return block

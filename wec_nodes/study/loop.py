@@ -16,7 +16,7 @@ def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Ite
 
     A `substitute` takes the place of the scenario's controller, under the same supervision.
     """
-    plant = Plant(scenario.plant_device, build_waves(scenario), scenario.timing)
+    plant = Plant(scenario.plant_device, build_waves(scenario), scenario.timing, errors=scenario.pto)
     gauge, sensors = build_gauge(scenario), build_motion_sensors(scenario)
     estimator, predictor = wiring.Observer(scenario), wiring.Predictor(scenario, true_excitation)
     controller, guard = wiring.TimedController(scenario, substitute), wiring.build_guard(scenario)
@@ -27,7 +27,7 @@ def closed_loop(scenario: Scenario, substitute: Controller | None = None) -> Ite
         if pending and pending.holds_from == truth.tick.number:
             for follower in (estimator, predictor, controller):
                 follower.prepare(pending)()
-        waves, motion = gauge.measure(truth), sensors.measure(truth)
+        waves, motion = gauge.measure(truth), sensors.measure(truth, plant.commanded())
         estimate = estimator.update(motion)
         snapshot = radar.measure(truth.tick) if radar else None
         forecast = predictor.update(estimate, snapshot or waves)

@@ -34,7 +34,7 @@ class Probe:
         port = getattr(rig.actuators[self.name], "port", None)
         on_its_port = [name for name, each in rig.instruments.items() if port and getattr(each, "port", None) == port]
         self._instrument = next((name for name in on_its_port if bench.latest[name].duty is not None), None)
-        if ptos.reactive[index]:
+        if ptos.reactive[index] and f"drive_force_{self.name}" in rig.channels:
             self._instrument = rig.channels[f"drive_force_{self.name}"].instrument
             full_stroke = ptos.max_damping[index] * ptos.stroke[index] * 2 * np.pi / bench.device.period
             most = min(ptos.max_force[index], full_stroke)
