@@ -21,6 +21,7 @@ from wec_nodes.scenario.schema import Scenario
 
 FEWEST_PERIODS = 8
 """Natural periods in the shortest piece that is fitted."""
+_OF_PTO = ("damping", "drive", "load_cell")
 
 
 class Run(NamedTuple):
@@ -47,11 +48,18 @@ class Piece(NamedTuple):
         return len(self.record.position) * self.record.interval
 
     def between(self, start: float, end: float) -> "Piece":
-        """What lies between two times, which may be nothing."""
+        """What lies between two times, which may be nothing.
+
+        Some earlier samples stay, for the waves that were on their way from the gauge. They lose their PTO's force, so
+        that none of them is fitted.
+        """
         record = self.record
         first, last = np.clip((np.array([start, end]) - self.start) / record.interval, 0, len(record.gauge)).astype(int)
-        cut = {key: value[first:last] for key, value in vars(record).items() if isinstance(value, np.ndarray)}
-        return Piece(self.start + first * record.interval, replace(record, **cut))
+        lead = min(first, (last - first) // 3)
+        cut = {key: getattr(record, key)[first - lead : last].copy() for key in ("position", "gauge", *_OF_PTO)}
+        for key in _OF_PTO:
+            cut[key][:lead] = np.nan
+        return Piece(self.start + (first - lead) * record.interval, replace(record, **cut))
 
 
 @dataclass(frozen=True)
