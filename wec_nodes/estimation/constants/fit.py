@@ -30,6 +30,9 @@ _FEWEST_FORETOLD = 6 * ROWS_PER_PERIOD
 _LEAST_EXPLAINED = 0.7
 """The share of a signal's variance that the model must explain before a load cell or a gauge is believed."""
 _LITTLE_MOVED = 0.2  # of a plausible change
+_VANISHED = -2.8
+"""Plausible changes of a mass or a stiffness: 70% of it. Where the motion says next to nothing, the search can slide
+towards a body with no constants at all, whose errors are small too. That is no evidence."""
 _ROW_BIAS = 0.012
 """How far each row may err to one side, in the slope of the likelihood per plausible change. The rows are not quite
 the exact sampled equation, and where they say little, this outweighs their noise."""
@@ -163,6 +166,8 @@ def _with_motion(fit: Fit, start: Array) -> Fit:
     # What a short autoregression leaves of the waves is still correlated. With a gauge, less of them is left.
     group = Errors(errors, fit.lags, rows_per_independent=(_LAGS / max(fit.lags, 1)) ** (1 if fit.used_gauge else 2))
     evidence = solve([group], free, start, prior.mean, np.linalg.inv(prior.covariance))
+    if evidence.at[prior.indices(("mass", "stiffness"))].min() < _VANISHED:
+        return replace(fit, rows=evidence.rows)
     return replace(fit, belief=_updated(prior, evidence, _ROW_BIAS), rows=evidence.rows)
 
 
