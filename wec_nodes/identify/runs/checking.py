@@ -19,7 +19,8 @@ from wec_nodes.identify.runs.separating import separate
 PARTS = ("first", "middle", "last")
 _MOST_ERROR = 1.1
 """The error with the fitted constants, over that with the model's, beyond which the fit has done harm."""
-_MOST_DISAGREEMENT = 4.0  # standard deviations; some tens of constants are compared
+_MOST_DISAGREEMENT = 5.0
+"""Standard deviations. Some tens of constants are compared, and the errors of a short fit are not quite normal."""
 
 
 class Part(NamedTuple):
@@ -54,7 +55,7 @@ class Part(NamedTuple):
 def fits_in_turn(pieces: Iterable[Piece], belief: Belief) -> Iterator[tuple[Piece, Fit]]:
     """The fit of each piece that can be used. Each one's belief has the evidence of all those before it."""
     for piece in pieces:
-        if piece.length >= FEWEST_PERIODS * belief.model.period:
+        if piece.length >= FEWEST_PERIODS * belief.model.period and piece.moves:
             fit = fit_constants(Equation(belief.model, piece.record), belief)
             if fit.rows:
                 belief = fit.belief
@@ -69,16 +70,16 @@ def check_by_thirds(runs: Runs) -> list[Part]:
 
 
 def _left_out(runs: Runs, name: str, start: float, end: float) -> Part | None:
-    others = own = unknown = Belief.before_data(runs.model)
+    others, unknown = None, Belief.before_data(runs.model)
     outside = (piece.between(*span) for piece in runs.pieces() for span in ((0, start), (end, math.inf)))
     for _, fit in fits_in_turn(outside, unknown):
         others = fit.belief
-    values, logarithm, rows = separate(others).values, 0.0, 0
+    if others is None:
+        return None
+    values, own, logarithm, rows = separate(others).values, unknown, 0.0, 0
     for _, fit in fits_in_turn((piece.between(start, end) for piece in runs.pieces()), unknown):
         own, logarithm, rows = fit.belief, logarithm + fit.rows * _log_error_ratio(fit, values), rows + fit.rows
-    if others is unknown or not rows:
-        return None
-    return Part(name, start, end, math.exp(logarithm / rows), own, others)
+    return Part(name, start, end, math.exp(logarithm / rows), own, others) if rows else None
 
 
 def _log_error_ratio(fit: Fit, values: Array) -> float:

@@ -79,7 +79,7 @@ def identify_run(
     if first is None:
         raise InputError(
             f"{', '.join(run.name for run in runs.each)}: too little motion was measured in {runs.length:.3g} s; give "
-            f"a run with over {FEWEST_PERIODS * model.period:.3g} s of it, clear of the end stops"
+            f"a run with over {FEWEST_PERIODS * model.period:.3g} s in waves, clear of the end stops"
         )
     separated = separate(belief)
     changes, uncertainty = belief.in_si(separated.values), belief.in_si(separated.uncertainty)
