@@ -7,7 +7,7 @@ from argparse import Namespace
 from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.core.settings import suggest
 from wec_nodes.core.stopping import StopRequest
-from wec_nodes.results.folder import EVERY_RUN, check, prepare
+from wec_nodes.results.folder import EVERY_RUN, check, learnt_files, prepare
 from wec_nodes.results.keeping import Keeping
 from wec_nodes.results.names import COMPARISON, REPORT, SCENARIO
 from wec_nodes.scenario.inputs import input_files
@@ -52,7 +52,7 @@ def compare(arguments: Namespace) -> int:
         raise InputError(f"{arguments.scenario}: {entries[0].controller}: {entries[0].reason}")
     runnable = [entry for entry in entries if entry.scenario]
     inputs = input_files(scenario, arguments.scenario)
-    writes = [*EVERY_RUN, *Keeping.plan(scenario).copies]
+    writes = [*EVERY_RUN, *Keeping.plan(scenario).copies, *learnt_files(scenario)]
     for entry in runnable if arguments.out else ():  # all of them, before the first is replaced
         check(arguments.out / entry.folder_name, overwrite=arguments.overwrite, inputs=inputs, writes=writes)
     comparison = Comparison(scenario, power_bound(scenario), entries)

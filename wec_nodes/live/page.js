@@ -95,6 +95,8 @@ function show(state) {
   const choice = byId("controller");
   if (!choice.options.length) choice.append(...state.controllers.map((name) => new Option(name)));
   if (document.activeElement !== choice) choice.value = state.health.controller?.values.controller ?? choice.value;
+  byId("mismatch").hidden = !state.model_mismatch;
+  byId("mismatch").textContent = `Model mismatch: ${state.model_mismatch}`;
   byId("withheld").hidden = !state.power_withheld;
   byId("withheld").textContent = `The power is withheld: ${state.power_withheld}`;
   showHealth(state.health);

@@ -6,7 +6,8 @@ import time
 from collections import deque
 from typing import Any
 
-from wec_nodes.core.signals import Event, Forecast
+from wec_nodes.control.supervisor import MODEL_MISMATCH
+from wec_nodes.core.signals import Event, Forecast, ModelUpdate
 from wec_nodes.prediction.bands import NORMAL_HALF_WIDTH
 from wec_nodes.results.collector import TickCollector
 from wec_nodes.results.columns import SampleColumns
@@ -38,6 +39,8 @@ class LiveView:
         self._health: dict[str, tuple[float, dict[str, Any]]] = {}
         self._forecast: Forecast | None = None
         self._power_withheld: str | None = None
+        self._update: ModelUpdate | None = None
+        self._backed_off_at: float | None = None
         self._epoch = 0
         self._lock = threading.Lock()
 
@@ -61,6 +64,19 @@ class LiveView:
         when = event.tick.number * self._scenario.timing.period
         with self._lock:
             self._events.append({"time": when, "source": event.source, "name": event.name, "active": event.active})
+        if (event.source, event.name) == ("controller", MODEL_MISMATCH):
+            self._backed_off_at = when if event.active else None
+
+    def add_update(self, update: ModelUpdate) -> None:
+        self._update = update
+
+    def _mismatch(self) -> str | None:
+        """The learner's verdict in words, while it is that the model is wrong."""
+        update, since = self._update, self._backed_off_at
+        if not (update and update.mismatch and update.tick.epoch >= self._epoch):
+            return None
+        action = "is not backed off" if since is None else f"has been backed off to passive damping since {since:g} s"
+        return f"{update.mismatch}. The controller {action}."
 
     def add_health(self, node: str, level: int, message: str, values: dict[str, str]) -> None:
         """Take a node's report on /diagnostics, with its diagnostic `level`."""
@@ -92,6 +108,7 @@ class LiveView:
             "columns": columns,
             "sources": sources_of(device, [name for name, values in columns.items() if set(values) - {None}]),
             "power_withheld": self._power_withheld,
+            "model_mismatch": self._mismatch(),
             "forecast": ahead,
             "events": events[::-1],
             "health": {

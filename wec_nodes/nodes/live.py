@@ -29,7 +29,7 @@ class Live(GraphNode):
         self._view = LiveView(self.scenario)
         for topic in self.best_effort:
             self.listen(topic, partial(self._view.add, topic))
-        self.listen("model", lambda _: None)
+        self.listen("model", self._view.add_update)
         self.listen("events", self._view.add_event)
         self.listen("/diagnostics", self._take_health)
         self._callers: dict[str, Any] = {

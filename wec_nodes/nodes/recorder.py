@@ -15,14 +15,16 @@ from rclpy.serialization import serialize_message
 
 from wec_nodes.bags.configuration import pack
 from wec_nodes.bags.writer import BagTopic, BagWriter
+from wec_nodes.control.supervisor import MODEL_MISMATCH
 from wec_nodes.core.errors import InputError, RunError
-from wec_nodes.core.signals import Event, Tick
+from wec_nodes.core.signals import Event, ModelUpdate, Tick
 from wec_nodes.msg import Configuration, Progress
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.nodes.convert import stamped
 from wec_nodes.results.collector import TickCollector
 from wec_nodes.results.folder import set_aside
 from wec_nodes.results.names import BAG, RIG
+from wec_nodes.results.notices import ModelNotices
 from wec_nodes.results.writer import ResultWriter, progress_bar
 from wec_nodes.scenario.decoding import tick_of
 from wec_nodes.scenario.graph import (
@@ -74,8 +76,9 @@ class Recorder(GraphNode):
         self._reports = self.setting("report")
         self._open()
         self._bar = progress_bar(scenario, shown=self.setting("progress"))
+        self._notices = ModelNotices(scenario.timing, shown=self.setting("progress") or self._reports)
         takers: dict[str, Callable[[Any], None]] = {topic: partial(self._take, topic) for topic in heard}
-        takers |= {"events": self._take_event, "model": lambda _: None}
+        takers |= {"events": self._take_event, "model": self._take_update}
         for topic in dict.fromkeys((*takers, *self._recorded)):
             if topic != "configuration":
                 self.listen(
@@ -120,8 +123,14 @@ class Recorder(GraphNode):
             return
         if topic == "command" and signal.tick.number <= self.scenario.last_tick:
             self._writer.add_command(signal)
+            self._notices.take_command(signal)
         self._collector.add(topic, signal, time.monotonic())
         self._write()
+
+    def _take_update(self, update: ModelUpdate) -> None:
+        if update.tick.epoch == self._tick.epoch:
+            self._writer.add_update(update)
+            self._notices.take_update(update)
 
     def _take_event(self, event: Event) -> None:
         if self._before_reset and event.tick.epoch < self._tick.epoch:  # a count that the reset has brought out
@@ -129,7 +138,8 @@ class Recorder(GraphNode):
                 writer.add_event(event)
             return
         self._writer.add_event(event)
-        if self.scenario.rig.on_serial_port and not self._bar.disable and event.tick.number >= self._tick.number > 0:
+        is_told = self.scenario.rig.on_serial_port and not self._bar.disable and event.name != MODEL_MISMATCH
+        if is_told and event.tick.number >= self._tick.number > 0:
             when = event.tick.number * self.scenario.timing.period
             self._bar.write(
                 f"{when:8.2f} s  {event.source}: {event.name}{'' if event.active else ' ended'}", sys.stderr

@@ -35,10 +35,12 @@ class Page:
         self._sections.append(_Section(title, rows))
 
     @contextmanager
-    def plots(self, title: str, columns: int, *, height: float = 2.3, same_scale: bool = True) -> Iterator[list[Axes]]:
-        """A row of plots to draw on."""
+    def plots(
+        self, title: str, columns: int, *, height: float = 2.3, width: float = 5, same_scale: bool = True
+    ) -> Iterator[list[Axes]]:
+        """A row of plots to draw on. The size of each is in inches, and a row is at least 10 wide."""
         with matplotlib.rc_context({"font.size": 9, "axes.grid": True, "grid.alpha": 0.25, "axes.xmargin": 0}):
-            figure = Figure(figsize=(max(10, 5 * columns), height), layout="constrained")
+            figure = Figure(figsize=(max(10, width * columns), height), layout="constrained")
             row = list(figure.subplots(1, columns, sharey=same_scale, squeeze=False)[0])
             yield row
             for axes in row:

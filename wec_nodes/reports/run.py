@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from wec_nodes.core.errors import InputError
+from wec_nodes.reports.model import show_learning, tell_mismatches
 from wec_nodes.reports.page import Page
 from wec_nodes.reports.plots import panels
 from wec_nodes.reports.traces import Traces, read_traces
 from wec_nodes.results.finished import headline, read_summary, with_prefix, write_summary
 from wec_nodes.results.folder import seal
 from wec_nodes.results.limits import in_words
-from wec_nodes.results.names import REPORT
+from wec_nodes.results.names import LEARNT_DEVICE, REPORT
 from wec_nodes.scenario.schema import Scenario
 
 _LISTED_EVENTS = 10
@@ -96,6 +97,7 @@ def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | Non
         page.table("Warnings", [["Run", "Warning"], *warnings])
     if passed := [[run.name, in_words(found)] for run in runs if (found := run.summary.get("limits_exceeded"))]:
         page.table("Limits exceeded", [["Run", "Peak over limit"], *passed])
+    tell_mismatches(page, runs)
     figures = [figure for figure in _FIGURES if any(run.summary.get(figure[1]) is not None for run in runs)]
     rows = [[title, *(_figure(run, key, show) for run in runs)] for title, key, show in figures]
     page.table("Summary", [["", *(run.name for run in runs)], *rows])
@@ -107,6 +109,7 @@ def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | Non
                 if len(runs) > 1:
                     axes.set_title(run.name, pad=18)
     for run in runs:
+        show_learning(page, run)
         _list_events(page, run)
     page.write(path)
     return [run.summary for run in runs]
@@ -151,4 +154,7 @@ def finish(folder: Path, scenario: Scenario, *, stopped: bool = False) -> str:
     if write_summary(folder, scenario, stopped=stopped) is None:
         return "The run ended before its first tick."
     [summary] = write_report([folder], folder / REPORT)
-    return f"{headline(summary)}\nReport: {folder / REPORT}"
+    learnt = f"Learnt device: {folder / LEARNT_DEVICE}\n" * (
+        scenario.adaptation.enabled and (folder / LEARNT_DEVICE).exists()
+    )
+    return f"{headline(summary)}\n{learnt}Report: {folder / REPORT}"

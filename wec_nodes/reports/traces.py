@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from wec_nodes.core.arrays import Array
-from wec_nodes.results.names import EVENTS, TICKS, TIMESERIES
-from wec_nodes.results.reader import Columns, extent_of, read_pieces, read_whole
+from wec_nodes.results.names import EVENTS, MODEL_UPDATES, TICKS, TIMESERIES
+from wec_nodes.results.reader import Columns, extent_of, read_pieces, read_units, read_whole
 from wec_nodes.results.sources import SIMULATED
 
 _DETAIL = 12  # natural periods
@@ -25,6 +25,10 @@ class Traces:
     """The samples that follow settling."""
     ticks: Columns
     events: Columns
+    updates: Columns
+    """Of the model."""
+    units: dict[str, str]
+    """Of the columns, if there are updates."""
     outline_time: Array
     """s, at most 600 times that span the run; `energy` and `reach` have a value for each."""
     energy: Array
@@ -64,12 +68,15 @@ def read_traces(folder: Path, name: str, summary: dict[str, Any]) -> Traces:
             np.fmax.at(highest, bins, piece[channel])
     filled = count > 0
     times = (np.flatnonzero(filled) + 1) * end / _OUTLINE
+    updates = read_whole(folder / MODEL_UPDATES, until=end)
     return Traces(
         name=name,
         summary=summary,
         detail={column: np.concatenate([piece[column] for piece in detail]) for column in next(iter(detail), ())},
         ticks=read_whole(folder / TICKS),
         events=read_whole(folder / EVENTS),
+        updates=updates,
+        units=read_units(folder) if updates else {},
         outline_time=times,
         energy=np.cumsum(power[filled] / count[filled] * np.diff(times, prepend=0)),
         reach={dof: largest[filled] for dof, largest in reach.items()},

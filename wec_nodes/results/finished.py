@@ -13,7 +13,8 @@ from wec_nodes.files.outputs import write_text
 from wec_nodes.results.folder import FORMAT
 from wec_nodes.results.keeping import stored_scenario, with_kept_devices
 from wec_nodes.results.limits import in_words
-from wec_nodes.results.names import BAG, COMMANDS, SCENARIO, SUMMARY, TABLES, TICKS, TIMESERIES
+from wec_nodes.results.model_updates import mismatch_in_words, save_learnt_device
+from wec_nodes.results.names import BAG, COMMANDS, LEARNT, SCENARIO, SUMMARY, TABLES, TICKS, TIMESERIES
 from wec_nodes.results.reader import Extent, extent_of, read_header, read_units
 from wec_nodes.results.sources import MEASURED, SIMULATED
 from wec_nodes.results.summary import slack, summarise
@@ -25,13 +26,15 @@ _log = logging.getLogger(__name__)
 
 
 def write_summary(folder: Path, scenario: Scenario, *, stopped: bool = False) -> dict[str, Any] | None:
-    """Work out the summary of a run that has ended, and store it. None if the run wrote nothing.
+    """Work out the summary of a run that has ended, and store it and any learnt device. None if the run wrote nothing.
 
     `stopped` says that the user ended it, which completes a run that goes on until then.
     """
-    summary = _work_out(folder, with_kept_devices(scenario, folder), stopped=stopped)
+    scenario = with_kept_devices(scenario, folder)
+    summary = _work_out(folder, scenario, stopped=stopped)
     if summary:
         _store(folder, summary)
+        save_learnt_device(folder, scenario)
     return summary
 
 
@@ -105,7 +108,7 @@ def _recover(folder: Path) -> dict[str, Any]:
     if not (folder / SCENARIO).is_file():
         raise InputError(f"{folder}: holds no results; give the folder that a run wrote")
     try:
-        summary = _work_out(folder, stored_scenario(folder))
+        summary = _work_out(folder, scenario := stored_scenario(folder))
     except KeyError as error:
         raise InputError(f"{folder}: its files are damaged or not of one run ({error} is missing)") from None
     if summary is None:
@@ -115,6 +118,8 @@ def _recover(folder: Path) -> dict[str, Any]:
     if not os.path.lexists(folder / SUMMARY):
         with suppress(InputError):  # the folder may be read-only
             _store(folder, summary)
+            if not os.path.lexists(folder / LEARNT):
+                save_learnt_device(folder, scenario)
     return summary
 
 
@@ -172,6 +177,8 @@ def headline(summary: dict[str, Any]) -> str:
         lines.append(f"No ratio to best passive damping: {summary['ratio_withheld']}")
     if summary.get("limits_exceeded"):
         lines.append(f"Limits exceeded: {in_words(summary['limits_exceeded'])}")
+    if mismatch := mismatch_in_words(summary):
+        lines.append(f"Model mismatch {mismatch}")
     lines += [f"Warning: {warning}" for warning in summary.get("warnings", ())]
     for title, key in (("Fallback to passive damping", "fallback_reasons"), ("Guard in the safe state", "guard_steps")):
         if summary[key]:

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from wec_nodes.core.errors import InputError
+from wec_nodes.device.saving import table_beside
 from wec_nodes.files import outputs
 from wec_nodes.results.keeping import Keeping, copies_in, keep_again
 from wec_nodes.results.names import (
@@ -18,6 +19,9 @@ from wec_nodes.results.names import (
     BEFORE_RESET,
     EXPORT,
     INPUTS,
+    LEARNT,
+    LEARNT_DEVICE,
+    MODEL_UPDATES,
     PARAMETERS,
     REPORT,
     RIG,
@@ -33,9 +37,9 @@ from wec_nodes.scenario.provenance import RUN, Provenance
 from wec_nodes.scenario.schema import Scenario
 
 FORMAT = 1
-EVERY_RUN = (SCENARIO, RUN, SUMMARY, REPORT, UNITS, *TABLES)
+EVERY_RUN = (SCENARIO, RUN, SUMMARY, REPORT, UNITS, *TABLES, MODEL_UPDATES)
 """What every run writes: `a.json`, `sub/a.csv`, or `sub/` for the whole of a subfolder."""
-_SOME_RUNS = (PARAMETERS, RIG, BAG, UNPACKED, f"{EXPORT}.mat", f"{EXPORT}.mcap", f"{BEFORE_RESET}*")
+_SOME_RUNS = (PARAMETERS, RIG, BAG, LEARNT, UNPACKED, f"{EXPORT}.mat", f"{EXPORT}.mcap", f"{BEFORE_RESET}*")
 _ANY_RUN = (*(name.rstrip("/") for name in EVERY_RUN), *_SOME_RUNS)
 
 
@@ -57,7 +61,7 @@ def prepare(
     """
     folder = wanted or _unused(Path("results", f"{Path(name).stem}-{time.strftime('%Y%m%d-%H%M%S')}"))
     keeping = Keeping.plan(scenario, recorded)
-    writes = [*writes, RUN, *keeping.copies]
+    writes = [*writes, RUN, *keeping.copies, *learnt_files(scenario)]
     clearance = check(folder, overwrite=overwrite, writes=writes, inputs=[*input_files(scenario, name), *inputs])
     try:
         clearance.clear()
@@ -65,6 +69,12 @@ def prepare(
         raise InputError(f"{folder}: cannot write results there: {error.strerror}; choose another folder") from None
     keeping.write(clearance.folder)
     return clearance.folder
+
+
+def learnt_files(scenario: Scenario) -> list[str]:
+    """What a run writes besides, if it adapts."""
+    device = Path(LEARNT_DEVICE)
+    return [str(device), str(table_beside(device))] if scenario.adaptation.enabled else []
 
 
 def check(
@@ -94,7 +104,7 @@ def beside_or_here(path: Path) -> Path:
 
 def seal(folder: Path) -> None:
     """Once a run has ended, record the files that grew as it went, so that a later change to them shows."""
-    grown = (UNITS, *TABLES, BAG)
+    grown = (UNITS, *TABLES, MODEL_UPDATES, BAG)
     patterns = (*grown, *(f"{BEFORE_RESET}*/{name}" for name in grown))
     outputs.record(*outputs.own_files(folder, patterns, is_run_file))
 
@@ -113,7 +123,7 @@ def set_aside(folder: Path) -> Path:
     aside = folder / f"{BEFORE_RESET}{max((int(number) for number in taken if number.isdecimal()), default=0) + 1}"
     aside.mkdir()
     keep_again(folder, aside)
-    for name in (*TABLES, UNITS, BAG):
+    for name in (*TABLES, MODEL_UPDATES, UNITS, BAG):
         if (folder / name).exists() and (name != BAG or outputs.own_files(folder, [BAG], is_run_file)):
             (folder / name).rename(aside / name)
     return aside

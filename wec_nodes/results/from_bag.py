@@ -1,10 +1,11 @@
 """What a bag holds, as cues for a replay or as a results folder."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from wec_nodes.bags.configuration import unpack
 from wec_nodes.bags.ticks import read_signals
@@ -79,13 +80,14 @@ def write_results(bag: Path, folder: Path, scenario: str | None = None) -> None:
     topics = tuple(topic for topic in TICK_TOPICS if topic in recording.topics)
     collector, epoch = TickCollector(topics, _PATIENCE), None
     writer = ResultWriter(folder, recording.scenario, has_truth="ground_truth" in topics, extra=recording.extra)
+    latched: dict[str, Callable[[Any], None]] = {"events": writer.add_event, "model": writer.add_update}
     with closing(writer):
-        for topic, recorded_at, signal in read_signals(bag, (*topics, "events"), recording.scenario.plant_device):
-            epoch = signal.tick.epoch if epoch is None and topic != "events" else epoch
+        for topic, recorded_at, signal in read_signals(bag, (*topics, *latched), recording.scenario.plant_device):
+            epoch = signal.tick.epoch if epoch is None and topic not in latched else epoch
             if epoch is not None and signal.tick.epoch > epoch:
                 break
-            if topic == "events":
-                writer.add_event(signal)
+            if topic in latched:
+                latched[topic](signal)
             else:
                 collector.add(topic, signal, recorded_at / SECOND)
             for done in collector.release():

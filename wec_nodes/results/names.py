@@ -3,6 +3,10 @@
 SCENARIO, SUMMARY, REPORT, PARAMETERS = "scenario.yaml", "summary.json", "report.html", "parameters.yaml"
 TIMESERIES, COMMANDS, TICKS, EVENTS = "timeseries.csv", "commands.csv", "ticks.csv", "events.csv"
 TABLES = (TIMESERIES, COMMANDS, TICKS, EVENTS)
+MODEL_UPDATES = "model_updates.csv"
+"""A table too, but one that older results lack."""
+LEARNT = "learnt"
+LEARNT_DEVICE = f"{LEARNT}/device.yaml"
 UNITS, RIG, BAG = "units.json", "rig.yaml", "bag"
 UNPACKED = "from_bag"
 """Where a replay that has no run.json keeps its devices."""

@@ -17,7 +17,7 @@ from wec_nodes.results.names import UNITS
 
 Columns = dict[str, NDArray[Any]]
 """Rows of a table, by the column's name: numbers, or text as objects."""
-_TEXT_COLUMNS = {"fallback", "guard", "source", "name"}
+_TEXT_COLUMNS = {"fallback", "guard", "source", "name", "mismatch"}
 _PIECE = 20_000  # rows
 
 

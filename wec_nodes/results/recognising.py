@@ -24,7 +24,7 @@ def is_run_file(path: Path) -> bool:
         return True
     if name == names.UNITS:
         return _is_json_with(path, "solve_time") and (folder / names.SCENARIO).is_file()
-    if name in names.TABLES:
+    if name in (*names.TABLES, names.MODEL_UPDATES):
         return _is_table(path)
     if name == names.COMPARISON:
         return _is_comparison(path)
@@ -119,6 +119,13 @@ def _is_settings(path: Path) -> bool:
 
 
 def _predates_results(path: Path, run: Path) -> bool:
-    patterns = [*names.TABLES, names.UNITS, names.COMPARISON, f"{names.BAG}/*.mcap", f"{names.BEFORE_RESET}*/**/*"]
+    patterns = [
+        *names.TABLES,
+        names.MODEL_UPDATES,
+        names.UNITS,
+        names.COMPARISON,
+        f"{names.BAG}/*.mcap",
+        f"{names.BEFORE_RESET}*/**/*",
+    ]
     patterns += [f"*/{table}" for table in names.TABLES if (run / names.COMPARISON).exists()]
     return is_no_newer(path, (file for pattern in patterns for file in run.glob(pattern) if file != path))

@@ -14,6 +14,7 @@ from wec_nodes.results.columns import readings_of
 from wec_nodes.results.electrical import PowerAudit
 from wec_nodes.results.folder import FORMAT
 from wec_nodes.results.limits import LimitAudit
+from wec_nodes.results.model_updates import mismatch_figures
 from wec_nodes.results.names import TICKS, TIMESERIES
 from wec_nodes.results.reader import Columns, extent_of, read_header, read_pieces, read_whole, stack
 from wec_nodes.results.rig_baseline import rig_baseline
@@ -61,6 +62,7 @@ def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
         "format": FORMAT,
         **_from_samples(folder, scenario, device, ticks, settle),
         **_from_ticks(ticks),
+        **mismatch_figures(folder, ticks),
         **(_real_time(ticks, scenario) if scenario.rig.on_serial_port else {}),
         "simulated_time": end,
         "averaged_from": settle,

@@ -14,10 +14,11 @@ from tqdm import tqdm
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.events import split_count
-from wec_nodes.core.signals import SECOND, Event, PtoCommand, SampleBlock, Tick, TickRecord
+from wec_nodes.core.signals import SECOND, Event, ModelUpdate, PtoCommand, SampleBlock, Tick, TickRecord
 from wec_nodes.files.spool import Spool
 from wec_nodes.results.columns import SampleColumns, each
-from wec_nodes.results.names import COMMANDS, EVENTS, TICKS, TIMESERIES, UNITS
+from wec_nodes.results.model_updates import update_row, update_units
+from wec_nodes.results.names import COMMANDS, EVENTS, MODEL_UPDATES, TICKS, TIMESERIES, UNITS
 from wec_nodes.results.units import unit_of
 from wec_nodes.scenario.schema import Scenario
 
@@ -85,7 +86,7 @@ def own_columns(scenario: Scenario) -> set[str]:
 
 
 class ResultWriter:
-    """Writes the four tables and their units. On a folder that has tables, it goes on where they end."""
+    """Writes the tables and their units. On a folder that has tables, it goes on where they end."""
 
     def __init__(
         self, folder: Path, scenario: Scenario, *, has_truth: bool, extra: Mapping[str, str] | None = None
@@ -102,9 +103,15 @@ class ResultWriter:
         self._sample_format = ("%.10g" + ",%.7g" * (len(headers[TIMESERIES]) - 1) + "\n") * self._timing.block
         turning = device.ptos.turning(device.dofs)
         units = {column: unit_of(column, turning) for header in headers.values() for column in header}
+        units |= update_units(device)
+        headers[MODEL_UPDATES] = list(update_units(device))
         if not (folder / UNITS).exists():
             (folder / UNITS).write_text(json.dumps(units | self._extra, indent=2) + "\n", encoding="utf-8")
         self._tables = {name: _Table(folder / name, header) for name, header in headers.items()}
+        self._scenario, last_update = scenario, self._tables[MODEL_UPDATES].last_row
+        self._last_review = self._timing.ticks(float(last_update[0])) if last_update else 0
+        if not last_update:
+            self._tables[MODEL_UPDATES].add(update_row(scenario, None))
         self._forecasts: deque[tuple[int, list[float]]] = deque()
         self._began: float | None = None
         # Events are latched, so a recorder that starts again is told the old ones once more.
@@ -145,6 +152,13 @@ class ResultWriter:
         """Apart from its tick, because one that came too late to act is still what the controller did."""
         force = command.force.tolist() * self._reactive
         self._tables[COMMANDS].add([self._time(command.tick), *command.damping.tolist(), *force])
+
+    def add_update(self, update: ModelUpdate) -> None:
+        """Updates are latched too, and one that has been written is passed over."""
+        if update.tick.number > self._last_review:
+            self._last_review = update.tick.number
+            *figures, words = update_row(self._scenario, update)
+            self._tables[MODEL_UPDATES].add([*figures, as_text(words)])
 
     def add_event(self, event: Event) -> None:
         """The count of a merged event, which its message carries in the name, gets a column of its own."""

@@ -16,6 +16,7 @@ from wec_nodes.reports.run import write_report
 from wec_nodes.results.finished import write_summary
 from wec_nodes.results.folder import prepare, seal
 from wec_nodes.results.limits import in_words
+from wec_nodes.results.model_updates import mismatch_in_words
 from wec_nodes.results.names import REPORT, TICKS, TIMESERIES
 from wec_nodes.results.reader import read_pieces, read_whole, stack
 from wec_nodes.scenario.loading import load_scenario
@@ -30,6 +31,8 @@ _FROM_SUMMARY = (
     "max_stroke",
     "solve_time_p50",
     "solve_time_p99",
+    "model_mismatch",
+    "backed_off_from",
 )
 
 
@@ -44,6 +47,8 @@ class Entry:
     reason: str = ""
     figures: dict[str, Any] = field(default_factory=dict)
     """SI. Only of a run that reached its end: a part of the waves does not compare with the whole."""
+    mismatch: str = ""
+    """In words, with its times, if the model was found wrong."""
 
     @property
     def folder_name(self) -> str:
@@ -90,6 +95,7 @@ def run(entry: Entry, parent: Path, *, progress: bool, should_stop: Callable[[],
         write_report([folder], folder / REPORT)
         if summary["complete"]:
             entry.status, entry.figures = "done", _figures(folder, scenario, summary)
+            entry.mismatch = mismatch_in_words(summary)
         else:
             entry.status, entry.reason = "stopped", f"at {summary['simulated_time']:g} s of {scenario.duration:g} s"
     except Exception as error:

@@ -66,6 +66,7 @@ class Comparison:
         notes = [[entry.controller, ": ".join(filter(None, [entry.status, entry.reason]))] for entry in others]
         passed = [(entry.controller, entry.figures["limits_exceeded"]) for entry in self._done]
         notes += [[controller, f"limits exceeded: {words}"] for controller, words in passed if words]
+        notes += [[entry.controller, f"model mismatch {entry.mismatch}"] for entry in self._done if entry.mismatch]
         return [["bound", _BOUND_NOTE], *notes]
 
     def text(self) -> str:
