@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from wec_nodes.core.signals import ModelUpdate, Tick
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.study.loop import closed_loop
 
@@ -37,6 +38,23 @@ def table(path):
 
 def records(*overrides, scenario="berkeley"):
     return list(closed_loop(load_scenario(scenario, overrides)))
+
+
+def model_update(number, *, mismatch="", back_off=False, gauge_distance=0.0, **changes):
+    """Of a device with one degree of freedom."""
+    kinds = ("mass", "stiffness", "damping", "drag", "position_offset", "friction", "gain", "delay")
+    arrays = {kind: np.array([changes.get(kind, 0.0)]) for kind in kinds}
+    advised = np.full(int(bool(mismatch)), 40.0)
+    tick = Tick(0, number, 0)
+    return ModelUpdate(
+        tick,
+        number + 2,
+        **arrays,
+        gauge_distance=gauge_distance,
+        mismatch=mismatch,
+        back_off=back_off,
+        passive_damping=advised,
+    )
 
 
 def truth(ticks, field):
