@@ -1,6 +1,6 @@
 """A device: bodies in water, and the power take-offs between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,11 +29,14 @@ class Device:
     gauge_distance: float | None = None
     """m up-wave at which the first gauge was found to be, whatever a scenario says."""
     stated_period: float | None = None
+    radiation_factor: Array | float = 1.0
+    """On the radiation's memory, for each degree of freedom, in a model that is wrong on purpose."""
 
     @cached_property
     def radiation(self) -> Radiation:
         """The state-space model of the coefficients, fitted on first use."""
-        return fit_radiation(self.coefficients)
+        fitted = fit_radiation(self.coefficients)
+        return replace(fitted, ports=fitted.ports * np.sqrt(self.radiation_factor))
 
     @cached_property
     def inertia(self) -> Array:

@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -165,6 +165,9 @@ class DeviceSettings(Settings):
     """The power take-offs."""
 
 
+_Factor = Annotated[float, Field(gt=0, le=100)]
+
+
 class ModelError(Settings):
     """Factors on the model that the control nodes use."""
 
@@ -174,6 +177,15 @@ class ModelError(Settings):
     """On the stiffness."""
     viscous_damping: float = Field(1.0, ge=0, le=100)
     """On the viscous damping and the drag."""
+    added_mass: _Factor | list[_Factor] = 1.0
+    """On the added mass at infinite frequency. This and the next two are one number, or one per dof."""
+    radiation: _Factor | list[_Factor] = 1.0
+    """On the radiation damping, and on the part of the added mass that varies with frequency."""
+    excitation: _Factor | list[_Factor] = 1.0
+    """On the excitation per metre of wave."""
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
 
 
 _EXACT = ModelError()
@@ -188,10 +200,17 @@ def load_device(name_or_path: str, froude_scale: float = 1.0, error: ModelError 
 
 @lru_cache(maxsize=8)
 def _varied(device: Device, froude_scale: float, error: ModelError) -> Device:
+    for key, value in error:
+        if isinstance(value, list) and len(value) != len(device.dofs):
+            raise SettingError(f"model_error.{key}", f"needs one number, or one for each of {', '.join(device.dofs)}")
+    # The table's radiation is left alone, so that nothing is fitted again. A constant added mass acts as mass does.
+    water, of_added_mass = device.coefficients, np.sqrt(np.outer(error.added_mass, error.added_mass))
     # The period stays the file's, so that no default moves with an error in the model.
     device = replace(
         device,
-        mass=device.mass * error.mass,
+        mass=device.mass * error.mass + device.radiation.added_mass * (of_added_mass - 1),
+        radiation_factor=np.array(error.radiation),
+        coefficients=replace(water, excitation=water.excitation * error.excitation),
         stiffness=device.stiffness * error.stiffness,
         viscous_damping=device.viscous_damping * error.viscous_damping,
         quadratic_drag=device.quadratic_drag * error.viscous_damping,

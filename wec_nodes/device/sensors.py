@@ -59,6 +59,8 @@ class GaugeSettings(SensorSettings):
 
     distance: _Distance | Annotated[list[_Distance], Field(min_length=1, max_length=MOST_GAUGES)] = 10.0
     """m up-wave of the device: one number, or one for each gauge."""
+    true_distance: _Distance | list[_Distance] | None = None
+    """m up-wave at which each simulated gauge really is. Absent, the device's `gauge_distance`, else `distance`."""
     aside: float | list[float] = 0.0
     """m along y, of each gauge."""
     column: int | str | list[str] | list[int] | None = None

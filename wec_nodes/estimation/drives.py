@@ -29,13 +29,17 @@ class CommandedDrives:
         self._from_push = setup.timing.interval * model.pto_velocity @ model.input @ ptos.mapping.T
         self._from_state = model.pto_velocity
         """With `_from_push`, it gives each PTO's velocity one sample on."""
-        self.push = self._commanded = self._gap = self._closing = np.zeros(len(ptos.names))
+        self.push = self._commanded = self._force = np.zeros(len(ptos.names))
+        self._gap = self._closing = np.zeros(len(ptos.names))
+        """N by which the push differs from the commanded force, and by which that shrinks in a sample."""
+        self._limited = np.zeros(len(ptos.names), dtype=bool)
         self._damping = self._next_damping = ptos.generating_damping(ptos.max_damping) * self.followed
 
     def take_over(self, previous: Self) -> None:
         """Go on from the drives of an earlier model of the same device."""
         self.followed, self.push, self._commanded = previous.followed, previous.push, previous._commanded
         self._gap, self._closing, self._damping = previous._gap, previous._closing, previous._damping
+        self._limited, self._force = previous._limited, previous._force
 
     def set_system(self, system: Array, damping: Array) -> None:
         """The model's system matrix and each PTO's total damping, from the next sample on."""
@@ -51,20 +55,20 @@ class CommandedDrives:
         if (
             self._damping.any()
             or ((damping != self._ptos.min_damping) & self.followed).any()
-            or (self.push != self._commanded).any()
+            or self._limited.any()
+            or self._gap.any()
             or (np.abs(commanded) > self._ptos.max_force).any()
             or (np.abs(pushes[1:] - pushes[:-1]) > self._most_change * (1 + 1e-6)).any()
         ):
             return None
         self.push = self._commanded = commanded[-1]
-        self._gap = self._closing = np.zeros(len(self.push))
         return pushes
 
     def follow(self, commanded: Array, index: int, state: Array) -> Array:
         """The mean push over the interval up to a block's sample `index`, from the state at the sample before."""
         ptos, state, damping = self._ptos, state[: self._model.size], self._next_damping
         velocity = self._model.pto_velocity @ state
-        force = self.push - self._damping * velocity
+        force = self._force_at(velocity)
         before = force + damping * velocity
         anew = (self._new_command[index % self._timing.block] | (damping != self._damping)) & ptos.reactive
         if anew.any():
@@ -74,12 +78,18 @@ class CommandedDrives:
         damped = damping * (self._from_state @ state + self._from_push @ before)
         least = np.maximum(force - self._most_change, -ptos.max_force) + damped
         most = np.minimum(force + self._most_change, ptos.max_force) + damped
-        self.push = np.minimum(np.maximum(commanded + self._gap, least), most)
+        wanted = commanded + self._gap
+        self.push = np.minimum(np.maximum(wanted, least), most)
+        self._limited, self._force = self.push != wanted, self.push - damped
         self._commanded, self._damping = commanded, damping
         mean: Array = (before + self.push) / 2
         return mean
 
     def force(self, state: Array) -> Array:
         """N on the body, for the state at the last sample."""
-        force = self.push - self._damping * (self._model.pto_velocity @ state[: self._model.size])
+        force = self._force_at(self._model.pto_velocity @ state[: self._model.size])
         return np.minimum(np.maximum(force, -self._ptos.max_force), self._ptos.max_force)
+
+    def _force_at(self, velocity: Array) -> Array:
+        """At a limit the force does not depend on the velocity, so the filter's correction of that must not move it."""
+        return np.where(self._limited, self._force, self.push - self._damping * velocity)

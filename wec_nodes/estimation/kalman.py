@@ -192,6 +192,8 @@ class KalmanEstimator(Estimator):
             self._covariance = self._transition @ self._covariance @ self._transition.T + self._process
 
     def _correct(self, surprise: Array, *, covariance: bool) -> None:
+        if self._sensors.is_spike(surprise, self._covariance):
+            return
         if covariance:
             self._gain, self._covariance = measurement_update(self._covariance, self._sensors.rows, self._sensors.noise)
         self._state += self._gain @ surprise

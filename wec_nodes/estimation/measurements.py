@@ -1,11 +1,13 @@
 """What an estimator takes from a block of motion: measurements, and the forces that are known."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import SampleBlock
+from wec_nodes.core.spikes import DEVIATIONS, SpikeGate
 from wec_nodes.device.sensors import channel_names
 from wec_nodes.device.setup import Setup
 from wec_nodes.estimation.drives import CommandedDrives
@@ -53,6 +55,8 @@ class Measurements:
             deviations.append(np.maximum(noise, 1e-5 * scales[sensor]))
         self.noise: Array = np.diag(np.concatenate(deviations) ** 2)
         """The covariance of the readings' noise."""
+        self._gates = [SpikeGate() for _ in self._channels]
+        self._deviations: list[float] = np.concatenate(deviations).tolist()
         self.rows: Array = np.zeros((len(self._channels), model.size + extra_states))
         """What each channel reads, from the state."""
         self.follow_damping = not self._where.keys().isdisjoint({"acceleration", "force"})
@@ -80,6 +84,7 @@ class Measurements:
     def take_over(self, previous: Self) -> None:
         """Go on from the measurements of an earlier model of the same device."""
         self._reported, self._stuck = previous._reported, previous._stuck
+        self._gates = previous._gates
         self._drives.take_over(previous._drives)
 
     def note_channels(self, channels: tuple[str, ...]) -> bool:
@@ -161,6 +166,16 @@ class Measurements:
         ptos = self._device.ptos
         velocity = ptos.extension(state[self._model.velocity])
         return ptos.generating_damping(self._damping) * (velocity - ptos.beyond_threshold(velocity))
+
+    def is_spike(self, surprise: Array, covariance: Array) -> bool:
+        """Whether a sample is to be left out. Call it once for each, with the covariance of the state."""
+        spiked = False
+        for index, miss in enumerate(surprise.tolist()):
+            deviation = self._deviations[index]
+            if abs(miss) > DEVIATIONS * deviation:  # otherwise the state's share, which is slow to find, cannot matter
+                deviation = math.sqrt(deviation**2 + abs(self.rows[index] @ covariance @ self.rows[index]))
+            spiked |= self._gates[index].refuses(miss, deviation)
+        return spiked
 
     def surprise(self, readings: Readings, index: int, state: Array, push: Array | None) -> Array:
         """The innovation: one sample's readings, less those that the state and the known force `push` would give."""

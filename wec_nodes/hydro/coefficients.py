@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from wec_nodes.core.arrays import Array, ComplexArray
@@ -75,6 +76,24 @@ class Coefficients:
             self, added_mass=self.added_mass * factor, damping=self.damping * factor, added_mass_infinite=infinite
         )
 
+    def with_mirrored_headings(self) -> Self:
+        """With the excitation of waves mirrored in x = 0 where the table lacks it, as if the bodies were symmetric.
+
+        A mirror turns surge, pitch and yaw round. A pitch that long waves excite in phase with their elevation is an
+        arm's, which lifts a float, so it counts as a heave.
+        """
+        mirrored = np.angle(np.exp(1j * (np.pi - self.headings)))
+        lacking = self._uncovered(mirrored)
+        if self.axisymmetric or not lacking.any():
+            return self
+        motions, longest = np.array([motion_of(dof) for dof in self.dofs]), self.excitation[0]
+        by_slope = np.abs(longest.imag).sum(axis=0) > np.abs(longest.real).sum(axis=0)
+        sign = np.where(np.isin(motions, ("surge", "yaw")) | (motions == "pitch") & by_slope, -1, 1)
+        headings = np.concatenate([self.headings, mirrored[lacking]])
+        excitation = np.concatenate([self.excitation, sign * self.excitation[:, lacking]], axis=1)
+        order = np.argsort(headings)
+        return replace(self, headings=headings[order], excitation=excitation[:, order])
+
     @cached_property
     def _spline(self) -> CubicSpline:
         return CubicSpline(self.omega, self.excitation, axis=0)
@@ -93,14 +112,21 @@ class Coefficients:
         excitation: ComplexArray = np.einsum("whd,wh->wd", by_heading, self._weights(heading))
         return excitation
 
+    @cached_property
+    def _three_turns(self) -> Array:
+        return np.concatenate([self.headings - 2 * np.pi, self.headings, self.headings + 2 * np.pi])
+
+    def _uncovered(self, heading: Array) -> NDArray[np.bool_]:
+        """Which headings, within a turn of zero, are neither in the table nor between two close ones of it."""
+        after = np.searchsorted(self._three_turns, heading)
+        below, above = heading - self._three_turns[after - 1], self._three_turns[after] - heading
+        uncovered: NDArray[np.bool_] = (np.minimum(below, above) > 1e-4) & (below + above > _WIDEST_HEADING_STEP)
+        return uncovered
+
     def _weights(self, heading: Array) -> Array:
         """Linear interpolation round the circle: len(heading) x headings."""
-        known = np.concatenate([self.headings - 2 * np.pi, self.headings, self.headings + 2 * np.pi])
-        heading = np.angle(np.exp(1j * heading))
-        after = np.searchsorted(known, heading)
-        below, above = heading - known[after - 1], known[after] - heading
-        uncovered = (np.minimum(below, above) > 1e-4) & (below + above > _WIDEST_HEADING_STEP)
-        if uncovered.any():
+        known, heading = self._three_turns, np.angle(np.exp(1j * heading))
+        if (uncovered := self._uncovered(heading)).any():
             listed = ", ".join(f"{value:.4g}" for value in self.headings)
             raise InputError(
                 f"the device has excitation for headings of {listed} rad, not {heading[uncovered][0]:.4g}; "

@@ -7,6 +7,8 @@ from pydantic import Field
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import SampleBlock, Snapshot
+from wec_nodes.core.spikes import Despiker
+from wec_nodes.device.sensors import gauge_channels
 from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.blend import BlendedForecast, PropagatedSettings, reach_advice
@@ -14,11 +16,15 @@ from wec_nodes.prediction.gauge_filter import GaugeFilter, Geometry
 from wec_nodes.waves.spectra import cos2_quantiles
 
 
-def block_means(waves: SampleBlock | Snapshot | None, gauges: int) -> Array | None:
+def gauge_despiker(setup: Setup) -> Despiker:
+    return Despiker(dict.fromkeys(gauge_channels(len(setup.gauges)), setup.gauge_noise))
+
+
+def block_means(waves: SampleBlock | Snapshot | None, gauges: int, despiker: Despiker) -> Array | None:
     """Each gauge's mean over the samples that are there, m; NaN if none is. None without a block of all the gauges."""
     if not isinstance(waves, SampleBlock) or waves.values.shape[1] < gauges:
         return None
-    values = waves.values[:, :gauges]
+    values = despiker.mended(waves).values[:, :gauges]
     known = np.isfinite(values)
     if known.all():
         means: Array = values.sum(axis=0) / len(values)
@@ -54,6 +60,7 @@ class FixedPointForecast(BlendedForecast):
     def __init__(self, settings: FixedPointSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
         timing, self._gauges = setup.timing, len(setup.gauges)
+        self._despiker = gauge_despiker(setup)
         about = cos2_quantiles((np.arange(15) + 0.5) / 15) if settings.spreading == "cos2" else np.zeros(1)
         headings = np.add.outer(settings.directions, about).ravel()
         noise, age = noise_and_age(setup)
@@ -68,4 +75,4 @@ class FixedPointForecast(BlendedForecast):
         )
 
     def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:
-        return self._filter.update(tick, block_means(waves, self._gauges))
+        return self._filter.update(tick, block_means(waves, self._gauges, self._despiker))

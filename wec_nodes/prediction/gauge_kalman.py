@@ -5,7 +5,7 @@ from wec_nodes.core.signals import Estimate, SampleBlock, Snapshot
 from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import Prediction, found_excitation
 from wec_nodes.prediction.blend import BandSettings, BlendedForecast
-from wec_nodes.prediction.fixed_point import block_means, noise_and_age
+from wec_nodes.prediction.fixed_point import block_means, gauge_despiker, noise_and_age
 from wec_nodes.prediction.gauge_filter import Geometry
 from wec_nodes.prediction.scoring import ErrorTracker
 from wec_nodes.prediction.sinusoid import SinusoidFilter
@@ -23,6 +23,7 @@ class GaugeKalmanForecast(BlendedForecast):
     def __init__(self, settings: BandSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
         timing, self._gauges = setup.timing, len(setup.gauges)
+        self._despiker = gauge_despiker(setup)
         noise, age = noise_and_age(setup)
         self._filter = SinusoidFilter(
             Geometry(setup.gauges, setup.depth, settings.band_edges),
@@ -42,6 +43,6 @@ class GaugeKalmanForecast(BlendedForecast):
         return super().update(estimate, waves)
 
     def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:
-        mean = self._filter.update(tick, block_means(waves, self._gauges))
+        mean = self._filter.update(tick, block_means(waves, self._gauges, self._despiker))
         self._own_errors.update(tick, mean, self._found)
         return None if mean is None else Prediction(mean, self._own_errors.variance(self.level, self._period / 2))

@@ -71,7 +71,7 @@ _CONTROL = (
         if key.endswith(("latency", "sensors", "noise", "resolution"))
     ),
 )
-PERFECT_FORECAST_KEYS = ("device", "sea")
+PERFECT_FORECAST_KEYS = ("device", "sea", "beach")
 
 NODES = {
     "plant": NodeSpec(
@@ -79,7 +79,7 @@ NODES = {
         "Simulates the device in its sea, and owns the clock",
         ("actuation", "progress", "ready"),
         ("ground_truth", "commanded", "joint_states", "robot_description", "/clock"),
-        (*_RIG, "sea", "pto", "gauge.distance", "gauge.aside", "gauge.column"),
+        (*_RIG, "sea", "beach", "pto", "gauge.distance", "gauge.true_distance", "gauge.aside", "gauge.column"),
     ),
     "gauge_driver": NodeSpec(
         "wec_nodes.nodes.simulated_sensors:GaugeDriver",
@@ -100,14 +100,14 @@ NODES = {
         "Simulates a wave radar; it joins a simulated or emulated rig for a `fixed_time` forecast",
         ("ground_truth",),
         ("snapshot",),
-        (*_RIG, "seed", "sea", "radar"),
+        (*_RIG, "seed", "sea", "beach", "radar"),
     ),
     "emulator": NodeSpec(
         "wec_nodes.nodes.emulator:Emulator",
         "Simulates the device in real time, behind an emulated board on a pty",
         (),
         ("ground_truth", "joint_states", "robot_description"),
-        (*_RIG, "seed", "sea", "pto", "gauge", "motion"),
+        (*_RIG, "seed", "sea", "beach", "pto", "gauge", "motion"),
     ),
     "sensor_driver": NodeSpec(
         "wec_nodes.nodes.sensor_driver:SensorDriver",

@@ -44,7 +44,8 @@ def scenario_from(values: dict[str, Any], overrides: Sequence[Override], source:
         check_devices(first)
         values = with_device_defaults(values, first.plant_device, on_board=first.rig.on_serial_port)
         scenario = resolve(parse_scenario(values))
-        if scenario.rig.type == "serial" and "distance" not in first.gauge.model_fields_set:
+        is_placed = "distance" in first.gauge.model_fields_set or scenario.model_device.gauge_distance
+        if scenario.rig.type == "serial" and not is_placed:
             _log.warning("gauge.distance is taken to be %g m; give your gauge's own", scenario.gauge.distance)
         return scenario
     except SettingError as error:

@@ -18,7 +18,7 @@ from wec_nodes.scenario.defaults import run_length
 from wec_nodes.scenario.relay_rating import check_current, check_switching
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.seas import RecordSea, StillSea
-from wec_nodes.scenario.true_sea import true_excitation
+from wec_nodes.scenario.true_sea import beach_of, true_excitation
 from wec_nodes.scenario.wiring import build_setup
 from wec_nodes.waves.breaking import breaking_warning
 from wec_nodes.waves.sea import ComponentSea
@@ -34,6 +34,8 @@ def resolve(scenario: Scenario) -> Scenario:
     depth = _depth(scenario)
     _check_ptos(scenario)
     _check_sensors(scenario)
+    _note_gauge_distance(scenario)
+    _check_beach(scenario)
     _check_rates(scenario)
     _check_rig(scenario)
     check_switching(scenario)
@@ -116,7 +118,7 @@ def _check_sensors(scenario: Scenario) -> None:
     for key, value in motion:
         if key.endswith(("noise", "resolution", "gain", "offset")):
             _check_count(f"motion.{key}", value, names_of(key))
-    for key in ("aside", "gain", "offset"):
+    for key in ("true_distance", "aside", "gain", "offset"):
         _check_count(f"gauge.{key}", getattr(gauge, key), gauge.channels, f"the {count} distances")
     for key in ("rate", "size"):
         if motion.spikes:
@@ -133,6 +135,24 @@ def _check_sensors(scenario: Scenario) -> None:
             )
     if set(scenario.motion.sensors) == {"force"} and not device.ptos.linear_damping(device.ptos.max_damping).all():
         raise SettingError("motion.sensors", "a drive's force says nothing of the motion; add another sensor")
+
+
+def _note_gauge_distance(scenario: Scenario) -> None:
+    found, stated = scenario.model_device.gauge_distance, float(-scenario.gauge.places[0, 0])
+    if found and not math.isclose(found, stated, rel_tol=1e-3):
+        _log.warning(
+            "gauge_distance in %s puts the gauge at %g m, and overrides gauge.distance, %g m; remove it if the gauge "
+            "has been moved",
+            scenario.model or scenario.device,
+            found,
+            stated,
+        )
+
+
+def _check_beach(scenario: Scenario) -> None:
+    water = scenario.plant_device.coefficients
+    if beach_of(scenario) and water.dofs != ("heave",) and water.with_mirrored_headings() is not water:
+        _log.warning("the device has no excitation for the beach's waves, so it is taken to be symmetric about x = 0")
 
 
 def _check_sea(scenario: Scenario) -> None:

@@ -19,7 +19,7 @@ from wec_nodes.device.sensors import GaugeSettings, MotionSettings
 from wec_nodes.device.setup import MethodSettings
 from wec_nodes.prediction.base import ForecastSettings
 from wec_nodes.rig.guard import GuardSettings
-from wec_nodes.scenario.seas import SEA_TYPES, SeaSettings, parse_systems
+from wec_nodes.scenario.seas import SEA_TYPES, BeachSettings, SeaSettings, parse_systems
 
 DEFAULT_TYPES = {"estimator": "kalman", "forecast": "fixed_point", "controller": "mpc"}
 TYPED_SECTIONS = ("sea", *DEFAULT_TYPES)
@@ -98,6 +98,8 @@ class Scenario(Settings):
     """Chooses the sensors' noise."""
     sea: SerializeAsAny[SeaSettings]
     """The waves."""
+    beach: BeachSettings | None = None
+    """Reflects the simulated waves. Absent, none come back."""
     gauge: GaugeSettings = GaugeSettings()
     """The up-wave gauge."""
     radar: RadarSettings = RadarSettings()

@@ -22,6 +22,13 @@ class SeaSettings(Settings):
     """m of water at the device's own scale; `.inf` is deep water. Absent, the device's."""
 
 
+class BeachSettings(Settings):
+    reflection: float = Field(ge=0, le=1)
+    """The height of the reflected waves over that of the incident ones."""
+    distance: float = Field(gt=0, le=100_000)
+    """m down-wave of the device, along x."""
+
+
 class StillSea(SeaSettings):
     def components(self) -> ComponentSea:
         return ComponentSea(np.zeros(0), np.zeros(0, dtype=complex))

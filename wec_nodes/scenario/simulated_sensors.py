@@ -3,7 +3,7 @@
 import numpy as np
 
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.scenario.true_sea import surfaces
+from wec_nodes.scenario.true_sea import beach_of, surfaces
 from wec_nodes.simulator.radar import SimulatedRadar
 from wec_nodes.simulator.sensors import SimulatedGauge, SimulatedMotionSensors
 from wec_nodes.waves.sea import ComponentSea, RecordedSea
@@ -18,6 +18,8 @@ def build_radar(scenario: Scenario) -> SimulatedRadar:
     if isinstance(sea, RecordedSea):
         sea = sea.components(highest=4 * 2 * np.pi / device.period)
     assert isinstance(sea, ComponentSea)
+    if beach := beach_of(scenario):
+        sea = beach.added_to(sea)
     return SimulatedRadar(scenario.radar, sea, scenario.sea.depth or device.depth, scenario.timing, scenario.seed)
 
 

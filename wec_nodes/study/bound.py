@@ -6,7 +6,7 @@ from wec_nodes.control.response import hermitian, mobility_with_friction
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.device.device import Device
 from wec_nodes.scenario.schema import Scenario
-from wec_nodes.scenario.true_sea import surfaces
+from wec_nodes.scenario.true_sea import force_transfer, surfaces
 
 IGNORES = "the limits of stroke, speed and force, drag, dry friction, electrical losses, and a PTO that can only damp"
 _PIECE = 20_000  # ticks
@@ -38,9 +38,10 @@ def power_bound(scenario: Scenario) -> float:
     """
     device, timing = scenario.plant_device, scenario.timing
     lowest, highest = device.coefficients.omega[[0, -1]]
+    excitation = force_transfer(scenario)
 
     def transfer(omega: Array, heading: Array) -> ComplexArray:
-        force = device.coefficients.excitation_at(omega, heading) * ((omega >= lowest) & (omega <= highest))[:, None]
+        force = excitation(omega, heading) * ((omega >= lowest) & (omega <= highest))[:, None]
         root: ComplexArray = np.einsum("wpd,wd->wp", _to_root_power(device, omega.clip(lowest, highest)), force)
         return root
 

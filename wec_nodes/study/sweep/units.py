@@ -33,6 +33,9 @@ _OF_FIGURES = {
 }
 _OF_KEYS = {
     r"sea\.(systems\.\d+\.)?(amplitude|hs|depth)|gauge\.(distance|aside|noise|resolution)": _LENGTH,
+    r"gauge\.(true_distance|offset|spikes\.size)|beach\.distance": _LENGTH,
+    r"pto\.(lag|delay)": _TIME,
+    r"\w+\.(\w+_)?gain|beach\.reflection": _PURE,
     r"radar\.(range|spacing|blind|noise)": _LENGTH,
     r"sea\.(systems\.\d+\.)?(period|tp|te)|duration|settle|\w+\.(horizon|latency)|radar\.interval": _TIME,
     r"timing\.\w+_rate": _by_froude("Hz"),
