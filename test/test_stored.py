@@ -7,6 +7,7 @@ import pytest
 from conftest import ROOT
 from support import summary, table, wec
 
+from wec_nodes.bags.configuration import unpack
 from wec_nodes.cli.main import main
 from wec_nodes.device.device_file import load_device
 from wec_nodes.results.finished import read_summary
@@ -48,3 +49,11 @@ def test_results_with_their_inputs(tmp_path, caplog):
     power = summary(tmp_path / "again")["mean_electrical_power"]
     assert power == pytest.approx(stored["mean_electrical_power"], rel=1e-3)
     assert "checksum" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("changes", "same"),
+    [([], True), (["settle=0"], True), (["Adaptation.enabled=true"], False), (["Controller.damping=3"], False)],
+)
+def test_a_released_bag_is_replayed_as_recorded_unless_the_user_changes_the_control(tmp_path, changes, same):
+    assert unpack(ROOT / "test/stored/format1/results/bag", tmp_path, changes).repeats_model == same

@@ -3,13 +3,14 @@
 import json
 from base64 import b64decode, b64encode
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from wec_nodes.bags.reader import BagReader
 from wec_nodes.bags.ticks import graph_topics, last_tick
-from wec_nodes.control.learning.updates import AdaptationSettings
 from wec_nodes.core.errors import InputError
+from wec_nodes.core.settings import respell_keys
 from wec_nodes.files.text import read_text
 from wec_nodes.files.yaml import parse_yaml, to_yaml
 from wec_nodes.hydro.table import MAX_BYTES
@@ -20,6 +21,10 @@ from wec_nodes.scenario.provenance import RUN, Provenance
 from wec_nodes.scenario.schema import Scenario
 
 _EXTRA_UNITS = "extra_units.json"
+_CONTROL_KEYS = (
+    *("device", "model", "model_error", "froude_scale", "timing", "gauge", "radar", "motion"),
+    *("estimator", "forecast", "controller", "adaptation"),
+)
 
 
 def pack(
@@ -91,7 +96,7 @@ def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: st
     values |= {"rig": {"type": "replay", "bag": str(path.resolve())}, "record": False, "network": None, "live": {}}
     if values.get("until_stopped"):
         values |= _as_long_as_it_ran(values, path)
-    before = to_yaml(values)
+    before = deepcopy(values)
     replayed = scenario_from(values, overrides, path)
     if replayed.rig.type != "replay":
         raise InputError(f"{path}: rig.type: a replay drives no rig; remove it")
@@ -99,8 +104,9 @@ def unpack(path: Path, folder: Path, overrides: Sequence[str] = (), scenario: st
         raise InputError(f"{path}: until_stopped: a replay ends with its bag; remove it")
     if replayed.forecast.type == "perfect" and "ground_truth" not in topics:
         raise InputError(f"{path}: forecast.type: `perfect` needs a simulated sea, not a real one; choose another")
-    original = {"adaptation": AdaptationSettings().model_dump()} | parse_yaml(before, path)
-    same = not scenario and all(original.get(key) == value for key, value in _control_settings(replayed).items())
+    # By the user's changes alone, which are now in `values`: a key that is newer than the bag is no change.
+    after = respell_keys(values)
+    same = not scenario and all(before.get(key) == after.get(key) for key in _CONTROL_KEYS)
     return Recording(replayed, same, tuple(topics), provenance, _extra_units(extra.channels if extra else (), texts))
 
 
@@ -121,22 +127,6 @@ def _as_long_as_it_ran(values: dict[str, Any], path: Path) -> dict[str, Any]:
     except (KeyError, TypeError, ZeroDivisionError):
         raise InputError(f"{path}: its configuration is damaged; say what was run with --scenario") from None
     return {"until_stopped": False, "duration": duration, "settle": settle}
-
-
-def _control_settings(scenario: Scenario) -> dict[str, Any]:
-    return scenario.model_dump(
-        include={
-            "model",
-            "model_error",
-            "estimator",
-            "forecast",
-            "controller",
-            "gauge",
-            "radar",
-            "motion",
-            "adaptation",
-        }
-    )
 
 
 def _restore(texts: dict[str, str], path: Path, folder: Path) -> dict[str, Any]:
