@@ -53,7 +53,7 @@ def test_results_with_their_inputs(tmp_path, caplog):
 
 @pytest.mark.parametrize(
     ("changes", "same"),
-    [([], True), (["settle=0"], True), (["Adaptation.enabled=true"], False), (["Controller.damping=3"], False)],
+    [([], True), (["settle=0"], True), (["Adaptation.enabled=true"], False), (["Controller.damping=33"], False)],
 )
 def test_a_released_bag_is_replayed_as_recorded_unless_the_user_changes_the_control(tmp_path, changes, same):
     assert unpack(ROOT / "test/stored/format1/results/bag", tmp_path, changes).repeats_model == same
