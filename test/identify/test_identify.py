@@ -412,3 +412,33 @@ def test_bad_steps(refusal, tmp_path, levels, slope, words):
     duty = np.repeat(levels, 400)
     position, force, _ = stroked(30.0 + slope * duty)
     assert words in refusal("duty", save(tmp_path / "steps.csv", {"position": position, "force": force, "duty": duty}))
+
+
+@pytest.mark.parametrize("drop", ["01D", "05D"])
+def test_the_period_of_kramer_s_measured_sphere(identify, reference_data, drop):
+    """From half its diameter the sphere starts clear of the water, and its first swing is 8% slower."""
+    found = identify("decay", reference_data / f"kramer_sphere/{drop}_mean_every20th.csv", "--column", "heave")
+    assert found["period"] == pytest.approx(0.7561, rel=0.02)
+    assert ("mean_period" in found) == (drop == "05D")
+
+
+def test_a_stiffness_that_softens_does_not_spoil_the_inertia(identify, tmp_path):
+    def rates(_, state):
+        return [state[1], (-STIFFNESS * state[0] * (1 - state[0] ** 2 / (3 * 0.15**2)) - 50 * state[1]) / INERTIA]
+
+    times = np.arange(600) / RATE
+    position = solve_ivp(rates, times[[0, -1]], [0.15, 0], t_eval=times, rtol=1e-8).y[0] + noise(5e-4, 600)
+    found = identify("decay", save(tmp_path / "a.csv", {"z": position}), "--column", "z", "--stiffness", STIFFNESS)
+    assert [found["inertia"], found["linear_damping"]] == pytest.approx([INERTIA, 50], rel=0.01)
+    assert found["mean_period"] > 1.04 * found["period"]
+
+
+@pytest.mark.parametrize("name", ["sphere", "korde_buoy"])
+def test_the_memory_of_radiation_does_not_pass_for_a_changing_stiffness(name):
+    device = load_device(name)
+    body = Body(device, device.period / 50)
+    body.set_damping(np.zeros(1))
+    body.state = 0.1 * body.dynamics.pto_position[0]
+    position = body.advance(np.zeros((400, 1))) @ body.dynamics.pto_position.T
+    for cycles in (2.3, 3, 8):
+        assert not fit_decay(Record(50 / device.period, position, (), ("m",)), name, cycles).is_bent

@@ -1,4 +1,4 @@
-"""Fits x'' + 2 zeta omega x' + q x' |x'| + omega^2 (x - offset) = 0 to a free decay."""
+"""Fits x'' + 2 zeta omega x' + q x' |x'| + omega^2 x (1 + a x + b x^2) = 0 to a free decay about an offset."""
 
 import logging
 import math
@@ -18,6 +18,8 @@ _STEPS_PER_CYCLE = 32
 _FEWEST_SAMPLES = 20
 _DOUBTFUL_MISFIT, _WORST_MISFIT = 0.1, 0.3  # beyond the noise, over the motion's own size
 _SIGNIFICANT = 3  # standard deviations
+_LEAST_BEND = 0.04  # of the period; radiation's memory can pass for less
+_LINEAR, _WITH_DRAG, _BEND = [0, 1, 2, 3, 4], [0, 1, 2, 3, 4, 5], [6, 7]  # places among a fit's values
 _log = logging.getLogger(__name__)
 
 
@@ -27,11 +29,14 @@ class _NoDecayError(Exception):
 
 @dataclass(frozen=True)
 class Decay:
-    """A fit's values are the offset, first position, first velocity, omega, zeta and q, over the scales below."""
+    """A fit's values are the offset, first position, first velocity, omega, zeta, q, a and b, over the scales below."""
 
     equivalent: Fit
-    """With q held at zero."""
+    """With q, a and b held at zero."""
     quadratic: Fit
+    """With q free, and with a and b as in `best`."""
+    best: Fit
+    """With q if that stands out, and with a and b if the stiffness plainly changes over the swing."""
     omega_scale: float
     size: float
     level: float
@@ -47,9 +52,9 @@ class Decay:
         return _has_drag(self.quadratic)
 
     @property
-    def best(self) -> Fit:
-        """The fit with drag if that stands out, else the one without."""
-        return self.quadratic if self.has_drag else self.equivalent
+    def is_bent(self) -> bool:
+        """Whether the stiffness changes over the swing, and the period with it."""
+        return bool(self.best.values[_BEND].any())
 
     def omega(self, values: Array) -> float:
         """rad/s, undamped."""
@@ -62,9 +67,13 @@ class Decay:
 
     def findings(self) -> Findings:
         """What the record tells by itself, with no mass or stiffness; docs/identify.md has the keys."""
-        period = self.equivalent.measure(lambda x: 2 * math.pi / (self.omega(x) * math.sqrt(1 - x[4] ** 2)), "s")
+
+        def period_of(fit: Fit) -> Measured:
+            return fit.measure(lambda x: 2 * math.pi / (self.omega(x) * math.sqrt(1 - x[4] ** 2)), "s")
+
+        period = period_of(self.equivalent)
         return {
-            "period": period,
+            **({"period": period_of(self.best), "mean_period": period} if self.is_bent else {"period": period}),
             "damping_ratio": self.equivalent.measure(lambda x: x[4]),
             "natural_period": self.best.measure(lambda x: 2 * math.pi / self.omega(x), "s"),
             "linear_damping_ratio": self.best.measure(lambda x: x[4]),
@@ -82,21 +91,25 @@ def _has_drag(fit: Fit) -> bool:
 
 def _motion(values: Array, time: Array) -> Array:
     """Runge-Kutta with a fixed step, which keeps the result smooth in the parameters. A cycle takes about 2 pi."""
-    offset, x, v, omega, ratio, drag = values.tolist()
+    offset, x, v, omega, ratio, drag, lean, bend = values.tolist()
     stiffness, damping, step = omega**2, 2 * ratio * omega, 2 * math.pi / _STEPS_PER_CYCLE
-    if drag == 0:
+    if drag == lean == bend == 0:
         damped, rate = omega * math.sqrt(1 - ratio**2), ratio * omega
         shape = x * np.cos(damped * time) + (v + rate * x) / damped * np.sin(damped * time)
         return np.asarray(offset + np.exp(-rate * time) * shape)
+
+    def acceleration(x: float, v: float) -> float:
+        return float(-stiffness * x * (1 + x * (lean + bend * x)) - (damping + drag * abs(v)) * v)
+
     half, states = step / 2, [(x, v)]
     for _ in range(int(time[-1] / step) + 1):
-        a1 = -stiffness * x - (damping + drag * abs(v)) * v
+        a1 = acceleration(x, v)
         v2 = v + half * a1
-        a2 = -stiffness * (x + half * v) - (damping + drag * abs(v2)) * v2
+        a2 = acceleration(x + half * v, v2)
         v3 = v + half * a2
-        a3 = -stiffness * (x + half * v2) - (damping + drag * abs(v3)) * v3
+        a3 = acceleration(x + half * v2, v3)
         v4 = v + step * a3
-        a4 = -stiffness * (x + step * v3) - (damping + drag * abs(v4)) * v4
+        a4 = acceleration(x + step * v3, v4)
         x, v = x + step / 6 * (v + 2 * (v2 + v3) + v4), v + step / 6 * (a1 + 2 * (a2 + a3) + a4)
         states.append((x, v))
     # A trial with negative damping runs away; the optimiser needs only to see that it is bad.
@@ -104,17 +117,31 @@ def _motion(values: Array, time: Array) -> Array:
     return np.asarray(offset + CubicHermiteSpline(step * np.arange(len(states)), position, velocity)(time))
 
 
-def _fit(time: Array, values: Array, guess: Array) -> Fit:
-    """With five values to start from, q is held at zero."""
-    free = len(guess)
-    lowest = np.array([-np.inf, -np.inf, -np.inf, 0.3, -0.1, -1.0])[:free]
-    highest = np.array([np.inf, np.inf, np.inf, 3.0, 0.99, 5.0])[:free]
-    guess = np.clip(guess, lowest + 1e-3, highest - 1e-3)
-    found = least_squares(
-        lambda x: _motion(np.pad(x, (0, 6 - free)), time) - values, guess, bounds=(lowest, highest), max_nfev=30
-    )
-    covariance = covariance_of(found.jac, correlated_variance(found.fun) * len(time) / (len(time) - free))
-    return Fit(np.pad(found.x, (0, 6 - free)), np.pad(covariance, (0, 6 - free)))
+def _fit(time: Array, values: Array, guess: Array, free: list[int]) -> Fit:
+    """The values that are not `free` are held at zero."""
+    lowest = np.array([-np.inf, -np.inf, -np.inf, 0.3, -0.1, -1.0, -0.5, -0.7])[free]
+    highest = np.array([np.inf, np.inf, np.inf, 3.0, 0.99, 5.0, 0.5, 3.0])[free]
+    spread = np.eye(len(guess))[:, free]
+    start = np.clip(np.where(guess == 0, 1e-3, guess)[free], lowest + 1e-3, highest - 1e-3)
+    found = least_squares(lambda x: _motion(spread @ x, time) - values, start, bounds=(lowest, highest), max_nfev=30)
+    covariance = covariance_of(found.jac, correlated_variance(found.fun) * len(time) / (len(time) - len(free)))
+    return Fit(spread @ found.x, spread @ covariance @ spread.T)
+
+
+def _misfit(fitted: Array, values: Array) -> float:
+    return math.sqrt(max(np.var(fitted - values) - noise_of(values) ** 2, 0) / np.var(fitted))
+
+
+def _with_bent_stiffness(time: Array, values: Array, straight: Fit) -> Fit | None:
+    """The fit with a and b as well, if the small swings are plainly quicker or slower than the large ones.
+
+    That is so where the waterline changes with the draught, as when a sphere is dropped from its radius.
+    """
+    if time[-1] < 4 * math.pi:  # two cycles
+        return None
+    bent = _fit(time, values, straight.values, (_WITH_DRAG if straight.values[5] else _LINEAR) + _BEND)
+    change, spread = abs(bent.values[3] / straight.values[3] - 1), math.sqrt(bent.covariance[3, 3])
+    return bent if change > max(_LEAST_BEND, _SIGNIFICANT * spread) else None
 
 
 def _was_swinging(values: Array, ringing: Ringing, start: int, size: float) -> bool:
@@ -144,11 +171,13 @@ def _decay(record: Record, ringing: Ringing, start: int, end: int) -> tuple[Deca
     size = float(np.abs(measured - ringing.offset).max())
     time, values = omega * np.arange(len(measured)), (measured - ringing.offset) / size
     here, onward = (ringing.at(np.array([start, start + 1e-3 / omega])) - ringing.offset) / size
-    equivalent = _fit(time, values, np.array([0, here, (onward - here) / 1e-3, 1, ringing.rate / omega]))
-    quadratic = _fit(time, values, np.append(equivalent.values[:5], 1e-3))
-    fitted = _motion((quadratic if _has_drag(quadratic) else equivalent).values, time)
+    guess = np.array([0, here, (onward - here) / 1e-3, 1, ringing.rate / omega, 0, 0, 0])
+    equivalent = _fit(time, values, guess, _LINEAR)
+    quadratic = _fit(time, values, equivalent.values, _WITH_DRAG)
+    best = quadratic if _has_drag(quadratic) else equivalent
+    fitted = _motion(best.values, time)
 
-    misfit = math.sqrt(max(np.var(fitted - values) - noise_of(values) ** 2, 0) / np.var(fitted))
+    misfit = _misfit(fitted, values)
     is_noise = np.abs(fitted).max() < 4 * np.std(fitted - values)
     if is_noise or misfit > _WORST_MISFIT or _is_wave_group(record.values[:, 0], ringing, start, size, misfit):
         raise _NoDecayError("what follows its largest excursion is noise, waves or forced motion")
@@ -157,9 +186,15 @@ def _decay(record: Record, ringing: Ringing, start: int, end: int) -> tuple[Deca
         raise _NoDecayError("its oscillation does not die down")
     if ratio > 0.9 or spread[3] > 0.1:
         raise _NoDecayError("it does not swing back enough to fix a period")
+    if bent := _with_bent_stiffness(time, values, best):
+        quadratic = _fit(time, values, bent.values, _WITH_DRAG + _BEND)
+        best = quadratic if _has_drag(quadratic) else _fit(time, values, bent.values, _LINEAR + _BEND)
+        fitted = _motion(best.values, time)
+        misfit = _misfit(fitted, values)
     decay = Decay(
         equivalent,
         quadratic,
+        best,
         omega_scale=omega * record.rate,
         size=size,
         level=ringing.offset,
@@ -194,6 +229,8 @@ def fit_decay(record: Record, where: str, cycles: float = math.inf) -> Decay:
                 continue
             if _was_swinging(values, ringing, start, decay.size):
                 _log.warning("%s: was swinging before %.4g s; make sure that no waves drove it", where, decay.time[0])
+            if decay.is_bent:
+                _log.warning("%s: its period changes with the size of the swing; `period` is that of small ones", where)
             if misfit > _DOUBTFUL_MISFIT:
                 _log.warning(
                     "%s: the fit misses by %.0f%% of the motion, over %.0f%%; look at the plot (--out) for friction, "
