@@ -13,7 +13,7 @@ from wec_nodes.results.names import COMPARISON, REPORT, SCENARIO
 from wec_nodes.scenario.inputs import input_files
 from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario
 from wec_nodes.study.bound import power_bound
-from wec_nodes.study.comparison import controller_names, enter, run
+from wec_nodes.study.comparison import controller_names, enter, harvester_names, run
 from wec_nodes.study.comparison_report import Comparison
 
 _WRITES = (SCENARIO, COMPARISON, REPORT)
@@ -35,7 +35,7 @@ class _OnlyOnce(logging.Filter):
 
 def _chosen(text: str | None) -> list[str]:
     known = controller_names()
-    names = known if text is None else text.lower().replace(",", " ").split()
+    names = harvester_names() if text is None else text.lower().replace(",", " ").split()
     for name in names or [""]:
         if name not in known:
             raise InputError(f"--controllers: '{name}' is not known; {suggest(name, known)}")

@@ -29,6 +29,7 @@ BUILT_IN = {
         "declutching": "wec_nodes.control.switching:DeclutchingController",
         "wave_by_wave": "wec_nodes.control.wave_by_wave:WaveByWaveController",
         "multi_resonant": "wec_nodes.control.multi_resonant:MultiResonantController",
+        "multisine": "wec_nodes.control.multisine:MultisineController",
         "passive": "wec_nodes.control.passive:PassiveController",
     },
     "instrument": {

@@ -37,7 +37,8 @@ def _motion(dof: str, axes: Axes, run: Traces) -> None:
 def _damping(pto: str, axes: Axes, run: Traces) -> None:
     length, force = _units(pto)
     _detail(axes, run, f"damping ({force} s/{length})", (f"pto_damping_{pto}", "applied", _OURS))
-    if (passive := (run.summary["best_passive_damping"] or {}).get(pto)) is not None:
+    passive = (run.summary["best_passive_damping"] or {}).get(pto)
+    if passive is not None and run.summary["best_passive_power"] != 0:  # in still water no damping is the best
         axes.axhline(passive, color=_THIRD, linestyle="--", linewidth=1, label="best passive")
 
 

@@ -163,6 +163,8 @@ def headline(summary: dict[str, Any]) -> str:
     span = f"from {summary['averaged_from']:g} s to {summary['simulated_time']:g} s"
     if summary["mean_electrical_power"] is None:
         lines = [f"The electrical power {span} is withheld: {summary['power_withheld']}"]
+    elif summary["mean_electrical_power"] < 0:
+        lines = [f"Spent {with_prefix(-summary['mean_electrical_power'], 'W')} of electrical power {span}"]
     else:
         lines = [f"Harvested {with_prefix(summary['mean_electrical_power'], 'W')} of electrical power {span}"]
     if summary["ratio_to_best_passive"] is not None:

@@ -176,5 +176,5 @@ def _against_best_passive(
         "best_passive_damping": dict(zip(device.ptos.names, baseline.damping.tolist(), strict=True)),
         "ratio_to_best_passive": None if doubt or power is None or baseline.power <= 0 else power / baseline.power,
         "ratio_uncertainty": uncertainty,
-        "ratio_withheld": doubt,
+        "ratio_withheld": doubt or ("there were no waves to harvest" if baseline.power <= 0 else None),
     }

@@ -65,6 +65,11 @@ def controller_names() -> list[str]:
     return list(dict.fromkeys(["passive", *reversed(BUILT_IN["controller"]), *added]))
 
 
+def harvester_names() -> list[str]:
+    """Those that are compared unless others are named. A test signal is not one of them."""
+    return [name for name in controller_names() if name != "multisine"]
+
+
 def enter(controller: str, own: Scenario, source: str, overrides: Sequence[str]) -> Entry:
     """The scenario's `controller` keys are for its own; a `damping` that suits one would handicap another."""
     entry, scenario = Entry(controller), own

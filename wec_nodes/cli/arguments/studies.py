@@ -9,7 +9,9 @@ def add_compare(commands: Commands) -> None:
     compare = add_command(commands, "compare", "compare:compare", "run every controller that applies on the same waves")
     compare.add_argument("scenario", metavar="SCENARIO", help="a shipped scenario's name, or a YAML file")
     add_run_options(compare)
-    compare.add_argument("--controllers", metavar="A,B", help="only these (default: all, with other packages' too)")
+    compare.add_argument(
+        "--controllers", metavar="A,B", help="only these (default: all that harvest, other packages' too)"
+    )
 
 
 def add_predict(commands: Commands) -> None:
