@@ -49,6 +49,7 @@ COMMANDS = {
     "identify run": Use("in/waves --out out/fitted.yaml", "in/waves/timeseries.csv", "fitted.yaml"),
     "identify decay": Use("in/decay.csv --column z --out out/page.html", "in/decay.csv", "page.html"),
     "identify bench": Use("--device in/device.yaml --out out/page.html", "in/berkeley.csv", "page.html"),
+    "identify impedance": Use("in/forced.csv --out out/page.html", "in/forced.csv", "page.html"),
     "identify duty": Use("in/steps.csv --out out/page.html", "in/steps.csv", "page.html"),
 }
 SLOW = {"run", "replay", "sweep", "compare", "predict", "hydro import", "hydro shape", "identify run"}
@@ -89,6 +90,7 @@ def inputs(tmp_path_factory):
     duty = np.repeat([0.2, 0.5, 0.7, 0.9, 1], 400)
     force = (np.exp(4 * duty) + 9) * 0.05 * 3.5 * np.cos(3.5 * time)
     save("steps.csv", time, position=0.05 * np.sin(3.5 * time) + noise, force=force, duty=duty)
+    save("forced.csv", time, position=0.05 * np.sin(3.5 * time) + noise, force=np.cos(3.5 * time + 1))
     return folder
 
 

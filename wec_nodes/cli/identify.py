@@ -28,14 +28,14 @@ from wec_nodes.identify.bench_table import read_runs
 from wec_nodes.identify.decay import Decay, fit_decay
 from wec_nodes.identify.duty import fit_relay, measure_steps
 from wec_nodes.identify.scale import tested_scale
-from wec_nodes.identify.sources import Reading, check_units, read_test
+from wec_nodes.identify.sources import Reading, check_units, files_of, read_test
 from wec_nodes.identify.uncertainty import Findings, Measured, as_json
 from wec_nodes.scenario.inputs import device_files
 
 _log = logging.getLogger(__name__)
 
 
-def _prepare(
+def prepare(
     arguments: Namespace, tests: Sequence[Path], positive: Sequence[str] = ()
 ) -> tuple[Device | None, float, Reading]:
     """Refuses what would fail at the end, before any work is done.
@@ -43,6 +43,7 @@ def _prepare(
     `tests` are the files to read, and `positive` the options that must be above 0. Returns the device at the scale of
     the tests, that scale, and how to read them.
     """
+    tests = [file for test in tests for file in files_of(test)]
     for name in positive:
         if (value := getattr(arguments, name)) is not None and not 0 < value < math.inf:
             raise InputError(f"--{name.replace('_', '-')} is {value:g}; give a number above 0")
@@ -62,7 +63,7 @@ def _prepare(
     return device, scale, Reading(arguments.rate, arguments.unit, arguments.start, arguments.end)
 
 
-def _choose(arguments: Namespace, flag: str, names: Sequence[str], column: str = "") -> int:
+def choose(arguments: Namespace, flag: str, names: Sequence[str], column: str = "") -> int:
     """The degree of freedom or PTO that the flag names, or the only one, or the one that ends the column's name."""
     name = getattr(arguments, flag)
     if name is None:
@@ -73,7 +74,7 @@ def _choose(arguments: Namespace, flag: str, names: Sequence[str], column: str =
     return names.index(name)
 
 
-def _finish(
+def finish(
     arguments: Namespace,
     findings: Findings,
     details: dict[str, Any],
@@ -112,7 +113,7 @@ def _pto_damping(arguments: Namespace, reading: Reading, fit: Decay, device: Dev
 
 
 def decay(arguments: Namespace) -> int:
-    device, scale, reading = _prepare(arguments, [arguments.record], ("stiffness", "mass", "cycles"))
+    device, scale, reading = prepare(arguments, [arguments.record], ("stiffness", "mass", "cycles"))
     path, column, stiffness, mass = arguments.record, arguments.column, arguments.stiffness, arguments.mass
     if arguments.pto_damping is not None and not (device and 0 <= arguments.pto_damping < math.inf):
         raise InputError("--pto-damping is taken out of a device's damping; give 0 or more, and --device")
@@ -124,7 +125,7 @@ def decay(arguments: Namespace) -> int:
     fit = fit_decay(record, f"{path}: column '{column}'", arguments.cycles or math.inf)
     findings, changes, turns = fit.findings(), {}, fit.unit == "rad"
     if device:
-        dof = _choose(arguments, "dof", device.dofs, column)
+        dof = choose(arguments, "dof", device.dofs, column)
         turns = is_rotation(device.dofs[dof])
         stiffness, mass = stiffness or float(device.stiffness[dof, dof]), mass or float(device.mass[dof, dof])
         if stiffness <= 0:
@@ -145,14 +146,14 @@ def decay(arguments: Namespace) -> int:
         if arguments.update:
             changes = updating.decay_changes(locate("device", arguments.device), dof, findings, scale)
     title = f"{path.name}: free decay of {column}"
-    return _finish(arguments, findings, {}, lambda pages: pages.decay_page(title, findings, record, fit), changes)
+    return finish(arguments, findings, {}, lambda pages: pages.decay_page(title, findings, record, fit), changes)
 
 
 def bench(arguments: Namespace) -> int:
     table: Path | None = arguments.table
     listed = read_runs(table) if table else []
     tests = [table, *(run.file for run in listed)] if table else []
-    device, scale, reading = _prepare(arguments, tests, ("gap", "body_damping"))
+    device, scale, reading = prepare(arguments, tests, ("gap", "body_damping"))
     body_damping, gap = arguments.body_damping, arguments.gap
     if not (table or device or body_damping):
         raise InputError("give a TABLE of bench runs, or --device for the best point of the Berkeley generator")
@@ -164,7 +165,7 @@ def bench(arguments: Namespace) -> int:
             f"--gap is {gap:g} m; give one within those tested, {curves.gaps[0]:g} to {curves.gaps[1]:g} m"
         )
     if device:
-        pto = _choose(arguments, "pto", device.ptos.names)
+        pto = choose(arguments, "pto", device.ptos.names)
         body_damping = body_damping or operating_point.resonant_damping(device, pto)
     findings: Findings = operating_point.best_point(curves, body_damping, gap) if body_damping else {}
     changes = {}
@@ -189,14 +190,14 @@ def bench(arguments: Namespace) -> int:
             print(f"{run.file.name} ({load}, {1000 * run.gap:g} mm): {damping}, efficiency {efficiency or 0}")
     title = f"{table.name}: dry bench" if table else "The Berkeley generator, from its published fits"
     details = {"constants": as_json(constants), "runs": runs}
-    return _finish(
+    return finish(
         arguments, findings, details, lambda pages: pages.bench_page(title, findings, curves, points), changes
     )
 
 
 def duty(arguments: Namespace) -> int:
-    device, scale, reading = _prepare(arguments, arguments.records)
-    pto = _choose(arguments, "pto", device.ptos.names, arguments.duty) if device else 0
+    device, scale, reading = prepare(arguments, arguments.records)
+    pto = choose(arguments, "pto", device.ptos.names, arguments.duty) if device else 0
     columns, steps = [arguments.position, arguments.force, arguments.duty], []
     for path in arguments.records:
         record = read_test(path, columns, reading)
@@ -208,4 +209,4 @@ def duty(arguments: Namespace) -> int:
         changes = updating.duty_changes(locate("device", arguments.device), pto, relay.findings, scale)
     details = {"steps": [{"duty": step.duty} | as_json({"damping": step.damping}) for step in steps]}
     title = f"{arguments.records[0].name}: the relay's curve"
-    return _finish(arguments, relay.findings, details, lambda pages: pages.duty_page(title, relay, steps), changes)
+    return finish(arguments, relay.findings, details, lambda pages: pages.duty_page(title, relay, steps), changes)

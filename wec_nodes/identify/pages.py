@@ -1,5 +1,6 @@
 """The plots of each identification."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,9 +8,13 @@ import numpy as np
 from wec_nodes.identify.bench import Curves, Point
 from wec_nodes.identify.decay import Decay
 from wec_nodes.identify.duty import RelayFit, Step
+from wec_nodes.identify.forced.model import PassiveModel
+from wec_nodes.identify.forced.points import Impedance
+from wec_nodes.identify.forced.reading import Port
 from wec_nodes.identify.operating_point import overall_efficiency, search_grid
 from wec_nodes.identify.uncertainty import Findings
 from wec_nodes.reports.page import Page
+from wec_nodes.tables.units import motion_units
 from wec_nodes.waves.records import Record
 
 
@@ -83,4 +88,33 @@ def duty_page(title: str, relay: RelayFit, steps: Sequence[Step]) -> Page:
         residual.errorbar(duty, damping - relay.damping(duty), spread, fmt="o", clip_on=False)
         residual.set(xlabel="duty", ylabel="residual (N s/m)")
     page.table("Steps", [("Duty", "Damping"), *((f"{step.duty:.4g}", str(step.damping)) for step in steps)])
+    return page
+
+
+def impedance_page(
+    title: str, findings: Findings, ports: Sequence[Port], measured: Impedance, model: PassiveModel | None
+) -> Page:
+    """Each entry of the impedance with the model through it, and how far the points can be trusted."""
+    page, hertz = _page(title, findings), measured.omega / (2 * np.pi)
+    omega = np.linspace(measured.omega[0], measured.omega[-1], 400)
+    fitted = model.network.impedance(omega) if model else None
+    for row, column in itertools.product(range(len(ports)), repeat=2):
+        unit = f"{motion_units(ports[row].turns).force} s/{motion_units(ports[column].turns).position}"
+        which = f": force on {ports[row].name} over velocity of {ports[column].name}" * (len(ports) > 1)
+        spread = np.nan_to_num(measured.uncertainty[:, row, column])
+        with page.plots(f"Impedance{which}", 2, height=3.4, same_scale=False) as pair:
+            for axes, part, name in zip(pair, (np.real, np.imag), ("real", "imaginary"), strict=True):
+                axes.errorbar(hertz, part(measured.values[:, row, column]), spread, fmt=".", label="measured")
+                if fitted is not None:
+                    axes.plot(omega / (2 * np.pi), part(fitted[:, row, column]), zorder=3, label="passive model")
+                axes.axhline(0, color="0.4", linewidth=0.8)
+                axes.set(xlabel="frequency (Hz)", ylabel=f"{name} part ({unit})", xmargin=0.03)
+            if model and row == column and (resonance := model.resonance(row)):
+                pair[1].axvline(resonance / (2 * np.pi), color="C2", linestyle=":", label="resonance")
+    if np.isfinite(measured.coherence).any():
+        with page.plots("Coherence and uncertainty", 2, same_scale=False) as (left, right):
+            left.plot(hertz, measured.coherence, ".", clip_on=False)
+            left.set(xlabel="frequency (Hz)", ylabel="coherence", ylim=(min(np.nanmin(measured.coherence), 0.99), 1))
+            right.plot(hertz, 100 * (measured.uncertainty / measured.sizes).max(axis=(1, 2)), ".", clip_on=False)
+            right.set(xlabel="frequency (Hz)", ylabel="uncertainty (%)", ylim=(0, None))
     return page

@@ -1,4 +1,4 @@
-"""The columns of a test, from a record or from a bag."""
+"""The columns of a test, from a record, a results folder or a bag."""
 
 import logging
 import math
@@ -16,20 +16,30 @@ from wec_nodes.core.errors import InputError
 from wec_nodes.core.settings import suggest
 from wec_nodes.core.signals import SECOND
 from wec_nodes.hydro.coefficients import is_rotation
+from wec_nodes.results.names import SCENARIO, TIMESERIES
+from wec_nodes.results.reader import read_header, read_pieces
 from wec_nodes.scenario.decoding import stamp_of
 from wec_nodes.tables.headings import Heading
 from wec_nodes.tables.limits import MAX_ROWS
-from wec_nodes.tables.table import Kind, Table
+from wec_nodes.tables.table import Kind, MissingColumnError, Table
 from wec_nodes.tables.units import SLIDING, TURNING, motion_units
 from wec_nodes.waves.records import Record, read_record, record_from_table
 
-_CHANNELS = {"position": "position", "force": "pto_force", "voltage": "load_voltage", "duty": "duty"}
+_CHANNELS = {
+    "position": "position",
+    "velocity": "velocity",
+    "force": "pto_force",
+    "voltage": "load_voltage",
+    "duty": "duty",
+}
 _SI_UNITS = {
     "position": (SLIDING.position, TURNING.position),
+    "velocity": (SLIDING.velocity, TURNING.velocity),
     "force": (SLIDING.force, TURNING.force),
     "voltage": ("V",),
     "duty": ("1",),
 }
+_READINGS = ("measured_", "applied_")
 _log = logging.getLogger(__name__)
 
 
@@ -44,16 +54,29 @@ class Reading:
     """s from the first time in the file, as `start` is."""
 
 
-def read_test(path: Path, columns: Sequence[str], reading: Reading) -> Record:
-    """Read columns of a record or a bag, in SI, and log what was mended.
+def is_results(path: Path) -> bool:
+    """Whether it is a results folder."""
+    return (path / TIMESERIES).is_file() and (path / SCENARIO).is_file()
 
-    In a bag, `position`, `force`, `voltage` and `duty` stand for the only channel of that kind.
+
+def files_of(path: Path) -> list[Path]:
+    """What is read of a test, and so must not be written over."""
+    return [path / TIMESERIES, path / SCENARIO] if is_results(path) else [path]
+
+
+def read_test(path: Path, columns: Sequence[str], reading: Reading) -> Record:
+    """Read columns of a record, a results folder or a bag, in SI, and log what was mended.
+
+    A results folder gives only what the sensors read and the drivers applied, under the names of a bag's channels.
+    In both, a kind such as `position` or `force` stands for the only channel of that kind.
     """
     if not reading.end > reading.start:
         raise InputError(f"{path}: --end is {reading.end:g} s; give a time after --start")
     options: dict[str, Any] = {"rate": reading.rate, "unit": reading.unit, "start": reading.start, "any_quantity": True}
     if is_bag(path):
         record = record_from_table(_bag_table(path, columns), range(1, len(columns) + 1), **options)
+    elif is_results(path):
+        record = record_from_table(_results_table(path, columns), range(1, len(columns) + 1), **options)
     else:
         record = read_record(path, columns, **options)
     for note in record.notes:
@@ -79,7 +102,31 @@ def _bag_table(path: Path, columns: Sequence[str]) -> Table:
         times, channels = _channels(messages)
     except (ValueError, IndexError, ArithmeticError):
         raise InputError(f"{path}: its blocks of samples do not fit together; record the run again") from None
-    names = [_channel(path, column, list(channels)) for column in columns]
+    return _table_of(path, times, channels, [_channel(path, column, list(channels)) for column in columns])
+
+
+def _results_table(path: Path, columns: Sequence[str]) -> Table:
+    series = path / TIMESERIES
+    stored = {_as_channel(name): name for name in read_header(series) if name.startswith(_READINGS)}
+    if not stored:
+        raise InputError(f"{path}: these results lack the columns `measured_*`; give the run's bag")
+    names = [_channel(path, _as_channel(column), list(stored)) for column in columns]
+    wanted = ["time", *(stored[name] for name in names)]
+    pieces = [np.array([piece[name] for name in wanted]) for piece in read_pieces(series)]
+    if not pieces:
+        raise InputError(f"{series}: has no rows; record a longer run")
+    times, *data = np.hstack(pieces)
+    for name, values in zip(names, data, strict=True):
+        if np.isnan(values).all():
+            raise InputError(f"{path}: no sensor measured {name}; name another of {', '.join(stored)}")
+    return _table_of(path, times, dict(zip(names, data, strict=True)), names)
+
+
+def _as_channel(column: str) -> str:
+    return column.partition("_")[2] if column.startswith(_READINGS) else column
+
+
+def _table_of(path: Path, times: Array, channels: dict[str, Array], names: list[str]) -> Table:
     data = [times, *(channels[name] for name in names)]
     headings = [Heading("time", "time", "s"), *(Heading(name, name, _unit(name)) for name in names)]
     kinds: list[Kind] = ["number"] * len(data)
@@ -137,7 +184,7 @@ def _channel(path: Path, column: str, names: list[str]) -> str:
     alike = [name for name in names if column in _CHANNELS and name.startswith(f"{_CHANNELS[column]}_")]
     if len(alike) != 1:
         mend = f"name one of {', '.join(alike)}" if alike else suggest(column, names)
-        raise InputError(f"{path}: has no channel '{column}'; {mend}")
+        raise MissingColumnError(f"{path}: has no channel '{column}'; {mend}")
     return alike[0]
 
 

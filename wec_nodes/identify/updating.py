@@ -3,6 +3,7 @@
 The findings are of a model of 1:`scale`, and go into the file at the file's own size, by Froude's law.
 """
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from wec_nodes.device.saving import rounded, settings_of
 from wec_nodes.files.editing import update_yaml
 from wec_nodes.hydro.coefficients import is_rotation
 from wec_nodes.identify.uncertainty import Findings
+
+_log = logging.getLogger(__name__)
 
 
 def _on_diagonal(settings: DeviceSettings, key: str, dof: int, value: float) -> dict[str, Any]:
@@ -34,13 +37,18 @@ def _pto_damping_factor(path: Path, pto: int, scale: float) -> float:
     return _factors(scale, turns=device.ptos.names[pto] in device.ptos.turning(device.dofs))[1]
 
 
+def _mooring(written: Any, dof: int) -> float:
+    """The entry on the diagonal, of a matrix in any of the forms that a file may have."""
+    matrix = np.array(written)
+    return float(matrix[(dof,) * matrix.ndim])
+
+
 def decay_changes(path: Path, dof: int, findings: Findings, scale: float = 1.0) -> dict[str, Any]:
     """The table of coefficients stays, so the mass takes up any error in its added mass."""
     settings = settings_of(path)
     inertia, damping, drag = _factors(scale, turns=is_rotation(settings.dofs[dof]))
-    mooring = np.array(settings.mooring_damping) / damping
     found = findings["viscous_damping"]
-    viscous = found.value - float(mooring[(dof,) * mooring.ndim])
+    viscous = found.value - _mooring(settings.mooring_damping, dof) / damping
     if viscous < -max(3 * (found.uncertainty or 0), 0.05 * findings["equivalent_damping"].value):
         raise InputError(
             f"{path}: viscous_damping would be {viscous * damping:.4g}, as the record decays more slowly than "
@@ -52,6 +60,27 @@ def decay_changes(path: Path, dof: int, findings: Findings, scale: float = 1.0) 
         "viscous_damping": max(viscous, 0.0) * damping,
         "quadratic_drag": findings["quadratic_damping"].value * drag,
     }
+    return {name: new for key, value in values.items() for name, new in _on_diagonal(settings, key, dof, value).items()}
+
+
+def impedance_changes(path: Path, dof: int, findings: Findings, scale: float = 1.0) -> dict[str, Any]:
+    """As with a decay, the table of coefficients stays, and the mooring's share is taken out."""
+    settings = settings_of(path)
+    inertia, damping, _ = _factors(scale, turns=is_rotation(settings.dofs[dof]))
+    values = {
+        "mass": findings["matching_mass"].value * inertia,
+        "stiffness": findings["matching_stiffness"].value * inertia / scale - _mooring(settings.mooring_stiffness, dof),
+    }
+    found = findings["viscous_damping"]
+    viscous = found.value * damping - _mooring(settings.mooring_damping, dof)
+    if load_device(str(path)).quadratic_drag[dof]:
+        _log.warning("%s: viscous_damping is left as it is, since an impedance cannot part it from the drag", path)
+    else:
+        if viscous < -3 * (found.uncertainty or 0) * damping:
+            _log.warning(
+                "%s: viscous_damping is set to 0, as radiation and mooring alone damp more than was found", path
+            )
+        values["viscous_damping"] = max(viscous, 0.0)
     return {name: new for key, value in values.items() for name, new in _on_diagonal(settings, key, dof, value).items()}
 
 

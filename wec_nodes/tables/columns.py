@@ -7,7 +7,7 @@ import numpy as np
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
 from wec_nodes.tables.headings import fold, is_unit, parse_heading, squeeze
-from wec_nodes.tables.table import Table
+from wec_nodes.tables.table import MissingColumnError, Table
 from wec_nodes.tables.units import METRES, SECONDS, Unit, find_unit, unit_suffix
 
 Column = str | int | None
@@ -75,7 +75,7 @@ def find_column(table: Table, wanted: Column) -> int:
         found = [index for index in range(len(table.headings)) if str(index) == str(wanted).strip()]
         problem = f"no column {wanted!r}"
     if len(found) != 1:
-        raise InputError(f"{table.source}: {problem}; {list_choices(table)}")
+        raise MissingColumnError(f"{table.source}: {problem}; {list_choices(table)}")
     index = found[0]
     if table.headings[index].is_time or table.kinds[index] == "timestamp":
         raise InputError(f"{table.source}: {table.label(index)} is the time; {list_choices(table)}")

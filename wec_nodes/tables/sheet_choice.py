@@ -7,7 +7,7 @@ from pathlib import Path
 from wec_nodes.core.errors import InputError
 from wec_nodes.tables.columns import Column, columns_named
 from wec_nodes.tables.headings import fold
-from wec_nodes.tables.table import NoDataError, Table, table_of_sheet
+from wec_nodes.tables.table import MissingColumnError, NoDataError, Table, table_of_sheet
 from wec_nodes.tables.workbooks import Workbook
 
 
@@ -38,7 +38,7 @@ def table_of_workbook(path: Path, workbook: Workbook, columns: Sequence[Column])
         problem = (
             f"{_listed(fitting)} may each be meant" if fitting else f"none of {_listed(list(found))} has the columns"
         )
-        raise InputError(f"{path}: {problem}; give `column` with its sheet, as in '{example}'")
+        raise MissingColumnError(f"{path}: {problem}; give `column` with its sheet, as in '{example}'")
     table = found[(fitting or list(found))[0]]
     if isinstance(table, InputError):
         raise table

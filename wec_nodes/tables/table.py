@@ -25,6 +25,10 @@ class NoDataError(InputError):
     """There is no table at all, as on a workbook's sheet of notes."""
 
 
+class MissingColumnError(InputError):
+    """No one column has the name that was asked for, so a caller may try another."""
+
+
 @dataclass(frozen=True)
 class Table:
     """Columns of numbers or times from any format. `headings` and `kinds` have an entry for each column."""

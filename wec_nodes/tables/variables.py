@@ -16,7 +16,7 @@ from wec_nodes.tables import limits
 from wec_nodes.tables.columns import Column
 from wec_nodes.tables.headings import Heading, fold, parse_heading
 from wec_nodes.tables.sampling import JITTER
-from wec_nodes.tables.table import Kind, Table
+from wec_nodes.tables.table import Kind, MissingColumnError, Table
 
 MAX_SERIES = 20_000
 MAX_DEPTH = 32
@@ -165,7 +165,7 @@ def _find(path: Path, series: Sequence[_Series], data: Sequence[_Series], column
         names = within or difflib.get_close_matches(column, names, _LISTED, cutoff=0)
         remark = "" if within else f" ({_unread(is_matlab)})"
     more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    raise InputError(
+    raise MissingColumnError(
         f"{path}: {problem}; give `column` as one of {', '.join(map(repr, names[:_LISTED]))}{more}{remark}"
     )
 

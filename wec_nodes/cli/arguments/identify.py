@@ -33,7 +33,15 @@ def add_identify(commands: Commands) -> None:
         command.add_argument("--position", default="position", metavar="NAME", help="its column (default: position)")
         command.add_argument("--force", default="force", metavar="NAME", help="its column (default: force)")
         command.add_argument("--pto", metavar="NAME", help="which of the device's PTOs was tested")
-    for command in (decay, bench, duty):
+
+    impedance = add_command(tests, "impedance", "impedance:impedance", "force over velocity, and a passive model of it")
+    add = impedance.add_argument
+    add("records", nargs="+", type=Path, metavar="RECORD", help="records, results or bags of forced motion, or tables")
+    add("--force", action="append", metavar="NAME", help="its column; repeat for each force (default: force)")
+    add("--velocity", action="append", metavar="NAME", help="its column, for each force (default: velocity)")
+    add("--position", action="append", metavar="NAME", help="in place of --velocity (default: position)")
+    add("--dof", metavar="NAME", help="which of the device's degrees of freedom to match")
+    for command in (decay, bench, duty, impedance):
         add = command.add_argument
         add("--device", metavar="DEVICE", help="a shipped device's name, or a device file")
         add("--update", action="store_true", help="write the results to DEVICE, and keep the old file beside it")

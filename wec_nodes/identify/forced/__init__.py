@@ -1,0 +1,1 @@
+"""The impedance from forced motion in calm water."""
