@@ -9,6 +9,7 @@ from rcl_interfaces.srv import DescribeParameters, ListParameters, SetParameters
 from std_srvs.srv import Trigger
 from support import records, rows_in, sets, summary, table, truth, wait_for, wec
 
+from wec_nodes.cli.main import main
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.srv import Step
 
@@ -132,3 +133,14 @@ def test_the_plant_pauses_steps_and_resets_like_gazebo(tmp_path):
         assert process.wait(120) == 0
     assert (out / "commands.csv").read_text() == (tmp_path / "sim/commands.csv").read_text()
     assert rows_in(out / "before_reset_1/commands.csv") >= 30
+
+
+def test_a_simulator_that_is_wrong_is_as_wrong_in_the_graph(tmp_path):
+    errors = "pto={gain: [0.8, 1.1], lag: 0.05, delay: [0, 0.4]}", "beach={reflection: 0.2, distance: 300}"
+    errors += "motion={position_gain: 1.1, spikes: {rate: 1, size: 0.1}}", "gauge={true_distance: 150, gain: 0.9}"
+    scenario = "centipod", *sets("duration=40", "settle=5", "model_error={radiation: [1, 0.8, 1]}", *errors)
+    assert main(["sim", *scenario, "--quiet", "--out", str(tmp_path / "sim")]) == 0
+    wec("run", *scenario, "--single-process", "--out", tmp_path / "run")
+    assert table(tmp_path / "run/timeseries.csv")["applied_commanded_force_heave"].any()
+    for name in ("commands.csv", "timeseries.csv"):
+        assert (tmp_path / "run" / name).read_text() == (tmp_path / "sim" / name).read_text()
