@@ -9,10 +9,11 @@ from support import berkeley_power, records, truth
 from wec_nodes.core.signals import SampleBlock, Tick
 from wec_nodes.core.spikes import Despiker
 from wec_nodes.estimation import measurements
+from wec_nodes.estimation.constants.record import MotionRecord
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.simulated_sensors import build_motion_sensors
 from wec_nodes.scenario.true_sea import build_waves
-from wec_nodes.scenario.wiring import build_estimator
+from wec_nodes.scenario.wiring import build_estimator, build_setup
 from wec_nodes.simulator.plant import Plant
 
 
@@ -87,6 +88,15 @@ def test_a_spike_is_bridged_and_a_step_gets_through_after_three_samples():
     mended = np.concatenate([despiker.mended(block).values[:, 0] for block in blocks])
     assert np.flatnonzero(np.abs(mended - spiked) > 0).tolist() == [39, 40, 75, 120, 121, 122]
     assert mended[:120] == pytest.approx(clean[:120], abs=1e-3, nan_ok=True)
+
+
+def test_a_model_is_fitted_to_readings_without_their_spikes():
+    clean = 0.05 * np.sin(np.arange(200) / 60)
+    spiked = clean + 0.02 * (np.arange(200) == 90)
+    setup = build_setup(load_scenario("berkeley", []))
+    record = MotionRecord.of_channels({"gauge": spiked, "position_heave": spiked}, setup)
+    assert record.position[:, 0] == pytest.approx(clean, abs=1e-4)
+    assert record.gauge == pytest.approx(clean, abs=1e-4)
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import SampleBlock
 
 DEVIATIONS = 6.0
@@ -49,6 +50,11 @@ class _SmoothChannel:
             self.before, self.last = self.last, expected if is_spike else reading
             mended.append(self.last)
         return mended
+
+
+def despiked(samples: Array, noise: float) -> Array:
+    """One whole channel, as `Despiker` would give it."""
+    return np.array(_SmoothChannel(noise).mended(samples.tolist()))
 
 
 class Despiker:

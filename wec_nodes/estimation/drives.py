@@ -30,8 +30,10 @@ class CommandedDrives:
         self._from_state = model.pto_velocity
         """With `_from_push`, it gives each PTO's velocity one sample on."""
         self.push = self._commanded = self._force = np.zeros(len(ptos.names))
-        self._gap = self._closing = np.zeros(len(ptos.names))
-        """N by which the push differs from the commanded force, and by which that shrinks in a sample."""
+        self._gap: Array = np.zeros(len(ptos.names))
+        """N by which the push differs from the commanded force."""
+        self._closing: Array = np.zeros(len(ptos.names))
+        """N by which the gap shrinks in a sample."""
         self._limited = np.zeros(len(ptos.names), dtype=bool)
         self._damping = self._next_damping = ptos.generating_damping(ptos.max_damping) * self.followed
 

@@ -72,7 +72,7 @@ class SampleColumns:
         damping, speed = motion.select("pto_damping", ptos.names), ptos.extension(velocity)
         # What no sensor measures follows from the estimated velocity.
         generator = ptos.generator_force(damping, speed)
-        for index in np.flatnonzero(ptos.driven):
+        for index in np.flatnonzero(ptos.driven).tolist():
             name, most = ptos.names[index], ptos.max_force[index]
             if f"drive_force_{name}" in motion.channels:
                 generator[:, index] = motion.select("drive_force", (name,))[:, 0]

@@ -55,7 +55,7 @@ def build_waves(scenario: Scenario) -> Signal:
         surface = elevations(omega, heading)
         surface[:, 1 : 1 + len(measured_gauges)] = 0  # their incident waves are in the record
         if beach:
-            surface += beach.echo(elevations)(omega, heading)
+            surface = surface + beach.echo(elevations)(omega, heading)
         return np.hstack([surface, force(omega, heading)])
 
     derived = sea.response(transfer, rate)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from wec_nodes.core.arrays import Array
+from wec_nodes.core.spikes import despiked
 from wec_nodes.device.setup import Setup
 
 
@@ -31,7 +32,10 @@ class MotionRecord:
 
     @classmethod
     def of_channels(cls, channels: Mapping[str, Array], setup: Setup) -> Self:
-        """From the samples of `gauge` and of the channels of `motion`, each as late as its sensor's latency."""
+        """From the samples of `gauge` and of the channels of `motion`, each as late as its sensor's latency.
+
+        Spikes in the position and the gauge are mended.
+        """
         dofs, ptos, count = setup.model.dofs, setup.model.ptos, len(channels["gauge"])
 
         def stacked(quantity: str, names: tuple[str, ...]) -> Array:
@@ -43,12 +47,14 @@ class MotionRecord:
         damping = np.where(whole & np.isfinite(damping), ptos.linear_damping(damping), damping)
         # The motion's clock is the record's.
         later = np.arange(count) + setup.timing.samples(setup.gauge_latency - setup.motion_latency)
+        # With no noise to hide behind, a brake's jolt would pass for a spike.
+        noise = np.maximum(setup.sensor_noise.get("position", 0.0), 1e-3 * setup.model.reach)
         return cls(
             interval=setup.timing.interval,
-            position=stacked("position", dofs),
+            position=np.column_stack(list(map(despiked, stacked("position", dofs).T, noise.tolist()))),
             damping=damping,
             drive=np.where(whole, reported, np.where(ptos.reactive, drive, 0.0)),
             load_cell=stacked("pto_force", ptos.names),
-            gauge=channels["gauge"].take(later, mode="clip"),
+            gauge=despiked(channels["gauge"], setup.gauge_noise).take(later, mode="clip"),
             gauge_distance=float(-setup.gauges[0, 0]),
         )
