@@ -13,6 +13,7 @@ from conftest import ROOT
 from simavr_support import simavr_board
 from support import summary, table
 
+from wec_nodes.device.device_file import load_device
 from wec_nodes.rig.rig_file import read_rig
 
 
@@ -53,3 +54,5 @@ def test_the_tutorial_leads_from_a_bem_file_to_a_replayed_tank_run(tmp_path, ref
     assert np.nanmedian(abs(table(tmp_path / "first/timeseries.csv")["position_heave"][-500:])) < 1e-3
     assert "ssr_driver,disarmed,0" in (tmp_path / "first/events.csv").read_text()
     assert (tmp_path / "first/results.mat").exists()
+    fitted, hull = (load_device(str(tmp_path / name)) for name in ("fitted.yaml", "hull.yaml"))
+    assert fitted.mass == pytest.approx(hull.mass, rel=0.03)
