@@ -62,7 +62,7 @@ class Equation:
         self._idling = self._rows(np.where(ptos.braking(record.damping), np.nan, -ptos.min_damping * pto_velocity))
         self._commanded = self._commanded_by_delay(record, pto_velocity)
         self._power = self._power_by_gain(record, pto_velocity)
-        self.load_cell = self._rows(bridged(record.load_cell))
+        self.load_cell = self._rows(bridged(record.load_cell) + self._half_step(record, pto_velocity))
 
         # The mean slope of each of those forces against the velocity.
         self._drag_slope = 2 * _mean(np.abs(velocity))
@@ -92,6 +92,14 @@ class Equation:
             forces.append(self._rows((before + after) / 2))
         to_powers = np.linalg.inv(np.vander(shifts / self._stride, increasing=True))
         return np.tensordot(to_powers, forces, axes=1)
+
+    def _half_step(self, record: MotionRecord, pto_velocity: Array) -> Array:
+        """A load cell is read just before the damping steps, and the equation has the force in mid-step."""
+        ptos, drive, damping = self.model.ptos, self._delayed(record.drive), self._delayed(record.damping)
+        dampings = damping, self._delayed(record.damping, -1)
+        before, after = (_generator_force(ptos, drive, each, pto_velocity) for each in dampings)
+        step: Array = np.nan_to_num(ptos.gain * (after - before) / 2)
+        return step
 
     def _delayed(self, commands: Array, further: int = 0) -> Array:
         """Samples x PTOs, each as late as the model's delay and `further` samples more."""
