@@ -93,7 +93,7 @@ def verdict(parts: Sequence[Part], model: Device) -> str:
     """On the data left out, in one sentence."""
     if not parts:
         needed = len(PARTS) * FEWEST_PERIODS * model.period
-        return f"the fit is unchecked: too little was measured to leave a third out, which needs over {needed:.3g} s"
+        return f"the fit has not been checked on data left out of it, which takes over {needed:.3g} s of motion"
     faults = []
     for part in parts:
         if not part.agrees:
