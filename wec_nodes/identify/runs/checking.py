@@ -87,6 +87,7 @@ def _log_error_ratio(fit: Fit, values: Array) -> float:
     for reading in (replace(fit, measured=np.zeros_like(fit.measured)), fit):
         before, after = (reading.motion_errors(fit.belief.in_si(each)) for each in (0 * values, values))
         if (whitening := Whitening(before, fit.lags)).usable:
-            freedom = whitening.rows - fit.lags * before.shape[1] - 1
-            return (whitening.misfit(after) - whitening.misfit(before)) / (2 * freedom * before.shape[1])
+            columns: int = before.shape[1]
+            freedom = whitening.rows - fit.lags * columns - 1
+            return (whitening.misfit(after) - whitening.misfit(before)) / (2 * freedom * columns)
     return 0.0
