@@ -219,7 +219,7 @@ TABLE = np.append(np.nan, exact(TABLE_HERTZ[1:]))
         {"frequency_Hz": TABLE_HERTZ, "real": TABLE.real, "imag": TABLE.imag},
         {"omega": 2 * np.pi * TABLE_HERTZ[::-1], "Re [kN s/m]": TABLE.real[::-1] / 1e3, "Im": TABLE.imag[::-1] / 1e3},
         {"frequency (rad/s)": 2 * np.pi * TABLE_HERTZ, "magnitude": abs(TABLE), "phase_deg": np.angle(TABLE, deg=True)},
-        {"f [Hz]": TABLE_HERTZ, "real": TABLE.real, "imaginary": -TABLE.imag},
+        {"f_Hz [Hz]": TABLE_HERTZ, "real": TABLE.real, "imaginary": -TABLE.imag},
         {"frequency": TABLE_HERTZ, "real": -TABLE.real, "imag": -TABLE.imag},
     ],
 )

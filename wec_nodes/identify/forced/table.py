@@ -52,8 +52,9 @@ def _columns(table: Table) -> _Columns:
     units = "|".join(map(re.escape, [*_FREQUENCIES, *_ANGLES]))
     for index, heading in enumerate(table.headings):
         for key, names in _NAMES.items():
-            whole = re.fullmatch(rf"(?:{names})(?:[ /]({units}))?", fold(heading.text))
-            if whole or re.fullmatch(names, fold(heading.name)):
+            pattern = rf"(?:{names})(?:[ /]({units}))?"
+            whole = re.fullmatch(pattern, fold(heading.text))
+            if whole or re.fullmatch(pattern, fold(heading.name)):
                 if key in columns:
                     raise InputError(f"{table.source}: two columns may be `{key}`; rename one")
                 columns[key] = index, (whole[1] or "") if whole else heading.unit
