@@ -29,7 +29,8 @@ class CommandedDrives:
         self._from_push = setup.timing.interval * model.pto_velocity @ model.input @ ptos.mapping.T
         self._from_state = model.pto_velocity
         """With `_from_push`, it gives each PTO's velocity one sample on."""
-        self.push = self._commanded = self._force = np.zeros(len(ptos.names))
+        self.push: Array = np.zeros(len(ptos.names))
+        self._commanded = self._force = self.push
         self._gap: Array = np.zeros(len(ptos.names))
         """N by which the push differs from the commanded force."""
         self._closing: Array = np.zeros(len(ptos.names))
