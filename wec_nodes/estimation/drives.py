@@ -30,7 +30,8 @@ class CommandedDrives:
         self._from_state = model.pto_velocity
         """With `_from_push`, it gives each PTO's velocity one sample on."""
         self.push: Array = np.zeros(len(ptos.names))
-        self._commanded = self._force = self.push
+        self._commanded: Array = self.push
+        self._force: Array = self.push
         self._gap: Array = np.zeros(len(ptos.names))
         """N by which the push differs from the commanded force."""
         self._closing: Array = np.zeros(len(ptos.names))
