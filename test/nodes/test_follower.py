@@ -84,7 +84,7 @@ def test_a_restarted_follower_begins_on_the_last_update_without_the_learner(tmp_
     store_update(Mock(memory=Memory(str(tmp_path))), model_update(500, mass=3.0))
     bench = Bench(lock_step=False, memory=str(tmp_path))
     bench.heard["model"](model_update(400, mass=1.0))  # from the latched topic
-    assert bench.tick(1000) == 3
+    assert bench.tick(501) == 3  # a tick before it is due
 
 
 @pytest.mark.parametrize("adapts", [False, True])

@@ -50,7 +50,7 @@ class Follower(Generic[_T]):
         self._preparing: tuple[ModelUpdate, Future[Callable[[], None]]] | None = None
         self._last_usable: ModelUpdate | None = None
         if last := recall_update(node):  # the learner may be gone as well, and its latched topic with it
-            self._take_update(last)
+            self._take_update(replace(last, holds_from=0))  # at once, or the given model would be back until then
             self._begin_preparing(last.tick.epoch)
             wait([self._preparing[1]] if self._preparing else [])
         node.listen("model", self._take_update)
