@@ -1,10 +1,11 @@
 """The controllers against best passive damping: causal, with noisy sensors, on seeds that nothing was tuned on.
 
-python benchmarks/controllers.py [korde] [devices] [regular] [dynocean] [--seed N] [--periods N]
+python benchmarks/controllers.py [korde] [devices] [regular] [dynocean] [limits] [--seed N] [--periods N]
 """
 
 import argparse
 import os
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -14,6 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from scoring import joined, verdict
 
+from wec_nodes.control.limiting.limiter import Limiter
 from wec_nodes.prediction.snapshot_filter import SnapshotFilter
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.study.comparison import enter
@@ -30,6 +32,9 @@ class Outcome(NamedTuple):
     power: float
     stroke: float
     """The largest share of any PTO's."""
+    velocity: float
+    force: float
+    """Likewise, and with friction and the brake."""
     gain: float = 1.0
     """Over best passive damping."""
 
@@ -46,14 +51,17 @@ def _designed_once(*arguments: Any) -> SnapshotFilter:
 def measure(name: str, controller: str, overrides: Sequence[str]) -> Outcome | None:
     """None where the controller does not apply."""
     if controller in ("passive", "reactive", "multi_resonant"):
-        overrides = [*overrides, "forecast={type: none}"]  # which they would not read
+        overrides = [*overrides, "forecast={type: none}"]  # which they would not read, and the limiter can do without
     scenario = enter(controller, load_scenario(name, overrides), name, overrides).scenario
     if scenario is None:
         return None
     truth, ptos = [record.ground_truth for record in closed_loop(scenario)], scenario.plant_device.ptos
     power = ptos.electrical_power(joined(truth, "generator_force"), ptos.extension(joined(truth, "velocity")))
     stroke = np.abs(ptos.extension(joined(truth, "position")) / ptos.stroke).max()
-    return Outcome(float(power[scenario.timing.samples(scenario.settle) :].sum(axis=1).mean()), float(stroke))
+    velocity = np.abs(ptos.extension(joined(truth, "velocity")) / ptos.max_velocity).max()
+    force = np.abs(joined(truth, "pto_force") / ptos.max_force).max()
+    mean = power[scenario.timing.samples(scenario.settle) :].sum(axis=1).mean()
+    return Outcome(*map(float, (mean, stroke, velocity, force)))
 
 
 def table(cases: dict[str, tuple[str, list[str]]], controllers: Sequence[str]) -> list[dict[str, Outcome]]:
@@ -127,8 +135,56 @@ def dynocean(seed: int, common: Common) -> list[Target]:
     return [("dynocean: least power over no control", min(gains), 1), _summary("dynocean", rows, 1)[1]]
 
 
+def _unlimited(self: Limiter, *arguments: Any) -> tuple[Any, Any]:
+    """In place of `Limiter.limit` on the sphere. The guard would refuse more than its greatest force."""
+    damping, force = arguments[-2:]
+    return damping, force.clip(-2e6, 2e6)
+
+
+def _limiter_share(name: str, overrides: Sequence[str]) -> float:
+    """The limiter's median time over that of the controller's whole step."""
+    times, limit = [], Limiter.limit
+
+    def timed(*arguments: Any) -> Any:
+        began, result = time.perf_counter(), limit(*arguments)
+        times.append(time.perf_counter() - began)
+        return result
+
+    with patch.object(Limiter, "limit", timed):
+        steps = [record.command.solve_time for record in closed_loop(load_scenario(name, overrides))]
+    return float(np.median(times) / np.median(steps))
+
+
+def limits(seed: int, common: Common) -> list[Target]:
+    """Each height has a seed of its own, and its peaks count from the very start."""
+
+    def run(controller: str, height: float) -> Outcome:
+        own = seed + (2.5, 4, 5).index(height)
+        found = measure("sphere", controller, [*common("sphere"), f"sea.hs={height}", f"seed={own}", f"sea.seed={own}"])
+        assert found
+        return found
+
+    print("\nkW (stroke, velocity and force over their limits)")
+    print(f"\n| Controller | Hs 2.5 m, no limiter | Hs 2.5 m | Hs 4 m | Hs 5 m |\n{'| --- ' * 5}|")
+    largest, kept = 0.0, {}
+    for controller in ("passive", "declutching", "latching", "reactive", "multi_resonant", "wave_by_wave", "mpc"):
+        with patch.object(Limiter, "limit", _unlimited):
+            found = [run(controller, 2.5)]
+        found += [run(controller, height) for height in (2.5, 4, 5)]
+        powers, peaks = np.array(found)[:, 0], np.array(found)[:, 1:4]
+        cells = ["{:.0f} ({:.2f}, {:.2f}, {:.2f})".format(a / 1e3, *b) for a, b in zip(powers, peaks, strict=True)]
+        print(f"| `{controller}` | {' | '.join(cells)} |", flush=True)
+        largest, kept[controller] = max(largest, peaks[1:].max()), powers[1] / powers[0]
+    print(f"\nOn `berkeley` the limiter takes {_limiter_share('berkeley', ['duration=60']):.0%} of the MPC's step")
+    return [
+        ("sphere: least share of any limit left", 1 - largest, 0),
+        ("sphere: share of MPC's power that the limiter leaves", kept["mpc"], 0.99),
+        ("sphere: least share of any controller's", min(kept.values()), 0.7),
+    ]
+
+
 def main() -> int:
-    parts = {part.__name__: part for part in (korde, devices, regular, dynocean)}
+    parts = {part.__name__: part for part in (korde, devices, regular, dynocean, limits)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)} (default: all)")
     parser.add_argument("--seed", type=int, default=11, help="of the seas and the noise")

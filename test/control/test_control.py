@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import minimize
 from support import berkeley_power, records, truth
 
+from wec_nodes.control.limiting.limiter import Limiter
 from wec_nodes.control.mpc.controller import MpcController
 from wec_nodes.control.mpc.horizon import TERMINAL_CREDIT
 from wec_nodes.core.signals import Estimate, Forecast, Tick
@@ -125,9 +126,11 @@ def test_a_failed_or_late_solve_is_named_and_falls_back(setting, reason):
     assert berkeley_power(ticks) >= 0.95 * best_passive("duration=150")
 
 
-def test_mpc_keeps_off_the_stops_in_a_sea_that_would_reach_them():
+def test_mpc_keeps_off_the_stops_in_a_sea_that_would_reach_them(monkeypatch):
     sea = ("sea.hs=0.27", "sea.seed=3", "duration=150")
-    unlimited = records(*sea, "controller.type=passive", "controller.damping=60", "guard.stroke_fraction=1")
+    with monkeypatch.context() as patch:
+        patch.setattr(Limiter, "_is_far", lambda *_: True)
+        unlimited = records(*sea, "controller.type=passive", "controller.damping=60", "guard.stroke_fraction=1")
     assert np.abs(truth(unlimited, "position")[6000:]).max() > 0.216
     assert np.abs(truth(records(*sea), "position")[6000:]).max() < 0.216
 

@@ -111,3 +111,6 @@ class Controller(ABC):
     @abstractmethod
     def decide(self, estimate: Estimate, forecast: Forecast) -> Decision | Failure:
         """Called on the ticks where the estimate is valid and, if it looks ahead, the forecast is trusted."""
+
+    def _overruled(self, force: Array) -> None:  # noqa: B027
+        """Called when the limiter sends this force on the body, N for each PTO, in place of this tick's decision."""

@@ -68,34 +68,16 @@ def choose_multiplier(setup: Setup, motions: Array, fraction: float) -> int:
 
 
 class Drive:
-    """Turns a force law into a command: for the moment when the drive has reached it, and cushioned near the stroke.
-
-    A law that was tuned on the waves so far, or on a forecast, will meet a larger wave. The guard would then brake too
-    late for a drive whose force is limited in rate, so a stiff spring on the extension to come sets in before it.
-    """
-
-    _ONSET = 0.88  # of the stroke
-    _STIFFNESS = 5.0  # over the device's own
+    """Turns a force law into a command for the moment when the drive has reached it."""
 
     def __init__(self, setup: Setup) -> None:
-        model, ptos = setup.model, setup.model.ptos
-        natural = 2 * np.pi / model.period
-        self._ptos, self._dynamics = ptos, LinearDynamics(model)
+        self._ptos, self._dynamics = setup.model.ptos, LinearDynamics(setup.model)
         self._state = StartState(setup, self._dynamics, ahead=setup.timing.period)
-        self._cushion = self._STIFFNESS * model.pto_inertia * natural**2
-        # s to take a large force off, and s by which the cushion looks ahead.
-        unloading = np.minimum(ptos.max_force, model.pto_inertia * natural**2 * ptos.stroke) / ptos.max_force_rate
-        self._lead = 0.5 / natural + 0.3 * unloading
 
     def command(self, estimate: Estimate, damping: Array, stiffness: Array, force: Array | float = 0.0) -> Decision:
         """For a force on the body of `force` - `stiffness` x extension - `damping` x velocity, besides the friction."""
-        ptos, state = self._ptos, self._state.update(estimate)
-        extension = self._dynamics.pto_position @ state
-        coming = extension + self._lead * (self._dynamics.pto_velocity @ state)
-        onset = self._ONSET * ptos.stroke
-        total_force = force - stiffness * extension - self._cushion * (coming - coming.clip(-onset, onset))
-        total_damping = np.minimum(ptos.min_damping + damping, ptos.max_damping)
-        return Decision(total_damping, total_force.clip(-ptos.max_force, ptos.max_force))
+        ptos, extension = self._ptos, self._dynamics.pto_position @ self._state.update(estimate)
+        return Decision(np.minimum(ptos.min_damping + damping, ptos.max_damping), force - stiffness * extension)
 
 
 class Tracker:

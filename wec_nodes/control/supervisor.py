@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from wec_nodes.control.base import Controller, ControllerSettings, Decision
+from wec_nodes.control.limiting.limiter import Limiter
 from wec_nodes.control.trust import ForecastMonitor
 from wec_nodes.control.tuning import DampingTracker
 from wec_nodes.core.arrays import Array
@@ -32,10 +33,12 @@ def _is_sound(forecast: Forecast) -> bool:
 
 
 class Supervisor:
-    """Gives a finite command on every tick, whatever the controller and its inputs do."""
+    """Gives a finite command on every tick, whatever the controller and its inputs do, and keeps it to the limits."""
 
-    def __init__(self, controllers: Mapping[str, tuple[Controller, ControllerSettings]], setup: Setup) -> None:
-        """The first of `controllers` is in charge at the start."""
+    def __init__(
+        self, controllers: Mapping[str, tuple[Controller, ControllerSettings]], setup: Setup, stroke_fraction: float
+    ) -> None:
+        """The first of `controllers` is in charge at the start. `stroke_fraction` is the guard's."""
         self.controllers = controllers
         self.wanted = next(iter(controllers))
         """Set this to fade to another controller, over one natural period."""
@@ -48,6 +51,9 @@ class Supervisor:
         self._fade = setup.timing.period / setup.model.period
         self._ptos = setup.model.ptos
         self._monitor, self._tracker = ForecastMonitor(setup), DampingTracker(setup)
+        self._limiter = Limiter(setup, stroke_fraction)
+        self._trusted: Forecast | None = None
+        """This tick's forecast, if it is."""
         self._lifetime = setup.timing.lifetime
         self._no_force = np.zeros(len(self._ptos.names))
         self._no_forecast = Forecast(Tick(0, 0, 0), setup.timing.period, *np.zeros((2, 0, len(setup.model.dofs))))
@@ -61,6 +67,7 @@ class Supervisor:
         self.wanted, self._shares, self._backed_off = previous.wanted, previous._shares, previous._backed_off
         self._monitor = previous._monitor
         self._tracker.take_over(previous._tracker)
+        self._limiter.take_over(previous._limiter)
         self._earlier, self._earlier_share = previous.controllers[previous.wanted], 1.0
 
     def step(self, estimate: Estimate, forecast: Forecast | None) -> PtoCommand:
@@ -69,6 +76,7 @@ class Supervisor:
             forecast = self._no_forecast
         self._tracker.update(estimate)
         self._monitor.update(estimate, forecast)
+        self._trusted = forecast if self._monitor.trusted else None
         outcome = self._run_wanted(estimate, forecast)
         damping, force = outcome.damping, outcome.force
         if self._earlier and self._backed_off < 1:
@@ -82,9 +90,16 @@ class Supervisor:
                 damping, force = self._mixed(
                     damping, force, self._run(self.controllers[name], estimate, forecast), share
                 )
+        damping, force = self._limited(estimate, damping, force)
         tick, skill = estimate.tick, self._monitor.skill
         expires = tick.stamp + self._lifetime
         return PtoCommand(tick, expires, damping, force, outcome.fallback, 0.0, outcome.iterations, skill, self.wanted)
+
+    def _limited(self, estimate: Estimate, damping: Array, force: Array) -> tuple[Array, Array]:
+        damping, sent = self._limiter.limit(estimate, self._trusted, self._tracker.history, damping, force)
+        if sent is not force:
+            self.controllers[self.wanted][0]._overruled(sent)
+        return damping, sent
 
     def _run_wanted(self, estimate: Estimate, forecast: Forecast) -> _Outcome:
         """The controller in charge, faded towards passive damping over a natural period while it is backed off."""
@@ -135,6 +150,5 @@ class Supervisor:
         controller, _ = self.controllers[self.wanted]
         if command.fallback or not controller.needs_estimate:
             return command
-        return dataclasses.replace(
-            command, damping=self._tracker.damping(estimate), force=self._no_force, fallback="solve_late"
-        )
+        damping, force = self._limited(estimate, self._tracker.damping(estimate), self._no_force)
+        return dataclasses.replace(command, damping=damping, force=force, fallback="solve_late")

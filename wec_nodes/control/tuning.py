@@ -104,7 +104,8 @@ class DampingTracker:
         self._period_ticks = max(setup.timing.ticks(model.period), 2)
         self._ticks_per_step = self._period_ticks // 2
         self._size = scipy.fft.next_fast_len(self._SPAN * self._period_ticks, real=True)
-        self._history = History(self._size, len(model.dofs), longest_gap=self._period_ticks)
+        self.history = History(self._size, len(model.dofs), longest_gap=self._period_ticks)
+        """Of the estimated excitation."""
         omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, setup.timing.period)
         self._band = slice(self._SPAN // 10, self._SPAN * self._BAND)
         omega = omega[self._band]
@@ -119,7 +120,7 @@ class DampingTracker:
 
     def take_over(self, previous: Self) -> None:
         """Go on from a tracker for an earlier model of the same device."""
-        self._history = previous._history
+        self.history = previous.history
         self.best = np.minimum(previous.best, self._model.ptos.max_damping)
 
     def _search(self, free_velocity: ComplexArray) -> PatternSearch[Array, int]:
@@ -127,9 +128,9 @@ class DampingTracker:
 
     def update(self, estimate: Estimate) -> None:
         """Call it on every tick. Twice in a natural period, it moves `best` by one step."""
-        self._history.add(estimate.tick.number, found_excitation(estimate))
-        if estimate.tick.number % self._ticks_per_step == 0 and len(self._history) >= 4 * self._period_ticks:
-            force = self._history.last(self._size)
+        self.history.add(estimate.tick.number, found_excitation(estimate))
+        if estimate.tick.number % self._ticks_per_step == 0 and len(self.history) >= 4 * self._period_ticks:
+            force = self.history.last(self._size)
             phasors = scipy.fft.rfft(force - force.mean(axis=0), self._size, axis=0)[self._band]
             self.best = self._search(self._response.free_velocity(phasors)).one_round(self.best, _TRACKING_FACTOR)
 

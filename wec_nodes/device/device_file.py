@@ -66,7 +66,7 @@ class PtoSettings(Settings):
     max_force_rate: float | None = Field(None, gt=0)
     """N/s at which a reactive generator's force can change."""
     max_velocity: float | None = Field(None, gt=0)
-    """m/s that MPC keeps within."""
+    """m/s that the controllers keep within."""
     latch_damping: float | None = Field(None, gt=0)
     """N s/m of a brake that holds it for latching, far above `max_damping`. Absent, there is no brake."""
     gain: float = Field(1.0, ge=0.1, le=10)

@@ -81,7 +81,7 @@ class LimitAudit:
         scatter = np.maximum(scatter, np.median(np.nan_to_num(scatter), axis=0))
         per_second = np.array([1, 1 / self._interval])[:, None, None]
         gain = np.linalg.norm(self._fit[:2], axis=1)[:, None, None]
-        return per_second * np.array([np.abs(np.moveaxis(cubics, 2, 0)[:2]), gain * scatter])
+        return np.array([np.abs(np.moveaxis(cubics, 2, 0)[:2]) * per_second, gain * scatter * per_second])
 
 
 def in_words(exceeded: Mapping[str, float]) -> str:

@@ -193,7 +193,7 @@ class TimedController(Adaptable):
                 kind = find_method("controller", name)
                 settings = kind.settings_type(type=name).filled(setup)
                 controllers[name] = kind(settings, setup), settings
-        return Supervisor(controllers, setup)
+        return Supervisor(controllers, setup, self._scenario.guard.stroke_fraction)
 
     def _prepare(self, update: ModelUpdate, *, is_new: bool) -> Callable[[], None]:
         ptos, successor = model_of(self._scenario, update).ptos, self._build(update) if is_new else None

@@ -114,6 +114,9 @@ class MpcController(Controller):
         force = self._first_force(forces) if self._has_drives else None
         return Decision(damping, force, self._solver.iterations)
 
+    def _overruled(self, force: Array) -> None:
+        np.copyto(self._forces[: self._count], -force, where=self._ptos.reactive)
+
     def _build_solver(self, hessian: Array) -> Solver:
         return Solver(hessian, self._generators, self._motion, self._max_iterations)
 

@@ -1,0 +1,1 @@
+"""Keeps any controller's commands within the limits of stroke, velocity and force."""
