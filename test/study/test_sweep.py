@@ -124,7 +124,8 @@ def test_a_case_is_what_sim_gives(short, tmp_path):
     table, alone = rows(short / "results.csv"), summary(tmp_path)
     assert [row["sea.period"] for row in table] == ["1.5", "1.6", "1.7", "1.8", "1.9", "2", "2.1", "2.2"]
     for key, value in alone.items():
-        if key not in TIMING and not isinstance(value, dict | list):
+        # A case leaves no results folder, which is what has a date and can be incomplete.
+        if key not in (*TIMING, "date", "incomplete_reason") and not isinstance(value, dict | list):
             assert table[2][key] == ("" if value is None else str(value))
     assert float(table[2]["best_passive_damping.heave"]) == alone["best_passive_damping"]["heave"]
     units = {row["column"]: row["unit"] for row in rows(short / "units.csv")}
