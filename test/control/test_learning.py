@@ -1,0 +1,163 @@
+"""A model that is wrong, with the sensors that a user has. benchmarks/wrong_model.py has the random plants."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pytest
+from support import truth
+
+from wec_nodes.control.learning.updates import Schedule, changes_in
+from wec_nodes.core.signals import SampleBlock
+from wec_nodes.device.corrections import MotionCorrection, as_commands, exerted_damping
+from wec_nodes.results.baseline import best_passive
+from wec_nodes.scenario.loading import load_scenario
+from wec_nodes.scenario.wiring import build_setup, model_of
+from wec_nodes.study.loop import closed_loop
+
+ADAPT = "adaptation.enabled=true"
+SPHERE = ("sphere", "duration=240", "settle=140", "seed=41", "sea.seed=41")
+REGULAR = ("sphere", "duration=180", "settle=100", "sea={type: regular, amplitude: 0.25, period: 10}")
+BERKELEY = ("berkeley", "duration=90", "settle=50", "seed=42", "sea.seed=42")
+NO_GAUGE = ("gauge.fault={type: nan}", "forecast.type=autoregressive")
+
+
+@dataclass
+class Run:
+    scenario: object
+    ticks: list
+
+    @property
+    def updates(self):
+        return [record.model for record in self.ticks if record.model]
+
+    @property
+    def times(self):
+        return np.arange(1, len(self.ticks) * self.scenario.timing.block + 1) * self.scenario.timing.interval
+
+    @property
+    def power(self):
+        ptos = self.scenario.plant_device.ptos
+        velocity = ptos.extension(truth(self.ticks, "velocity"))
+        power = ptos.electrical_power(truth(self.ticks, "generator_force"), velocity).sum(axis=1)
+        return power[self.times > self.scenario.settle].mean()
+
+    @property
+    def over_passive(self):
+        waves = [(self.times, truth(self.ticks, "excitation"))]
+        return self.power / best_passive(self.scenario, lambda: waves, self.scenario.settle).power
+
+
+@cache
+def run(name, *keys):
+    scenario = load_scenario(name, keys)
+    return Run(scenario, list(closed_loop(scenario)))
+
+
+@pytest.mark.slow
+def test_a_controller_that_spends_energy_is_backed_off_once_and_told_why():
+    wrong = run(*REGULAR, "model_error.stiffness=1.2")
+    assert wrong.over_passive > 0.97
+    assert "stiffness is about 17% lower than the model's" in wrong.updates[-1].mismatch
+    fallbacks = [record.command.fallback == "model_mismatch" for record in wrong.ticks]
+    first = fallbacks.index(True)
+    assert wrong.ticks[first].tick.time < 25 * wrong.scenario.model_device.period
+    assert all(fallbacks[first:])
+
+
+@pytest.mark.slow
+def test_without_the_back_off_it_is_only_noticed():
+    left_alone = run(*REGULAR, "model_error.stiffness=1.2", "adaptation.back_off=false")
+    assert left_alone.updates[-1].mismatch
+    assert left_alone.over_passive < 0.5
+
+
+@pytest.mark.slow
+def test_gains_that_the_user_set_are_not_overridden():
+    fixed = run(*REGULAR, "model_error.stiffness=1.2", "controller={type: reactive, damping: 5e4, stiffness: 1e5}")
+    assert "model_mismatch" not in {record.command.fallback for record in fixed.ticks}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [SPHERE, BERKELEY, (*BERKELEY, *NO_GAUGE), REGULAR], ids=str)
+def test_a_right_model_raises_no_alarm_and_is_left_alone(case):
+    updates = run(*case, ADAPT).updates
+    assert len(updates) >= 8
+    assert not any(update.mismatch or changes_in(update) for update in updates)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "errors"),
+    [
+        (SPHERE, ("model_error={mass: 0.85, stiffness: 1.15}",)),
+        (REGULAR, ("model_error.stiffness=1.2",)),
+        (BERKELEY, ("model_error={mass: 0.85, stiffness: 1.15}",)),
+        ((*BERKELEY, *NO_GAUGE), ("model_error={mass: 0.85, stiffness: 1.15}",)),
+    ],
+    ids=["sphere", "regular", "berkeley", "no gauge"],
+)
+def test_adapting_wins_back_the_power_in_bounded_steps_and_with_a_passive_model(case, errors):
+    adapting = run(*case, *errors, ADAPT)
+    assert adapting.power > 0.93 * run(*case, ADAPT).power
+    scenario, plant = adapting.scenario, adapting.scenario.plant_device
+    models = [scenario.model_device, *(model_of(scenario, update) for update in adapting.updates)]
+    assert models[-1].stiffness == pytest.approx(plant.stiffness, rel=0.04)
+    stiffness = np.array([model.stiffness[0, 0] for model in models])
+    assert np.abs(np.diff(stiffness)).max() <= 0.1501 * stiffness[0]
+    for model in models:
+        assert min(model.viscous_damping.min(), model.quadratic_drag.min(), model.ptos.friction.min()) > -1e-9
+
+
+@pytest.mark.slow
+def test_a_new_model_causes_no_jump_in_the_command():
+    adapting = run(*SPHERE, "model_error={mass: 0.85, stiffness: 1.15}", ADAPT)
+    force = np.array([record.command.force[0] for record in adapting.ticks])
+    bend, changed = np.abs(np.diff(force, 2)), []
+    for before, update in zip([None, *adapting.updates], adapting.updates, strict=False):
+        if changes_in(update) != changes_in(before):
+            changed.append(update.holds_from)
+    assert changed
+    assert max(bend[tick - 3 : tick + 1].max() for tick in changed) <= np.percentile(bend, 99)
+    assert not any(record.command.fallback for tick in changed[1:] for record in adapting.ticks[tick - 1 : tick + 30])
+
+
+@pytest.mark.slow
+def test_it_learns_a_ptos_gain_and_delay_and_a_sensors_offset():
+    adapting = run(*SPHERE, "pto={gain: 1.15, delay: 0.1}", "motion.position_offset=0.3", ADAPT)
+    model = model_of(adapting.scenario, adapting.updates[-1])
+    assert (model.ptos.gain[0], model.ptos.delay[0]) == pytest.approx((1.15, 0.1), abs=0.015)
+    assert model.position_offset[0] == pytest.approx(0.3, abs=0.03)
+    assert adapting.power > 0.9 * run(*SPHERE, ADAPT).power
+
+
+@pytest.mark.slow
+def test_it_finds_a_gauge_that_is_not_where_it_is_said_to_be():
+    adapting = run(*BERKELEY, "gauge.true_distance=11", ADAPT)
+    assert model_of(adapting.scenario, adapting.updates[-1]).gauge_distance == pytest.approx(11, abs=0.08)
+    assert adapting.power > 0.97 * run(*BERKELEY, ADAPT).power
+
+
+def test_every_node_can_tell_the_last_review_from_the_tick():
+    schedule = Schedule(build_setup(load_scenario("berkeley")))
+    reviews = [tick for tick in range(60 * schedule.period) if schedule.is_review(tick)]
+    assert [tick / schedule.period for tick in reviews] == [11, 14, 17, 20, 24, 28, 32, 40, 48, 56]
+    for tick in range(0, 60 * schedule.period, 7):
+        assert schedule.last_review(tick) == max((review for review in reviews if review <= tick), default=0)
+
+
+def test_corrections_turn_commands_into_what_is_exerted_and_back():
+    scenario = load_scenario("berkeley")
+    timing, device = scenario.timing, scenario.model_device
+    ptos = replace(device.ptos, gain=np.array([0.8]), delay=np.array([13 * timing.interval]))
+    correction = MotionCorrection(replace(device, ptos=ptos, position_offset=np.array([0.01])), timing)
+    commanded = 10.0 + np.arange(40)
+    blocks = [
+        SampleBlock(timing.tick(n), timing.interval, 0, ("position_heave", "pto_damping_heave"), values)
+        for n, values in enumerate(np.split(np.column_stack([np.full(40, 0.05), commanded]), 4), start=1)
+    ]
+    position, damping = np.concatenate([correction.corrected(block).values for block in blocks]).T
+    assert position == pytest.approx(0.04)
+    assert damping[13:] == pytest.approx(8.84 + 0.8 * (commanded[:-13] - 8.84))
+    assert as_commands(ptos, exerted_damping(ptos, np.array([60.0])), np.zeros(1))[0] == pytest.approx(60)
+    assert as_commands(ptos, np.array([149.0]), np.zeros(1))[0] == 150
