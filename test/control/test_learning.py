@@ -22,7 +22,7 @@ BERKELEY = ("berkeley", "duration=90", "settle=50", "seed=42", "sea.seed=42")
 NO_GAUGE = ("gauge.fault={type: nan}", "forecast.type=autoregressive")
 
 
-@dataclass
+@dataclass(repr=False)
 class Run:
     scenario: object
     ticks: list
