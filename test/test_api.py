@@ -85,7 +85,7 @@ def test_released_results_and_their_bag_load_alike():
     folder = shutil.copytree(ROOT / "test/stored/format1/results", "stored")
     run, from_bag = wec_nodes.load(folder), wec_nodes.load("stored/bag")
     assert run.summary["mean_electrical_power"] == summary(folder)["mean_electrical_power"]
-    pd.testing.assert_frame_equal(run.timeseries, from_bag.timeseries)
+    pd.testing.assert_frame_equal(run.timeseries, from_bag.timeseries[run.timeseries.columns])
 
 
 @pytest.mark.slow

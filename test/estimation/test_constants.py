@@ -129,3 +129,17 @@ def test_a_belief_is_held_to_a_passive_device():
     changes = belief.physical().changes
     assert (changes.damping, changes.drag, changes.friction, changes.delay) == (0, 0, 0, 0)
     assert changes.mass < 0
+
+
+def test_many_gaps_make_it_less_sure_but_not_blind():
+    record = steady_motion(8, **TRUE)
+    lost = np.arange(COUNT) % 1100 < 120  # a third of a period in every three
+    belief = fitted(replace(record, position=np.where(lost[:, None], np.nan, record.position))).belief
+    assert belief.changes.stiffness[0] == pytest.approx(TRUE["stiffness"], rel=0.15)
+    assert max(errors(belief).values()) < 3.5
+
+
+def test_noise_alone_is_no_motion():
+    record = steady_motion(9)
+    assert record.moves
+    assert not replace(record, position=np.random.default_rng(1).normal(0.2, 5e-3, (COUNT, 1))).moves

@@ -77,8 +77,8 @@ class Learner:
         )
 
     def _learn(self, tick: Tick, record: MotionRecord) -> Fit | None:
-        """None if the window holds too little."""
-        if len(record.position) * record.interval < 6 * self._model.period:
+        """None if the window holds too little, or only calm water."""
+        if len(record.position) * record.interval < 6 * self._model.period or not record.moves:
             return None
         fit = fit_constants(Equation(self._model, record), self._earlier, like=self._fit)
         if fit.rows < 4 * ROWS_PER_PERIOD:

@@ -67,8 +67,15 @@ class Fit:
 
     @property
     def lags(self) -> int:
-        """The order of the autoregression on `motion_errors`."""
-        return min(_LAGS, len(self.equation.times) // (5 * len(self.equation.model.dofs)))
+        """The order of the autoregression on `motion_errors`: the highest that leaves five rows for each coefficient.
+
+        A row counts only if so many before it are known too, so gaps lower it.
+        """
+        known = np.isfinite(self.equation.position.sum(axis=1))
+        edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
+        unbroken, orders = edges[1::2] - edges[::2], np.arange(_LAGS + 1)
+        rows = np.maximum(unbroken[:, None] - orders, 0).sum(axis=0)
+        return int(orders[rows + orders >= 5 * len(self.equation.model.dofs) * orders].max())
 
     def motion_errors(self, changes: Changes) -> Array:
         """The force that neither the model nor the gauge accounts for, over the inertia: rows x dofs."""

@@ -10,6 +10,8 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.spikes import despiked
 from wec_nodes.device.setup import Setup
 
+_LEAST_MOTION = 3  # times the noise
+
 
 @dataclass(frozen=True)
 class MotionRecord:
@@ -29,6 +31,15 @@ class MotionRecord:
     """m of elevation at one up-wave gauge, for each sample. All NaN without one."""
     gauge_distance: float
     """m up-wave at which the gauge is said to be."""
+
+    @property
+    def moves(self) -> bool:
+        """Whether some position swings well clear of its noise. Noise alone would be fitted as a very soft body."""
+        position = self.position[np.isfinite(self.position.sum(axis=1))]
+        if len(position) < 3:
+            return False
+        noise = np.diff(position, 2, axis=0).std(axis=0) / np.sqrt(6)
+        return bool((position.std(axis=0) > _LEAST_MOTION * noise).any())
 
     @classmethod
     def of_channels(cls, channels: Mapping[str, Array], setup: Setup) -> Self:

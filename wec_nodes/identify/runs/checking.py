@@ -55,7 +55,7 @@ class Part(NamedTuple):
 def fits_in_turn(pieces: Iterable[Piece], belief: Belief) -> Iterator[tuple[Piece, Fit]]:
     """The fit of each piece that can be used. Each one's belief has the evidence of all those before it."""
     for piece in pieces:
-        if piece.length >= FEWEST_PERIODS * belief.model.period and piece.moves:
+        if piece.length >= FEWEST_PERIODS * belief.model.period and piece.record.moves:
             fit = fit_constants(Equation(belief.model, piece.record), belief)
             if fit.rows:
                 belief = fit.belief

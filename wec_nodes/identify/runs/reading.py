@@ -21,7 +21,6 @@ from wec_nodes.scenario.schema import Scenario
 
 FEWEST_PERIODS = 8
 """Natural periods in the shortest piece that is fitted."""
-_LEAST_MOTION = 3  # times the noise
 _OF_PTO = ("damping", "drive", "load_cell")
 
 
@@ -47,15 +46,6 @@ class Piece(NamedTuple):
     @property
     def length(self) -> float:
         return len(self.record.position) * self.record.interval
-
-    @property
-    def moves(self) -> bool:
-        """Whether some position swings well clear of its noise. Noise alone would be fitted as a very soft body."""
-        position = self.record.position[np.isfinite(self.record.position.sum(axis=1))]
-        if len(position) < 3:
-            return False
-        noise = np.diff(position, 2, axis=0).std(axis=0) / np.sqrt(6)
-        return bool((position.std(axis=0) > _LEAST_MOTION * noise).any())
 
     def between(self, start: float, end: float) -> "Piece":
         """What lies between two times, which may be nothing.
