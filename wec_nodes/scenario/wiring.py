@@ -13,7 +13,7 @@ import numpy as np
 
 from wec_nodes.control.base import Controller
 from wec_nodes.control.learning.learner import Learner
-from wec_nodes.control.learning.updates import changes_in, updated
+from wec_nodes.control.learning.updates import changes_in, is_far_from, updated
 from wec_nodes.control.supervisor import Supervisor
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.registry import find_method
@@ -28,7 +28,7 @@ from wec_nodes.rig.guard import Guard
 from wec_nodes.scenario.schema import Scenario
 
 _SWITCHABLE = ("passive", "mpc")
-_APPRENTICESHIP = 14  # natural periods
+_SETTLING, _APPRENTICESHIP = 3, 18  # natural periods
 
 
 def model_of(scenario: Scenario, update: ModelUpdate | None = None) -> Device:
@@ -137,9 +137,10 @@ class Predictor(Adaptable):
         if isinstance(self._forecaster, PerfectForecast):
             self._forecaster.excitation = true_excitation(scenario)
         self._interval, self._nothing = scenario.timing.period, np.zeros((0, len(scenario.model_device.dofs)))
-        self._gauge_moved_by = 0.0
+        self._built_for: ModelUpdate | None = None
         self._successor: Forecaster | None = None
         self._ticks_to_succession = 0
+        self._apprenticeship = scenario.timing.ticks(_APPRENTICESHIP * scenario.model_device.period)
 
     @staticmethod
     def _build(scenario: Scenario, update: ModelUpdate | None) -> Forecaster:
@@ -151,22 +152,29 @@ class Predictor(Adaptable):
         """The forecast for this tick. It has no leads while the forecaster has nothing to say."""
         mean, variance = self._forecaster.update(estimate, waves) or (self._nothing, self._nothing)
         if self._successor:
-            self._successor.update(estimate, waves)
             self._ticks_to_succession -= 1
+            if self._ticks_to_succession < self._apprenticeship:
+                self._successor.update(estimate, waves)
             if not self._ticks_to_succession:
                 self._forecaster, self._successor = self._successor, None
         return Forecast(estimate.tick, self._interval, mean, np.sqrt(variance), had_waves=waves is not None)
 
     def _prepare(self, update: ModelUpdate, *, is_new: bool) -> Callable[[], None]:
-        """Of the model, only the gauge's place matters here. A forecaster for a new one first learns beside the old."""
-        moved, self._gauge_moved_by = update.gauge_distance != self._gauge_moved_by, update.gauge_distance
-        if not (moved and self._forecaster.needs_gauge_place):
+        """A forecaster that has learnt a far model's false force, or another place for the gauge, gets a successor.
+
+        That one waits for the estimate to settle, learns beside the old one, and then takes over.
+        """
+        scenario, earlier = self._scenario, self._built_for
+        moved = update.gauge_distance != (earlier.gauge_distance if earlier else 0)
+        misled = is_far_from(scenario.model_device, update, earlier) or (moved and self._forecaster.needs_gauge_place)
+        if not misled or isinstance(self._forecaster, PerfectForecast):
             return _nothing
-        successor, scenario = self._build(self._scenario, update), self._scenario
+        successor, self._built_for = self._build(scenario, update), update
 
         def switch() -> None:
             self._successor = successor
-            self._ticks_to_succession = scenario.timing.ticks(_APPRENTICESHIP * scenario.model_device.period)
+            settling = scenario.timing.ticks(_SETTLING * scenario.model_device.period)
+            self._ticks_to_succession = settling + self._apprenticeship
 
         return switch
 

@@ -9,11 +9,12 @@ from wec_nodes.core.settings import Settings
 from wec_nodes.core.signals import ModelUpdate
 from wec_nodes.device.device import Device
 from wec_nodes.device.setup import Setup
-from wec_nodes.estimation.constants.belief import OF_BODY, OF_PTO, Changes, changed
+from wec_nodes.estimation.constants.belief import OF_BODY, OF_PTO, Changes, changed, plausible_changes
 
 # In natural periods. The first come quickly, since a wrong model does harm until it is noticed.
 _FIRST_REVIEWS = (11, 14, 17, 20, 24, 28, 32)
 _BETWEEN_REVIEWS = 8
+_FAR = 0.2  # of a plausible change: 5% of a stiffness, or an offset of 2% of the stroke
 
 
 class AdaptationSettings(Settings):
@@ -48,6 +49,15 @@ def changes_in(update: ModelUpdate | None) -> list[float]:
     parts = [getattr(update, kind) for kind in (*OF_BODY, *OF_PTO, "position_offset")]
     values = np.concatenate([*parts, [update.gauge_distance]])
     return values.tolist() if values.any() else []
+
+
+def is_far_from(model: Device, update: ModelUpdate, earlier: ModelUpdate | None) -> bool:
+    """Whether its model differs so much from an earlier one's that the excitation they estimate is another signal."""
+    usual = plausible_changes(model)._asdict() | {"position_offset": model.reach / 10}
+    return any(
+        (np.abs(getattr(update, kind) - (getattr(earlier, kind) if earlier else 0)) > _FAR * usual[kind]).any()
+        for kind in ("mass", "stiffness", "gain", "position_offset")
+    )
 
 
 def updated(model: Device, update: ModelUpdate | None, stated_distance: float) -> Device:
