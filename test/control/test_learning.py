@@ -124,11 +124,12 @@ def test_a_new_model_causes_no_jump_in_the_command():
 
 @pytest.mark.slow
 def test_it_learns_a_ptos_gain_and_delay_and_a_sensors_offset():
-    adapting = run(*SPHERE, "pto={gain: 1.15, delay: 0.1}", "motion.position_offset=0.3", ADAPT)
+    longer = (*SPHERE, "duration=330", "settle=230")
+    adapting = run(*longer, "pto={gain: 1.15, delay: 0.1}", "motion.position_offset=0.3", ADAPT)
     model = model_of(adapting.scenario, adapting.updates[-1])
     assert (model.ptos.gain[0], model.ptos.delay[0]) == pytest.approx((1.15, 0.1), abs=0.015)
     assert model.position_offset[0] == pytest.approx(0.3, abs=0.03)
-    assert adapting.power > 0.9 * run(*SPHERE, ADAPT).power
+    assert adapting.power > 0.93 * run(*longer).power
 
 
 @pytest.mark.slow

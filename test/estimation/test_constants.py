@@ -143,3 +143,11 @@ def test_noise_alone_is_no_motion():
     record = steady_motion(9)
     assert record.moves
     assert not replace(record, position=np.random.default_rng(1).normal(0.2, 5e-3, (COUNT, 1))).moves
+
+
+def test_radiation_that_rings_for_long_is_not_cut_short():
+    moonpool, times = load_device("dynocean"), np.arange(12_000) * 0.02
+    velocity, radiation = np.sin(np.outer(times, [0.7, 2.3])), moonpool.radiation
+    system = signal.StateSpace(radiation.dynamics, radiation.ports, radiation.ports.T, np.zeros((2, 2)))
+    expected = signal.lsim(system, velocity, times)[1]
+    assert np.abs(radiation_force(moonpool, velocity, 0.02) - expected).max() < 1e-3 * expected.max()

@@ -11,18 +11,18 @@ from functools import partial
 
 import numpy as np
 import scipy.fft
-import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.device.device import Device
+from wec_nodes.device.dynamics import discretise
 from wec_nodes.device.ptos import Ptos
 from wec_nodes.estimation.constants.belief import Changes
 from wec_nodes.estimation.constants.record import MotionRecord
 from wec_nodes.waves.dispersion import group_velocity, wavenumber
 
 ROWS_PER_PERIOD = 8
-_MEMORY = 8  # natural periods of radiation
+_MEMORY = 8  # time constants of the slowest mode of radiation
 _SLOPE_WINDOW = 1 / 8  # natural periods over which the velocity is fitted
 _DELAYS = (-0.3, 0.0, 0.3, 0.6, 0.9)  # rows at which the commanded force is worked out; a polynomial joins them
 _SHORTEST_WAVES = 1.5  # times the natural frequency: the slowest that must have come from the gauge
@@ -192,16 +192,21 @@ def _generator_force(ptos: Ptos, drive: Array, damping: Array, velocity: Array) 
 
 
 def radiation_force(model: Device, velocity: Array, interval: float) -> Array:
-    """The integral of K(t - s) v(s) ds by the trapezoidal rule, for the impulse response K: samples x dofs."""
-    radiation, count = model.radiation, min(len(velocity), round(_MEMORY * model.period / interval))
+    """ports' x, where x' = dynamics x + ports v from rest, and v is linear between its samples: samples x dofs.
+
+    It is worked out as a convolution with the response to one sample, for as long as the slowest mode rings.
+    """
+    radiation = model.radiation
     if not radiation.order:
         return np.zeros_like(velocity)
-    # The states at each time after an impulse, by doubling the span that is known.
-    states, step = radiation.ports[None], scipy.linalg.expm(radiation.dynamics * interval)
+    decay = max(-np.linalg.eigvals(radiation.dynamics).real.max(), 1e-9)
+    count = min(len(velocity), round(_MEMORY / decay / interval) + 2)
+    step, at_start, at_end = discretise(radiation.dynamics, radiation.ports, interval)
+    # The states at each time after that sample, by doubling the span that is known.
+    states = (at_start + step @ at_end)[None]
     while len(states) < count:
         states, step = np.concatenate([states, step @ states]), step @ step
-    response = radiation.ports.T @ states[:count] * interval
-    response[0] /= 2
+    response = radiation.ports.T @ np.concatenate([at_end[None], states[: count - 1]])
     size = scipy.fft.next_fast_len(len(velocity) + count, real=True)
     phasors = scipy.fft.rfft(response, size, axis=0) * scipy.fft.rfft(velocity, size, axis=0)[:, None]
     force: Array = scipy.fft.irfft(phasors.sum(axis=2), size, axis=0)[: len(velocity)]
