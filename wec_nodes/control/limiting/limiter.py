@@ -45,7 +45,7 @@ class Limiter:
         self._unread: deque[Estimate] = deque(maxlen=setup.timing.ticks(_RADIATION_MEMORY * model.period) + 1)
         """The estimates that `_start` has yet to see. Far from the limits, it is spared them."""
         self._sent: tuple[Array, Array] = ptos.max_damping, np.zeros(len(ptos.names))
-        self._sent_before = self._sent
+        self._sent_before: tuple[Array, Array] = self._sent
         """The damping and the force of the tick before this one."""
         self._tick = -1
 
