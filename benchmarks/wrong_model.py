@@ -115,10 +115,10 @@ def run(case: Case) -> Outcome:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", default=["berkeley", "sphere", "dynocean"], help="or centipod")
-    parser.add_argument("--first-seed", type=int, default=500)
+    parser.add_argument("--first-seed", type=int, default=600)
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
-    kinds = product((True, False), SEAS, arguments.scenarios)
+    kinds = product((False, True), SEAS, arguments.scenarios)
     cases = [Case(name, sea, arguments.first_seed + n, gauge) for n, (gauge, sea, name) in enumerate(kinds)]
     print("scenario  sea      gauge  seed  default/passive  noticed  adapting  right model  identified  limits passed")
     missed = False

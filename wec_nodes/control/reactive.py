@@ -22,8 +22,8 @@ _SOFTEST = 0.95
 """The share of the device's own stiffness that a negative spring may cancel."""
 _USE = 0.85
 """Of the limits, by the largest motion so far."""
-_STEP = 1.06
-"""The factor by which a value changes at a time: too little to jolt the device."""
+_STEP, _FINE_STEP = 1.06, 1.02
+"""The factor by which a value changes at a time, too little to jolt the device; and where that gains nothing."""
 _DAMPING, _STIFFNESS = 0, 1
 """The rows of the values that are tuned."""
 
@@ -88,7 +88,8 @@ class ReactiveController(Controller):
         due = estimate.tick.number % max(self._period_ticks // 4, 1) == 0
         if self._knobs and due and len(self._history) >= _FIRST_TUNING * self._period_ticks:
             search = PatternSearch(partial(self._merit, self._free_velocity()), self._knobs, self._turned)
-            self._values = search.one_round(self._values, _STEP)
+            moved = search.one_round(self._values, _STEP)
+            self._values = search.one_round(moved, _FINE_STEP) if (moved == self._values).all() else moved
         damping, stiffness = self._values
         return self._drive.command(estimate, damping, stiffness - self._own_stiffness)
 

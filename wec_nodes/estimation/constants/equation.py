@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.device.device import Device
@@ -23,6 +24,7 @@ from wec_nodes.waves.dispersion import group_velocity, wavenumber
 
 ROWS_PER_PERIOD = 8
 _MEMORY = 8  # time constants of the slowest mode of radiation
+_NOTICEABLE_LAG = 0.1  # of the force's standard deviation
 _SLOPE_WINDOW = 1 / 8  # natural periods over which the velocity is fitted
 _DELAYS = (-0.3, 0.0, 0.3, 0.6, 0.9)  # rows at which the commanded force is worked out; a polynomial joins them
 _SHORTEST_WAVES = 1.5  # times the natural frequency: the slowest that must have come from the gauge
@@ -58,8 +60,8 @@ class Equation:
         creep = 0.2 * np.sqrt(_mean(pto_velocity**2)) + 1e-12
         self._drag = self._rows(velocity * np.abs(velocity))
         self._sliding = self._rows(np.clip(10 * pto_velocity / creep, -1, 1))
-        # A brake's force is too large a multiple of the velocity to be worked out from it.
-        self._idling = self._rows(np.where(ptos.braking(record.damping), np.nan, -ptos.min_damping * pto_velocity))
+        idling = np.where(self._unfollowed(record, pto_velocity), np.nan, -ptos.min_damping * pto_velocity)
+        self._idling = self._rows(idling)
         self._commanded = self._commanded_by_delay(record, pto_velocity)
         self._power = self._power_by_gain(record, pto_velocity)
         self.load_cell = self._rows(bridged(record.load_cell) + self._half_step(record, pto_velocity))
@@ -78,6 +80,23 @@ class Equation:
             return samples[:0]
         rows: Array = sliding_window_view(samples, len(self._kernel), axis=0)[:: self._stride] @ self._kernel
         return rows
+
+    def _unfollowed(self, record: MotionRecord, pto_velocity: Array) -> NDArray[np.bool_]:
+        """Samples x PTOs at which a PTO's force cannot be told from its commands.
+
+        A brake's is too large a multiple of the velocity. A drive that is asked for more than its rate allows lags
+        until it has caught up, which would pass for a delay.
+        """
+        ptos, unfollowed = self.model.ptos, self.model.ptos.braking(record.damping)
+        force = np.nan_to_num(_generator_force(ptos, record.drive, record.damping, pto_velocity))
+        for pto in np.flatnonzero(np.isfinite(ptos.max_force_rate)):
+            most_change = ptos.max_force_rate[pto] * record.interval
+            reach = most_change * np.arange(len(force))
+            # How far the force lies beyond where a ramp at that rate, from any earlier sample, could have taken it.
+            above, below = (side * force[:, pto] - reach for side in (1, -1))
+            lag = np.maximum(above - np.minimum.accumulate(above), below - np.minimum.accumulate(below))
+            unfollowed[:, pto] |= lag > _NOTICEABLE_LAG * force[:, pto].std()
+        return unfollowed
 
     def _commanded_by_delay(self, record: MotionRecord, pto_velocity: Array) -> Array:
         """The generators' force as a polynomial in their delay (in rows): powers x rows x PTOs."""
