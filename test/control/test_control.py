@@ -169,9 +169,3 @@ def test_two_coupled_degrees_of_freedom_give_the_one_float_that_they_describe(tw
     damping = truth(ticks, "pto_damping")[:, 0] - 8.84
     power = (damping * (1 - 0.0036 * damping) * speed[:, 0] ** 2)[6000:].mean()
     assert power == pytest.approx(berkeley_power(records("duration=100")), rel=0.01)
-
-
-def test_the_controller_runs_on_a_model_that_is_not_the_plant():
-    ticks = records("device=berkeley_flat", "model=berkeley_wedge", "duration=60")
-    same = records("device=berkeley_flat", "duration=60")
-    assert berkeley_power(ticks) < 0.99 * berkeley_power(same)

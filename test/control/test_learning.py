@@ -1,5 +1,6 @@
 """A model that is wrong, with the sensors that a user has. benchmarks/wrong_model.py has the random plants."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -63,6 +64,13 @@ def test_a_controller_that_spends_energy_is_backed_off_once_and_told_why():
     first = fallbacks.index(True)
     assert wrong.ticks[first].tick.time < 25 * wrong.scenario.model_device.period
     assert all(fallbacks[first:])
+
+
+@pytest.mark.slow
+def test_the_wrong_float_is_no_worse_than_a_damper_and_its_damping_is_named():
+    wrong = run("berkeley", "device=berkeley_flat", "model=berkeley_wedge", "duration=70", "sea.seed=43")
+    assert wrong.over_passive > 0.97
+    assert re.match(r"damping is about (29|30|31) N s/m higher", wrong.updates[-1].mismatch)
 
 
 @pytest.mark.slow

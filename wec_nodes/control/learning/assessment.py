@@ -11,7 +11,6 @@ from wec_nodes.device.corrections import as_commands, in_true_forces
 from wec_nodes.estimation.constants.belief import Changes, changed
 from wec_nodes.estimation.constants.equation import ROWS_PER_PERIOD
 from wec_nodes.estimation.constants.fit import Fit
-from wec_nodes.estimation.constants.record import MotionRecord
 
 _RECENT = 12 * ROWS_PER_PERIOD
 _SAMPLES_PER_ROW = 4
@@ -54,15 +53,6 @@ def false_force(fit: Fit, believed: Constants, true: Constants) -> float:
     if not known.any():
         return 0.0
     return float(np.sqrt((error[known] ** 2).mean(axis=0) @ weights / (waves[known].var(axis=0) @ weights + 1e-300)))
-
-
-def lively_periods(record: MotionRecord, period: float) -> int:
-    """In how many natural periods (of `period` s) the commands were more than a nearly constant damping."""
-    length = round(period / record.interval)
-    count = len(record.damping) // length
-    damping, drive = (part[: count * length].reshape(count, length, -1) for part in (record.damping, record.drive))
-    switches = np.fmax.reduce(damping, axis=1) > 2 * np.fmin.reduce(damping, axis=1)
-    return int((switches | (np.abs(drive) > 0).any(axis=1)).any(axis=1).sum())
 
 
 def performance(fit: Fit, true: Constants) -> Performance:

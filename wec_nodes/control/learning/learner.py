@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wec_nodes.control.learning.assessment import Constants, false_force, lively_periods, performance
+from wec_nodes.control.learning.assessment import Constants, false_force, performance
 from wec_nodes.control.learning.updates import AdaptationSettings, Schedule
 from wec_nodes.control.learning.window import WINDOW, Window
 from wec_nodes.core.arrays import Array
@@ -18,8 +18,8 @@ from wec_nodes.estimation.constants.wording import likeliest_causes
 _MISMATCH_ABOVE, _MATCH_BELOW, _WORTH_A_STEP, _PLAIN_OFFSET = 0.15, 0.08, 0.03, 0.1
 _LEAST_GAIN = 1.15
 """Over a damper, that a controller on a wrong model must show to stay in charge. Lately is no promise of later."""
-_TRIAL, _PLAIN_LOSS = 5, 0.8
-"""Until a controller has acted for so many periods, its gain is the fallback's, and only a plain loss counts."""
+_SHORTEST_TRIAL, _LONGEST_TRIAL = 5, 20  # natural periods in which a controller has acted
+_KNOWN = 0.12  # of a plausible change: 3% of a stiffness
 _LARGEST_STEP = 0.6
 """Of a plausible change: 15% of a stiffness."""
 _LARGEST_OFFSET_STEP = 0.1  # of a full stroke
@@ -64,7 +64,7 @@ class Learner:
             changes = self.belief.physical().changes
             found = Constants(changes, fit.position_offset(changes))
             stepped = self._settings.enabled and self._step_towards(fit, found)
-            self._judge(fit, found, has_tried=lively_periods(record, self._model.period) >= _TRIAL)
+            self._judge(fit, found)
             self._resting = not (stepped or self._mismatch) and tick.number >= WINDOW * self.schedule.period
         changes = self.belief.in_si(self._applied)
         return ModelUpdate(
@@ -120,7 +120,7 @@ class Learner:
         self._applied, self._applied_offset = self._applied + step, self._applied_offset + offset_step
         return bool(step.any() or offset_step.any())
 
-    def _judge(self, fit: Fit, found: Constants, *, has_tried: bool) -> None:
+    def _judge(self, fit: Fit, found: Constants) -> None:
         """Whether the model in force is wrong enough to matter, and if so whether the controller should go on."""
         in_force, has_offset = self._in_force, self._has_offset(fit, found)
         if self._telling_fit:
@@ -139,6 +139,14 @@ class Learner:
         self._mismatch = likeliest_causes(self.belief, offset)
         gain, self._passive_damping, passed_a_limit = performance(fit, found)
         # While the model is being mended, the controller's own moves are what it learns from.
-        least_gain = 0.0 if self._settings.enabled else _LEAST_GAIN if has_tried else _PLAIN_LOSS
+        least_gain = _LEAST_GAIN if self._has_had_a_trial(fit) and not self._settings.enabled else 0.0
         is_failing = passed_a_limit or gain < least_gain
         self._back_off = self._settings.back_off and (self._back_off or is_failing)
+
+    def _has_had_a_trial(self, fit: Fit) -> bool:
+        """Whether the controller's gain can be judged. That needs its own moves, and the constants that they show."""
+        belief, acted = self.belief, fit.equation.lively_periods
+        for index in belief.indices(("gain",)):
+            belief = belief.given(index, belief.mean[index])  # a factor common to all the forces changes no gain
+        is_known = np.diag(belief.covariance)[belief.indices(("mass", "stiffness"))].max() < _KNOWN**2
+        return acted >= (_SHORTEST_TRIAL if is_known else _LONGEST_TRIAL)

@@ -71,6 +71,7 @@ class Equation:
         self._friction_slope = _mean(1.0 * (np.abs(pto_velocity) < creep)) / creep
         self._generator_slope = _mean(ptos.generating_damping(record.damping))
 
+        self.lively_periods = record.lively_periods(model.period)
         self.gauge_distance = model.gauge_distance or record.gauge_distance
         """m up-wave at which the gauge is taken to be, before any change."""
         self._prepare_gauge(record)

@@ -29,6 +29,7 @@ _LAGS = 4 * ROWS_PER_PERIOD
 _FEWEST_FORETOLD = 6 * ROWS_PER_PERIOD
 _LEAST_EXPLAINED = 0.7
 """The share of a signal's variance that the model must explain before a load cell or a gauge is believed."""
+_FEWEST_LIVELY = 3  # natural periods
 _LITTLE_MOVED = 0.2  # of a plausible change
 _VANISHED = -2.8
 """Plausible changes of a mass or a stiffness: 70% of it. Where the motion says next to nothing, the search can slide
@@ -126,6 +127,8 @@ def fit_constants(equation: Equation, prior: Belief, like: Fit | None = None) ->
             return sighted
     blind = _with_motion(fit, start)
     at_gauge = _start_for_gauge(blind)
+    if equation.lively_periods < _FEWEST_LIVELY:
+        blind = replace(fit, rows=blind.rows)  # what it seems to learn under a damper is its own bias
     if at_gauge is None:
         return blind
     # The gauge costs the first rows, whose waves it did not see. In a regular wave they are the ones that tell most.
