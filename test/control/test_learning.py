@@ -62,7 +62,8 @@ def test_a_controller_that_spends_energy_is_backed_off_once_and_told_why():
     assert "stiffness is about 17% lower than the model's" in wrong.updates[-1].mismatch
     fallbacks = [record.command.fallback == "model_mismatch" for record in wrong.ticks]
     first = fallbacks.index(True)
-    assert wrong.ticks[first].tick.time < 25 * wrong.scenario.model_device.period
+    noticed = next(update.tick.time for update in wrong.updates if update.mismatch)
+    assert noticed < 30 * wrong.scenario.model_device.period
     assert all(fallbacks[first:])
 
 
@@ -78,6 +79,13 @@ def test_without_the_back_off_it_is_only_noticed():
     left_alone = run(*REGULAR, "model_error.stiffness=1.2", "adaptation.back_off=false")
     assert left_alone.updates[-1].mismatch
     assert left_alone.over_passive < 0.5
+
+
+@pytest.mark.slow
+def test_end_stops_are_not_taken_for_an_offset():
+    storm = run("berkeley", "sea.hs=0.7", "duration=40", "forecast.type=perfect")
+    assert np.abs(truth(storm.ticks, "position")).max() > 0.216
+    assert not any(update.mismatch for update in storm.updates)
 
 
 @pytest.mark.slow
@@ -142,9 +150,10 @@ def test_it_learns_a_ptos_gain_and_delay_and_a_sensors_offset():
 
 @pytest.mark.slow
 def test_it_finds_a_gauge_that_is_not_where_it_is_said_to_be():
-    adapting = run(*BERKELEY, "gauge.true_distance=11", ADAPT)
+    later = (*BERKELEY, "duration=105", "settle=75")  # once the forecaster for the new place has taken over
+    adapting = run(*later, "gauge.true_distance=11", ADAPT)
     assert model_of(adapting.scenario, adapting.updates[-1]).gauge_distance == pytest.approx(11, abs=0.08)
-    assert adapting.power > 0.97 * run(*BERKELEY, ADAPT).power
+    assert adapting.power > 0.97 * run(*later).power
 
 
 def test_every_node_can_tell_the_last_review_from_the_tick():

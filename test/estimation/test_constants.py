@@ -15,7 +15,8 @@ from wec_nodes.estimation.constants.wording import differences
 from wec_nodes.waves.dispersion import wavenumber
 
 INTERVAL, COUNT, DAMPING = 0.0125, 16_000, 2e5
-MODEL = load_device("sphere")
+SPHERE = load_device("sphere")
+MODEL = replace(SPHERE, ptos=replace(SPHERE.ptos, max_force_rate=np.array([np.inf])))  # as linear theory has it
 TRUE = {"mass": 4e4, "stiffness": -1.2e5, "damping": 3e4, "gain": 0.15, "delay": 0.05, "gauge_distance": 6.0}
 
 

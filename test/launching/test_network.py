@@ -98,7 +98,7 @@ def test_two_machines_share_the_graph_and_survive_a_cut_link(tmp_path, all_inter
         wait_for(lambda: "waiting for: peers on command" in on("rig", "status").stdout, "the rig to miss the other")
         with start("compute") as compute:
             in_control(0)
-            assert node_processes(compute).keys() == {"estimator", "predictor", "controller"}
+            assert node_processes(compute).keys() == {"estimator", "predictor", "controller", "learner"}
             sockets = subprocess.check_output([*inside("rig"), "ss", "-Huln"], text=True).splitlines()
             listening = {line.split()[3].rpartition(":")[0] for line in sockets}
             assert "0.0.0.0" in listening if all_interfaces else listening == {"127.0.0.1", ADDRESSES["rig"]}

@@ -58,8 +58,8 @@ def false_force(fit: Fit, believed: Constants, true: Constants) -> float:
 def performance(fit: Fit, true: Constants) -> Performance:
     """By the fitted constants, over the last 12 natural periods. The damping is the best over the whole window."""
     equation, device = fit.equation, changed(fit.equation.model, true.changes)
-    ptos, known = device.ptos, np.flatnonzero(np.isfinite(equation.position.sum(axis=1)))
-    recent = known[known >= max(known[-1] - _RECENT, 2 * ROWS_PER_PERIOD)]
+    ptos, known = device.ptos, np.flatnonzero(np.isfinite(fit.excitation(true.changes).sum(axis=1)))
+    recent = known[known >= max(known[-1] - _RECENT, known[2 * ROWS_PER_PERIOD])]
     position, velocity = equation.position[recent] - true.position_offset, equation.velocity[recent]
 
     # Drag and dry friction count as the linear damping that absorbs as much from a normal velocity of this size.

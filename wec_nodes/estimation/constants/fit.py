@@ -107,7 +107,10 @@ class Fit:
         offset = np.zeros(len(held))
         if known.sum() >= _LAGS:
             # Under a taper, hardly any of the waves' own force is left in the mean.
-            mean = np.average(force[known], axis=0, weights=np.hanning(len(force))[known])
+            taper = np.hanning(len(force))
+            mean = np.average(force[known], axis=0, weights=taper[known])
+            # But some is where rows are missing, and at an end stop it is the largest that are.
+            mean[np.abs(mean) < 0.5 * force[known].std(axis=0) * np.sqrt(taper[~known].sum() / taper.sum())] = 0
             offset[held] = np.linalg.lstsq(stiffness[np.ix_(held, held)], mean[held], rcond=1e-9)[0]
         return offset
 
