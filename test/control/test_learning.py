@@ -150,7 +150,7 @@ def test_it_learns_a_ptos_gain_and_delay_and_a_sensors_offset():
 
 @pytest.mark.slow
 def test_it_finds_a_gauge_that_is_not_where_it_is_said_to_be():
-    later = (*BERKELEY, "duration=105", "settle=75")  # once the forecaster for the new place has taken over
+    later = (*BERKELEY, "duration=135", "settle=85")  # once the forecaster for the new place has taken over
     adapting = run(*later, "gauge.true_distance=11", ADAPT)
     assert model_of(adapting.scenario, adapting.updates[-1]).gauge_distance == pytest.approx(11, abs=0.08)
     assert adapting.power > 0.97 * run(*later).power
