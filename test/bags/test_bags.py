@@ -207,6 +207,7 @@ def test_a_file_cut_at_any_byte_gives_every_whole_flush(bag, messages):
         assert "cut short" in notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("finished", [True, False])
 def test_damage_is_never_silent(bag, messages, finished):
     writer, path = BagWriter(bag, [TEXT]), bag / "bag_0.mcap"

@@ -85,6 +85,7 @@ def test_an_extra_channel_is_calibrated_in_its_own_unit(volts, monkeypatch, tmp_
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "engineer", "said"),
     [
@@ -129,6 +130,7 @@ def test_a_copied_device_runs_and_exports_with_units(tmp_path, monkeypatch):
     assert json.loads(schema.data)["properties"]["position_pitch"]["description"] == "rad"
 
 
+@pytest.mark.slow
 def test_without_ros_the_rest_works_and_the_graph_says_how_to_get_it(tmp_path):
     script = """
 import pkgutil, sys

@@ -121,6 +121,7 @@ class TestWithoutPlots:
     def test_waverider(self, reference_data, start):
         holds(figures.waverider(reference_data, start), 0.47)
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("figure", [figures.swift, figures.ntnu_flume])
     def test_regression_on_measured_water_is_better_than_nothing(self, reference_data, figure):
         holds(figure(reference_data), 1)

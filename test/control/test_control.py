@@ -117,6 +117,7 @@ def test_warming_up_costs_little():
     assert ours >= 0.95 * passive
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "reason"), [("controller.max_iterations=1", "solve_failed"), ("controller.deadline=1e-9", "solve_late")]
 )
@@ -126,6 +127,7 @@ def test_a_failed_or_late_solve_is_named_and_falls_back(setting, reason):
     assert berkeley_power(ticks) >= 0.95 * best_passive("duration=150")
 
 
+@pytest.mark.slow
 def test_mpc_keeps_off_the_stops_in_a_sea_that_would_reach_them(monkeypatch):
     sea = ("sea.hs=0.27", "sea.seed=3", "duration=150")
     with monkeypatch.context() as patch:
@@ -141,6 +143,7 @@ def test_mpc_has_a_plan_in_a_sea_far_beyond_its_limits():
     assert all(8.84 <= tick.command.damping[0] <= 150 for tick in ticks)
 
 
+@pytest.mark.slow
 def test_commands_do_not_depend_on_what_the_gauge_will_measure(tmp_path):
     def flipped_at_50_s(own, other):
         return np.where(np.arange(len(own)) < 1000, own - own[:1000].mean(), other - other[1000:].mean())
@@ -162,6 +165,7 @@ def test_a_shorter_run_is_the_start_of_a_longer_one():
     assert short == long[: len(short)]
 
 
+@pytest.mark.slow
 def test_two_coupled_degrees_of_freedom_give_the_one_float_that_they_describe(two_floats):
     ticks = records(f"device={two_floats}", "duration=100", "motion.position_noise=2.1e-4")
     speed = truth(ticks, "velocity") @ [[1, 1], [1, -1]]

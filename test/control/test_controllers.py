@@ -64,6 +64,7 @@ def test_korde_ranks_passive_then_impedance_matching_then_mpc(period):
     assert max(resonant, by_wave) < mpc
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("amplitude", [0.5, 1])
 def test_latching_doubles_the_spheres_power(amplitude):
     keys = regular(amplitude, 9.67, settle=8, waves=2)
@@ -72,6 +73,7 @@ def test_latching_doubles_the_spheres_power(amplitude):
         assert power("sphere", "latching", *keys, f"forecast.type={forecast}") > 2 * passive
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [("sea.seed=23", "duration=220", "settle=70"), regular(1, 7.39, settle=16)])
 def test_latching_does_dynocean_no_harm(keys):
     assert power("dynocean", "latching", *keys) >= power("dynocean", "passive", *keys)

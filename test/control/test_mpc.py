@@ -144,6 +144,7 @@ def test_one_reactive_and_one_damping_only_pto(tmp_path):
     assert run.power > 1.05 * Run("centipod", *short, *PASSIVE).power
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"friction": 2.0}, {"max_force": 6.0}])
 def test_a_model_with_dry_friction_or_saturation_beats_one_without(tmp_path, change):
     short = varied(tmp_path, "berkeley_wedge", change), "duration=45", "settle=5"
@@ -153,6 +154,7 @@ def test_a_model_with_dry_friction_or_saturation_beats_one_without(tmp_path, cha
     assert run.power > Run("berkeley", *short, PERFECT, "model=berkeley_wedge").power
 
 
+@pytest.mark.slow
 def test_a_tank_model_gains_as_much_as_the_full_size_device():
     ratios = []
     for scale in (1, 25):

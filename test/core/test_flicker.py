@@ -41,6 +41,7 @@ PATTERNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ends_active", [False, True])
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_an_hour_of_flicker_keeps_its_first_onsets_its_count_and_its_end(pattern, ends_active):

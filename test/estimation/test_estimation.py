@@ -79,6 +79,7 @@ def test_a_drive_or_a_latch_is_not_taken_for_waves(name, policy, r2):
     assert_good(recorded(name, policy=policy).accuracy(), r2)
 
 
+@pytest.mark.slow
 def test_l10_over_a_grid_of_seas():
     seas = [(1, 10), (2, 6), (3, 14), (4, 8), (5, 12)]
     found = [recorded("l10", f"sea.hs={height}", f"sea.tp={period}").accuracy() for height, period in seas]
@@ -140,6 +141,7 @@ def test_validation_seas_stop_a_search_that_only_suits_the_training_seas():
     assert tune([flattering], [run]) == run.scenario.estimator
 
 
+@pytest.mark.slow
 def test_tune_mends_a_bad_setting_and_writes_a_scenario_that_loads(tmp_path, capsys):
     out = tmp_path / "tuned.yaml"
     words = ["tune", "berkeley", "--seas", "1", "--out", str(out)]

@@ -108,6 +108,7 @@ def test_two_machines_share_the_graph_and_survive_a_cut_link(tmp_path, all_inter
         assert "unauthenticated" in rig.communicate(timeout=60)[1]
 
 
+@pytest.mark.slow
 @as_root
 @pytest.mark.usefixtures("two_machines")
 def test_a_machine_that_could_never_meet_the_other_is_refused(tmp_path):

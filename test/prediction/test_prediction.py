@@ -108,6 +108,7 @@ def test_bands_hold_errors_that_are_neither_normal_nor_steady():
     assert 0.87 < np.mean((np.abs(errors) <= half_widths(errors, 5, 20))[100:]) < 0.93
 
 
+@pytest.mark.slow
 def test_the_bands_of_the_gauge_forecast_hold_at_every_lead():
     for score in figures.loop(*FULL).scores:
         holds(score, 1)

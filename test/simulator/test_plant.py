@@ -76,6 +76,7 @@ def test_regular_waves_agree_with_frequency_domain_theory(name, damping, omega):
     assert abs((cosine - 1j * sine) / expected - 1) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("height", [0.0762, 0.6])
 def test_the_energy_balance_closes_under_mpc(height):
     """Radiation is worked out here by convolution with the table's impulse response. At 0.6 m the stops are hit."""

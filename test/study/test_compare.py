@@ -67,6 +67,7 @@ def compared(folder):
         return {row["controller"]: row for row in csv.DictReader(file)}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_plugins")
 def test_compare_runs_what_applies_and_outlives_what_fails(tmp_path, capsys):
     assert main(["compare", "berkeley", *SHORT, "--out", str(tmp_path)]) == 1
@@ -101,6 +102,7 @@ def test_reactive_power_of_a_spring_and_damper(tmp_path):
     assert share == pytest.approx((np.tan(angle) - angle) / np.pi, rel=0.15)
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_what_is_done(tmp_path, monkeypatch):
     def interrupted(scenario, *arguments, **options):
         if scenario.controller.type == "declutching":
@@ -132,6 +134,7 @@ def test_bound_of_two_ptos_counts_only_the_float_that_meets_waves(two_floats):
     assert both == pytest.approx(alone, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_plugins")
 def test_the_example_runs_alike_with_and_without_ros(tmp_path):
     assert main(["sim", str(EXAMPLE / "scenario.yaml"), *SHORT, "--out", str(tmp_path / "sim")]) == 0
@@ -142,6 +145,7 @@ def test_the_example_runs_alike_with_and_without_ros(tmp_path):
         load_scenario(str(EXAMPLE / "scenario.yaml"), ["controller.light=2"])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_plugins")
 def test_a_controller_that_raises_ends_the_graph_with_its_line(tmp_path):
     keys = sets("controller.type=faulty", "duration=60")

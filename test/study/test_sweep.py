@@ -134,6 +134,7 @@ def test_a_case_is_what_sim_gives(short, tmp_path):
     assert json.loads((short / "sweep.json").read_text())["format"] == 1
 
 
+@pytest.mark.slow
 def test_one_sweep_gives_the_curves_of_the_thesis(tmp_path):
     over = ["device=berkeley_wedge,berkeley_flat", "controller.damping=14.5,44.4", "sea.period=1.65,1.783,1.95"]
     assert sweep(tmp_path, "berkeley", *REGULAR, *sets("duration=28", "settle=24"), "--over", *over) == 0
@@ -157,6 +158,7 @@ def test_one_sweep_gives_the_curves_of_the_thesis(tmp_path):
     assert all(title in report for title in ("(RAO)", "deep-water wave power", "Power matrix"))
 
 
+@pytest.mark.slow
 def test_failed_cases_are_reported_and_the_rest_go_on(tmp_path):
     over = ["--over", "duration=90000,3", "--over", "device=berkeley_wedge,=<b>$x^$"]
     words = ["sweep", "berkeley", *REGULAR, *sets("settle=1", "controller.damping=30"), *over, "--jobs", 1]
