@@ -82,6 +82,13 @@ def test_without_the_back_off_it_is_only_noticed():
 
 
 @pytest.mark.slow
+def test_power_that_a_late_drive_spends_is_not_counted_as_harvested():
+    late = run("sphere", "sea.hs=0.75", "sea.seed=44", "pto.delay=0.12", "duration=300", "settle=200")
+    assert "later than the model's" in late.updates[-1].mismatch
+    assert late.over_passive > 0.95
+
+
+@pytest.mark.slow
 def test_end_stops_are_not_taken_for_an_offset():
     storm = run("berkeley", "sea.hs=0.7", "duration=40", "forecast.type=perfect")
     assert np.abs(truth(storm.ticks, "position")).max() > 0.216

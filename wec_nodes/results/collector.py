@@ -6,6 +6,9 @@ from typing import Any
 
 from wec_nodes.core.signals import TickRecord
 
+_RESENDING = 4.0
+"""s more that a tick waits for its samples. DDS may take 3 s to send again what a stalled subscriber has dropped."""
+
 
 class TickCollector:
     """Takes signals one by one, and gives out a record for each tick."""
@@ -33,7 +36,12 @@ class TickCollector:
             record, heard_at = self._open[oldest]
             overdue = self._newest[0] > oldest[0] or self._newest[1] - oldest[1] > self._patience
             expected = record.cue.topics if record.cue else self._topics
-            if not (heard_at < before or overdue or all(getattr(record, topic) for topic in expected)):
+            samples = record.ground_truth if "ground_truth" in expected else record.motion
+            if not (
+                heard_at < before - (0 if samples else _RESENDING)
+                or overdue
+                or all(getattr(record, topic) for topic in expected)
+            ):
                 return
             self._released = oldest
             yield self._open.pop(oldest)

@@ -149,7 +149,7 @@ class _Comparison:
 
     def harvested(self, changes: Changes) -> float:
         """Mean electrical W that the generators' model gives for the measured motion."""
-        unchanged, rows = changes._replace(gain=0 * changes.gain), []
+        unchanged, rows = changes._replace(gain=0 * changes.gain, delay=0 * changes.delay), []
         for stretch in self._stretches:
             power = stretch.fit.equation.electrical_power
             rows.append((power(changes) - power(unchanged))[stretch.times > self._settle])

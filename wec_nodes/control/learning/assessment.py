@@ -76,7 +76,7 @@ def performance(fit: Fit, true: Constants) -> Performance:
         np.einsum("ri,ij,rj->r", position, device.stiffness, position) / 2
     )
     gained = _WORTH_OF_STORED * (stored[-1] - stored[0]) / (len(recent) * equation.interval)
-    harvested = float(np.nanmean(equation.electrical_power(true.changes)[recent])) + gained
+    harvested = float(np.nanmean(equation.electrical_power(true.changes, fit.measured)[recent])) + gained
     passed = (np.abs(ptos.extension(position)) > 0.95 * ptos.stroke) | (
         np.abs(ptos.extension(velocity)) > 0.97 * ptos.max_velocity
     )

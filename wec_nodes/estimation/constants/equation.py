@@ -62,9 +62,13 @@ class Equation:
         self._sliding = self._rows(np.clip(10 * pto_velocity / creep, -1, 1))
         idling = np.where(self._unfollowed(record, pto_velocity), np.nan, -ptos.min_damping * pto_velocity)
         self._idling = self._rows(idling)
-        self._commanded = self._commanded_by_delay(record, pto_velocity)
+        self._commanded, self._power_by_delay = self._commanded_by_delay(record, pto_velocity)
         self._power = self._power_by_gain(record, pto_velocity)
         self.load_cell = self._rows(bridged(record.load_cell) + self._half_step(record, pto_velocity))
+
+        generator = bridged(record.load_cell) + ptos.min_damping * pto_velocity + ptos.friction * np.sign(pto_velocity)
+        self._read_power = self._rows(ptos.electrical_power(generator * ~ptos.braking(record.damping), pto_velocity))
+        self._speed = self._rows(np.abs(pto_velocity))
 
         # The mean slope of each of those forces against the velocity.
         self._drag_slope = 2 * _mean(np.abs(velocity))
@@ -99,19 +103,20 @@ class Equation:
             unfollowed[:, pto] |= lag > _NOTICEABLE_LAG * force[:, pto].std()
         return unfollowed
 
-    def _commanded_by_delay(self, record: MotionRecord, pto_velocity: Array) -> Array:
-        """The generators' force as a polynomial in their delay (in rows): powers x rows x PTOs."""
+    def _commanded_by_delay(self, record: MotionRecord, pto_velocity: Array) -> tuple[Array, Array]:
+        """The generators' force and electrical power, as polynomials in their delay (in rows): powers x rows x PTOs."""
         ptos, samples = self.model.ptos, np.arange(len(pto_velocity))
         shifts = np.unique(np.rint(np.array(_DELAYS) * self._stride).astype(int))
-        forces = []
+        forces, powers = [], []
         for shift in shifts:
             drive, damping = (self._delayed(part, shift) for part in (record.drive, record.damping))
             # A damping holds over the interval before its sample, so at the sample the next one counts as much.
             following = damping.take(samples + 1, axis=0, mode="clip")
             before, after = (_generator_force(ptos, drive, each, pto_velocity) for each in (damping, following))
             forces.append(self._rows((before + after) / 2))
+            powers.append(self._rows(ptos.electrical_power(ptos.gain * before, pto_velocity)))
         to_powers = np.linalg.inv(np.vander(shifts / self._stride, increasing=True))
-        return np.tensordot(to_powers, forces, axes=1)
+        return np.tensordot(to_powers, forces, axes=1), np.tensordot(to_powers, powers, axes=1)
 
     def _half_step(self, record: MotionRecord, pto_velocity: Array) -> Array:
         """A load cell is read just before the damping steps, and the equation has the force in mid-step."""
@@ -136,10 +141,19 @@ class Equation:
         """W at each sample of the record, with no change. The rows leave out its ends, where much power may flow."""
         return np.tensordot(np.linalg.inv(np.vander(gains, increasing=True)), list(map(self._rows, powers)), axes=1)
 
-    def electrical_power(self, changes: Changes) -> Array:
-        """W in each row that the generators' model gives for the commands and the measured motion."""
-        power: Array = (self._power * (changes.gain ** np.arange(3)[:, None])[:, None]).sum(axis=(0, 2))
-        return power
+    def electrical_power(self, changes: Changes, measured: NDArray[np.bool_] | bool = False) -> Array:
+        """W in each row that the generators' model gives for the measured motion.
+
+        The force is the commanded one, or for the PTOs that are `measured` their load cell's. A reactive PTO moves far
+        more power to and fro than it harvests, so even a small delay matters.
+        """
+        ptos, delays = self.model.ptos, self._power_by_delay[1:]
+        power = (self._power * (changes.gain ** np.arange(3)[:, None])[:, None]).sum(axis=0)
+        later = (changes.delay / self.interval) ** np.arange(1, len(delays) + 1)[:, None]
+        power += (1 + changes.gain / ptos.gain) * (delays * later[:, None]).sum(axis=0)
+        read = self._read_power - ptos.generating_efficiency * changes.friction * self._speed
+        total: Array = np.where(measured, read, power).sum(axis=1)
+        return total
 
     def _prepare_gauge(self, record: MotionRecord) -> None:
         model, elevation = self.model, self._rows(_bridged(record.gauge[:, None], longest=self._stride))
