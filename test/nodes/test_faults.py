@@ -152,6 +152,7 @@ class TestOneRun:
         rig.peer.wait(lambda: sum(command.controller == "passive" for command in commands) > 45, "the fade")
 
     def test_a_stopped_recorder_loses_nothing(self, rig):
+        rig.in_control()
         recorder, commands = node_processes(rig.process)["recorder"], rig.peer.collect("command")
         recorder.suspend()
         rig.peer.wait(lambda: len(commands) > 20, "commands")

@@ -3,6 +3,7 @@
 import json
 import shutil
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 from conftest import ROOT
@@ -12,7 +13,9 @@ from support import summary, table
 
 from wec_nodes.cli.main import main
 from wec_nodes.core.errors import InputError
+from wec_nodes.core.signals import Tick
 from wec_nodes.reports.run import finish
+from wec_nodes.results.collector import TickCollector
 from wec_nodes.results.finished import read_summary, write_summary
 from wec_nodes.results.folder import prepare
 from wec_nodes.results.from_bag import write_results
@@ -157,3 +160,13 @@ def test_a_bag_that_is_cut_short_marks_its_folder_and_what_is_made_from_it(tmp_p
     for read in map(read_summary, (folder, tmp_path / "made")):
         assert not read["complete"]
         assert "bag_0.mcap was cut short" in read["incomplete_reason"]
+
+
+def test_a_tick_waits_for_samples_that_are_sent_again_late():
+    collector, signal = TickCollector(("ground_truth", "command"), patience=500), SimpleNamespace(tick=Tick(0, 1, 0))
+    collector.add("command", signal, wall_time=10.0)
+    assert not list(collector.release(before=13.0))
+    collector.add("ground_truth", signal, wall_time=13.0)
+    assert [record.ground_truth for record, _ in collector.release()] == [signal]
+    collector.add("command", SimpleNamespace(tick=Tick(0, 2, 0)), wall_time=13.0)
+    assert len(list(collector.release(before=18.0))) == 1
