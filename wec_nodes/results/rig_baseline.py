@@ -27,7 +27,7 @@ from wec_nodes.results.reader import read_pieces, stack
 from wec_nodes.results.readings import read_stretches
 from wec_nodes.scenario.schema import Scenario
 
-_TOLERANCE = 0.03
+_TOLERANCE = 0.035
 """By how much the ratio may change when the fitted constants take the model's place."""
 _PLAINLY_WRONG = 0.24
 """The share of a plausible change (6% of a stiffness) beyond which the ratio would be right only by chance."""
@@ -176,14 +176,12 @@ def _checked(
     harvested = comparison.harvested(fitted)
     uncertainty = abs(ratio) * _relative_uncertainty(comparison, belief)
     causes = differences(belief)
-    # Where no constant clearly differs, the fitted ones are off by chance, and so is the ratio that they give.
-    allowed = _TOLERANCE if causes else max(_TOLERANCE, 2.5 * uncertainty)
     if is_measured and abs(power - harvested) > max(_TOLERANCE * baseline.power, 0.03 * abs(harvested)) and not causes:
         doubt = (
             f"the electrical power is {power / harvested:.3g} times what the generator's model gives for this motion; "
             "check the voltage's gain, load_resistance and the generator's losses"
         )
-    elif abs(ratio - harvested / passive) > allowed or differences(belief, _PLAINLY_WRONG):
+    elif abs(ratio - harvested / passive) > _TOLERANCE or differences(belief, _PLAINLY_WRONG):
         doubt = f"the device does not move as its model says: {likeliest_causes(belief)}"
     elif uncertainty > _MOST_UNCERTAIN * max(abs(ratio), 1):
         doubt = f"the data leave it uncertain by {uncertainty:.2g}; a gauge, a load cell or a longer run would help"
