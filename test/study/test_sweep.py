@@ -268,6 +268,7 @@ def test_a_cluster_gives_the_same_table_also_when_a_worker_is_killed(short, tmp_
 
 
 def test_a_cluster_that_cannot_be_used_is_refused(tmp_path, capsys, monkeypatch):
+    pytest.importorskip("distributed")  # first, or leaving `config.set` would take all its defaults away
     dask = pytest.importorskip("dask")
     with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
         silent.bind(("127.0.0.1", 0))
