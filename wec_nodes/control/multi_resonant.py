@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
-import scipy.fft
 from pydantic import Field
 from scipy.linalg import block_diag, solve_discrete_are
 
@@ -45,8 +44,8 @@ class _Bands(NamedTuple):
 def _equal_bands(setup: Setup, excitation: Array, count: int) -> _Bands | None:
     """That each hold an equal share of the spectrum of this excitation (ticks x dofs). None in still water."""
     size, natural = 4 * len(excitation), 2 * np.pi / setup.model.period
-    spectrum = np.abs(scipy.fft.rfft(excitation * np.hanning(len(excitation))[:, None], size, axis=0)) ** 2
-    omega = 2 * np.pi * scipy.fft.rfftfreq(size, setup.timing.period)
+    spectrum = np.abs(np.fft.rfft(excitation * np.hanning(len(excitation))[:, None], size, axis=0)) ** 2
+    omega = 2 * np.pi * np.fft.rfftfreq(size, setup.timing.period)
     matters = (omega > natural / 20) & (omega < 3 * natural)
     cumulative = np.cumsum((spectrum / np.diag(setup.model.inertia)).sum(axis=1) * matters)
     if not cumulative[-1]:

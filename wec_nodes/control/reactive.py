@@ -5,12 +5,12 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-import scipy.fft
 
 from wec_nodes.control.base import Controller, ControllerSettings, Decision, checked_damping, per_pto, require_reactive
 from wec_nodes.control.impedance import Drive, peak_limits
 from wec_nodes.control.response import PassiveResponse
 from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.fourier import fast_length
 from wec_nodes.core.search import PatternSearch
 from wec_nodes.core.settings import SettingError
 from wec_nodes.core.signals import Estimate, Forecast
@@ -77,9 +77,9 @@ class ReactiveController(Controller):
         self._ptos, self._own_stiffness, self._drive = ptos, own_stiffness(setup), Drive(setup)
         self._period_ticks = period = setup.timing.ticks(model.period)
         self._history = History(_SPAN * period, len(model.dofs), longest_gap=period)
-        self._fft_size = scipy.fft.next_fast_len((_SPAN + 10) * period, real=True)
+        self._fft_size = fast_length((_SPAN + 10) * period)
         self._band = slice(1, _BAND * _SPAN)
-        self._omega = 2 * np.pi * scipy.fft.rfftfreq(self._fft_size, setup.timing.period)[self._band, None]
+        self._omega = 2 * np.pi * np.fft.rfftfreq(self._fft_size, setup.timing.period)[self._band, None]
         self._response = PassiveResponse(model, self._omega[:, 0])
 
         most_damping = ptos.max_damping - ptos.min_damping
@@ -112,7 +112,7 @@ class ReactiveController(Controller):
         """Phasors of the undamped PTOs' velocity in the excitation so far, faded in and out over a period."""
         past, period = self._history.last(len(self._history)), self._period_ticks
         fade = np.interp(np.arange(len(past)), [0, period, len(past) - period, len(past)], [0, 1, 1, 0])
-        return self._response.free_velocity(scipy.fft.rfft(past * fade[:, None], self._fft_size, axis=0)[self._band])
+        return self._response.free_velocity(np.fft.rfft(past * fade[:, None], self._fft_size, axis=0)[self._band])
 
     def _turned(self, values: Array, knob: tuple[int, int], factor: float) -> Array:
         trial = values.copy()
@@ -125,7 +125,7 @@ class ReactiveController(Controller):
         impedance = values[_DAMPING] + (values[_STIFFNESS] - self._own_stiffness) / (1j * self._omega)
         phasor = self._response.velocity(free_velocity, impedance + ptos.min_damping)
         phasors = np.pad([phasor / (1j * self._omega), phasor, -impedance * phasor], ((0, 0), (1, 0), (0, 0)))
-        _, velocity, force = motion = scipy.fft.irfft(phasors, self._fft_size, axis=1)
+        _, velocity, force = motion = np.fft.irfft(phasors, self._fft_size, axis=1)
         use = (np.abs(motion).max(axis=1) / peak_limits(ptos)).max(axis=0) / _USE
         energy = ptos.electrical_power(force, velocity).sum(axis=0)
         # Each PTO answers for its own limits, or one that is overloaded would hold back the others.

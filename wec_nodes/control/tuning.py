@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Self
 
 import numpy as np
-import scipy.fft
 
 from wec_nodes.control.response import PassiveResponse
 from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.fourier import fast_length
 from wec_nodes.core.search import PatternSearch
 from wec_nodes.core.signals import Estimate
 from wec_nodes.device.device import Device
@@ -49,11 +49,11 @@ class DampedRun:
         stride = max(1, int(rate * device.period / 30))
         excitation, rate = excitation[::stride], rate / stride
         # Padded, so that the response has died away before the transform wraps round to the start.
-        self._size = scipy.fft.next_fast_len(len(excitation) + round(50 * device.period * rate), real=True)
-        self._omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, 1 / rate)
+        self._size = fast_length(len(excitation) + round(50 * device.period * rate))
+        self._omega = 2 * np.pi * np.fft.rfftfreq(self._size, 1 / rate)
         self._omega[0] = self._omega[1] * 1e-6  # the mobility needs a frequency above zero
         self._device, self._response = device, PassiveResponse(device, self._omega)
-        self._free = self._response.free_velocity(scipy.fft.rfft(excitation, self._size, axis=0))
+        self._free = self._response.free_velocity(np.fft.rfft(excitation, self._size, axis=0))
         self._settled = slice(min(round(settle * rate), len(excitation) - 1), len(excitation))
 
     def best(self, stroke_fraction: float) -> Array:
@@ -91,7 +91,7 @@ class DampedRun:
         return phasors
 
     def _samples(self, phasors: ComplexArray) -> Array:
-        samples: Array = scipy.fft.irfft(phasors, self._size, axis=0)[self._settled]
+        samples: Array = np.fft.irfft(phasors, self._size, axis=0)[self._settled]
         return samples
 
 
@@ -106,10 +106,10 @@ class DampingTracker:
         self._model = model = setup.model
         self._period_ticks = max(setup.timing.ticks(model.period), 2)
         self._ticks_per_step = self._period_ticks // 2
-        self._size = scipy.fft.next_fast_len(self._SPAN * self._period_ticks, real=True)
+        self._size = fast_length(self._SPAN * self._period_ticks)
         self.history = History(self._size, len(model.dofs), longest_gap=self._period_ticks)
         """Of the estimated excitation."""
-        omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, setup.timing.period)
+        omega = 2 * np.pi * np.fft.rfftfreq(self._size, setup.timing.period)
         self._band = slice(self._SPAN // 10, self._SPAN * self._BAND)
         omega = omega[self._band]
         self._response = PassiveResponse(model, omega)
@@ -134,7 +134,7 @@ class DampingTracker:
         self.history.add(estimate.tick.number, found_excitation(estimate))
         if estimate.tick.number % self._ticks_per_step == 0 and len(self.history) >= 4 * self._period_ticks:
             force = self.history.last(self._size)
-            phasors = scipy.fft.rfft(force - force.mean(axis=0), self._size, axis=0)[self._band]
+            phasors = np.fft.rfft(force - force.mean(axis=0), self._size, axis=0)[self._band]
             self.best = self._search(self._response.free_velocity(phasors)).one_round(self.best, _TRACKING_FACTOR)
 
     def damping(self, estimate: Estimate) -> Array:

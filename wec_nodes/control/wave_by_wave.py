@@ -11,11 +11,11 @@ from copy import deepcopy
 from typing import Self
 
 import numpy as np
-import scipy.fft
 
 from wec_nodes.control.base import Controller, Decision, PredictiveSettings, require_reactive
 from wec_nodes.control.impedance import MULTIPLIERS, Tracker, TrackingSettings, choose_multiplier, matched_response
 from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.fourier import fast_length
 from wec_nodes.core.signals import Estimate, Forecast
 from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import horizon_ticks
@@ -43,8 +43,8 @@ class WaveByWaveController(Controller):
         self._past = History(self._now, len(setup.model.dofs), longest_gap=1)
         self._taper = np.interp(np.arange(3 * ticks + 1), np.array([0, 0.5, 2.75, 3]) * ticks, [0, 1, 1, 0])[:, None]
 
-        self._fft_size = size = scipy.fft.next_fast_len(6 * ticks, real=True)
-        omega = 2 * np.pi * scipy.fft.rfftfreq(size, setup.timing.period)
+        self._fft_size = size = fast_length(6 * ticks)
+        omega = 2 * np.pi * np.fft.rfftfreq(size, setup.timing.period)
         self._band = slice(1, int(np.searchsorted(omega, 4 * 2 * np.pi / setup.model.period)))
         omega = omega[self._band]
         self._filters = matched_response(setup, omega) * np.exp(1j * omega * self._tracker.delay)[:, None, None, None]
@@ -76,7 +76,7 @@ class WaveByWaveController(Controller):
         window = np.zeros((len(self._taper), forecast.excitation.shape[1]))
         past, future = self._past.last(self._now), forecast.excitation[: self._ticks + 1]
         window[self._now - len(past) : self._now + len(future)] = np.concatenate([past, future])
-        phasors: ComplexArray = scipy.fft.rfft(window * self._taper, self._fft_size, axis=0)[self._band]
+        phasors: ComplexArray = np.fft.rfft(window * self._taper, self._fft_size, axis=0)[self._band]
         return phasors
 
     def _reference(self, phasors: ComplexArray) -> Array:
@@ -92,6 +92,6 @@ class WaveByWaveController(Controller):
         """For the waves just past and those to come."""
         spectra = np.zeros((len(MULTIPLIERS), self._band.stop, 3, len(self._setup.model.ptos.names)), dtype=complex)
         spectra[:, self._band] = np.einsum("mwkpd,wd->mwkp", self._filters, phasors)
-        motions = scipy.fft.irfft(spectra, self._fft_size, axis=1)
+        motions = np.fft.irfft(spectra, self._fft_size, axis=1)
         around_now = motions[:, self._now - self._ticks // 2 : self._now + 2 * self._ticks // 3]
         return choose_multiplier(self._setup, around_now, self._fraction)

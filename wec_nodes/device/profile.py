@@ -20,7 +20,6 @@ from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, field_validator
-from scipy.special import j0
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.settings import Name, SettingError, Settings, suggest
@@ -125,6 +124,8 @@ class Profile:
 
 def build_profile(settings: ProfileSettings, dofs: tuple[str, ...], depth: float, period: float) -> Profile:
     """For a device of this natural period (s), in water of this depth (m)."""
+    from scipy.special import j0  # slow to import, and few devices have a profile
+
     heaves = [dof for dof in dofs if motion_of(dof) == "heave"]
     if settings.dof not in heaves:
         mend = suggest(settings.dof, heaves) if heaves else "remove `profile`, since the device has none"

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
 
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.core.errors import InputError
+from wec_nodes.core.spline import Spline
 
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
 """A degree of freedom is named by its motion, after its body where there are several: `heave`, `float_pitch`."""
@@ -95,8 +95,8 @@ class Coefficients:
         return replace(self, headings=headings[order], excitation=excitation[:, order])
 
     @cached_property
-    def _spline(self) -> CubicSpline:
-        return CubicSpline(self.omega, self.excitation, axis=0)
+    def _spline(self) -> Spline:
+        return Spline(self.omega, self.excitation)
 
     def excitation_at(self, omega: Array, heading: Array | float = 0.0) -> ComplexArray:
         """frequencies x dofs, with one heading or one for each frequency.

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
-from scipy.interpolate import CubicSpline
 from scipy.linalg import cho_factor, cho_solve
 
 from wec_nodes.core.arrays import Array, Leads
 from wec_nodes.core.signals import Estimate, SampleBlock, Snapshot
+from wec_nodes.core.spline import spline_weights
 from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import Forecaster, ForecastSettings, Prediction, found_excitation, horizon_ticks
 from wec_nodes.prediction.history import History
@@ -109,7 +109,7 @@ class Autoregression:
         self._taps_behind = min(3, order)
         self._taps_ahead = int(np.ceil((leads.max() + stride / 2) / stride)) + 2
         times = np.arange(1 - self._taps_behind, self._taps_ahead + 1) * stride - (stride - 1) / 2
-        self._to_leads: Array = CubicSpline(times, np.eye(len(times)))(leads)
+        self._to_leads: Array = spline_weights(times, leads)
 
     def update(self, tick: int, value: Array | None, outcome: Array | None = None) -> Prediction | None:
         """Take each channel's value, or None in a gap, and forecast. None until there is a model and a history.

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
-import scipy.fft
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from wec_nodes.core.arrays import Array, ComplexArray, Leads
+from wec_nodes.core.fourier import fast_length
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.history import History
 from wec_nodes.waves.dispersion import group_velocity, wavenumber
@@ -57,7 +57,7 @@ def covariance_at_lags(spectrum: ComplexArray, size: int, finer: int = 1) -> Arr
 
     The sum is over positive and negative k. A lag is 1 / `finer` of a sample, and negative ones count from the end.
     """
-    covariance: Array = scipy.fft.irfft(spectrum, size * finer, axis=0) * finer
+    covariance: Array = np.fft.irfft(spectrum, size * finer, axis=0) * finer
     return covariance
 
 
@@ -98,8 +98,8 @@ class GaugeFilter:
         self._histories = [History(span, 1, longest_gap=math.ceil(_LONGEST_GAP * period)) for _ in travel]
         # Long enough that no lag which is used wraps round.
         longest_lag = span + leads.max() + min(travel.max(), 4 * span)
-        self._size = scipy.fft.next_fast_len(int(2 * longest_lag) // stride, real=True)
-        self._omega = 2 * np.pi * scipy.fft.rfftfreq(self._size, stride * interval)
+        self._size = fast_length(int(2 * longest_lag) // stride)
+        self._omega = 2 * np.pi * np.fft.rfftfreq(self._size, stride * interval)
         self._set_transfers(geometry, target, interval, behind)
         self._in_use: dict[int, int] = {}
         self._redesign_in = 0
@@ -154,11 +154,11 @@ class GaugeFilter:
         ramp, window = np.linspace(-1, 1, count), np.hanning(count + 2)[1:-1]
         # Under the window: a plain mean holds part of a wave, and taking it out would put in an offset.
         values -= window @ values / window.sum() + ramp * ((window * ramp) @ values) / (window @ ramp**2)
-        periodogram = np.abs(scipy.fft.rfft(values * window, self._size)) ** 2 / (window @ window)
+        periodogram = np.abs(np.fft.rfft(values * window, self._size)) ** 2 / (window @ window)
         # Finer for a sea of longer waves than the band's top suggests.
         mean_period = periodogram.sum() / max(periodogram @ np.arange(len(periodogram)), 1e-300) * self._size
         lag = np.minimum(np.arange(self._size), np.arange(self._size, 0, -1)) / max(mean_period, 1)
-        smooth = scipy.fft.rfft(scipy.fft.irfft(periodogram, self._size) * np.exp(-0.5 * (lag / 2.5) ** 2)).real
+        smooth = np.fft.rfft(np.fft.irfft(periodogram, self._size) * np.exp(-0.5 * (lag / 2.5) ** 2)).real
         return np.array([np.maximum(smooth, 0), periodogram])
 
     def _with_target(self, spectrum: Array, live: dict[int, int]) -> Array:

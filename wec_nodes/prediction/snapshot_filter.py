@@ -11,10 +11,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy.fft
-from scipy.interpolate import CubicSpline
 from scipy.linalg import cho_factor, cho_solve
 
 from wec_nodes.core.arrays import Array, ComplexArray, Leads
+from wec_nodes.core.spline import spline_weights
 from wec_nodes.device.radar import RadarSettings
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.hindsight import Hindsight
@@ -113,9 +113,7 @@ class _Designer:
         count = int(np.ceil(ahead[-1] * grid.omega[grid.resolved].max() * 3 / (2 * np.pi))) + 4
         self.times = ahead if len(ahead) <= count else np.linspace(0, ahead[-1], count)
         """s: the leads that a design has weights for."""
-        self.to_leads: Array = (
-            np.eye(len(ahead)) if self.times is ahead else CubicSpline(self.times, np.eye(count))(ahead)
-        )
+        self.to_leads: Array = np.eye(len(ahead)) if self.times is ahead else spline_weights(self.times, ahead)
         self.channels = self._transfer.shape[1]
 
     def analytic(self) -> Array:

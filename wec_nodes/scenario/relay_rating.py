@@ -1,10 +1,10 @@
 """Refuses a scenario that asks more of a chopped load's relay than it is rated for."""
 
 import numpy as np
-import scipy.fft
 
 from wec_nodes.control.passive import PassiveSettings
 from wec_nodes.control.response import PassiveResponse
+from wec_nodes.core.fourier import fast_length
 from wec_nodes.core.settings import SettingError
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.true_sea import true_excitation
@@ -30,12 +30,12 @@ def check_current(scenario: Scenario, ticks: int) -> None:
         damping = np.broadcast_to(scenario.controller.damping, len(ptos.names))
         cases["controller.damping"] = (damping, "in this sea; raise it, or choose a lower sea")
     # Padded, so that the response has died away before the transform wraps round to the start.
-    size = scipy.fft.next_fast_len(ticks + scenario.timing.ticks(50 * device.period), real=True)
-    omega = np.maximum(2 * np.pi * scipy.fft.rfftfreq(size, scenario.timing.period), 1e-9)
+    size = fast_length(ticks + scenario.timing.ticks(50 * device.period))
+    omega = np.maximum(2 * np.pi * np.fft.rfftfreq(size, scenario.timing.period), 1e-9)
     response = PassiveResponse(device, omega)
-    free = response.free_velocity(scipy.fft.rfft(true_excitation(scenario)(0, ticks), size, axis=0))
+    free = response.free_velocity(np.fft.rfft(true_excitation(scenario)(0, ticks), size, axis=0))
     for key, (damping, mend) in cases.items():
-        velocity = scipy.fft.irfft(response.velocity(free, damping), size, axis=0)[:ticks]
+        velocity = np.fft.irfft(response.velocity(free, damping), size, axis=0)[:ticks]
         current = ptos.pulse_current(velocity).max(axis=0) * (ptos.conducting_share(damping) > 0)
         for pto in np.flatnonzero(current > ptos.max_current):
             relay = f"the relay of '{ptos.names[pto]}', rated for {ptos.max_current[pto]:g} A,"

@@ -7,9 +7,9 @@ from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
-import scipy.fft
 
 from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.core.fourier import fast_length
 from wec_nodes.waves.transfer import Transfer
 
 Signal = Callable[[int, int], Array]
@@ -78,21 +78,21 @@ class RecordedSea:
         padded = self._padded()
         # Both grids must fit the FFT's period a whole number of times, or the record's time would be stretched.
         ratio = Fraction(rate / self.rate).limit_denominator(len(padded))
-        periods = scipy.fft.next_fast_len(math.ceil(len(padded) / ratio.denominator))
+        periods = fast_length(math.ceil(len(padded) / ratio.denominator), real=False)
         length, resampled = periods * ratio.denominator, periods * ratio.numerator
-        spectrum = scipy.fft.rfft(padded, length)[: min(length, resampled) // 2]
+        spectrum = np.fft.rfft(padded, length)[: min(length, resampled) // 2]
         omega = 2 * np.pi * self.rate / length * np.arange(len(spectrum))
         spectrum *= np.exp(1j * omega * self._skirt / self.rate) * resampled / length  # time 0 to sample 0
         kept = min(resampled, math.ceil(1.5 * self.duration * rate) + 1)
-        channels = [scipy.fft.irfft(spectrum * gain, resampled)[:kept].copy() for gain in transfer(omega, 0 * omega).T]
+        channels = [np.fft.irfft(spectrum * gain, resampled)[:kept].copy() for gain in transfer(omega, 0 * omega).T]
         samples = np.column_stack(channels)
         return lambda start, count: samples.take(np.arange(start, start + count), axis=0, mode="clip")
 
     def components(self, highest: float) -> ComponentSea:
         """The same sea as sinusoids, up to a frequency in rad/s."""
         padded = self._padded()
-        omega = 2 * np.pi * scipy.fft.rfftfreq(len(padded), 1 / self.rate)
-        phasors = 2 * scipy.fft.rfft(padded) / len(padded) * np.exp(1j * omega * self._skirt / self.rate)
+        omega = 2 * np.pi * np.fft.rfftfreq(len(padded), 1 / self.rate)
+        phasors = 2 * np.fft.rfft(padded) / len(padded) * np.exp(1j * omega * self._skirt / self.rate)
         kept = (omega > 0) & (omega <= highest)
         return ComponentSea(omega[kept], phasors[kept])
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import nnls
 
 from wec_nodes.control.limiting.outlook import Outlook
 from wec_nodes.control.mpc.horizon import Horizon
@@ -53,6 +52,8 @@ class Verdict(NamedTuple):
 
 def least_distance(rows: Array, least: Array) -> Array:
     """The shortest y with rows @ y >= least, from the dual problem, which is one of non-negative least squares."""
+    from scipy.optimize import nnls  # slow to import, and many runs never need it; a node imports it beforehand
+
     matrix = np.vstack([rows.T, least])
     target = np.zeros(len(matrix))
     target[-1] = 1

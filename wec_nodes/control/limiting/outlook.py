@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from wec_nodes.core.arrays import Array
 from wec_nodes.device.setup import Setup
@@ -51,8 +50,8 @@ class Extrapolation:
 
     def _fit(self, past: Array) -> None:
         """Through the autocorrelation. A direct fit to the few waves of a rising sea would have them grow for ever."""
-        spectrum = np.abs(scipy.fft.rfft(past, 2 * len(past), axis=0)) ** 2
-        covariance = scipy.fft.irfft(spectrum, axis=0) / len(past)
+        spectrum = np.abs(np.fft.rfft(past, 2 * len(past), axis=0)) ** 2
+        covariance = np.fft.irfft(spectrum, axis=0) / len(past)
         self._mean_square = covariance[0] + 1e-300
         for dof, correlation in enumerate((covariance / self._mean_square).T):
             among_taps = correlation[np.abs(self._taps[:, None] - self._taps)] + _RIDGE * np.eye(len(self._taps))

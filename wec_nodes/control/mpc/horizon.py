@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.optimize import brentq
 
 from wec_nodes.core.arrays import Array
+from wec_nodes.core.spline import spline_weights
 from wec_nodes.device.dynamics import LinearDynamics, discretise
 from wec_nodes.device.setup import Setup
 
@@ -25,7 +24,10 @@ def step_edges(ticks: int, steps: int) -> np.ndarray[tuple[int], np.dtype[np.int
     if steps >= ticks:
         return np.arange(ticks + 1)
     position = np.linspace(0, 1, steps)
-    growth = brentq(lambda rate: np.exp(rate * position).sum() - ticks, 0, np.log(ticks))
+    growth = np.log(ticks)
+    for _ in range(12):  # Newton's method on the logarithm of the total length, which is convex and nearly straight
+        grown = np.exp(growth * position)
+        growth -= np.log(grown.sum() / ticks) * grown.sum() / grown.dot(position)
     lengths = np.sort(np.diff(np.rint(np.cumsum(np.exp(growth * position))), prepend=0)).astype(np.intp)
     return np.concatenate([[0], np.cumsum(lengths)])
 
@@ -178,7 +180,7 @@ class Horizon:
         if stride < 2:
             return from_known, 1
         knots, first = np.arange(0, ticks + 1, stride), self._forecast_column
-        spline = CubicSpline(knots, np.eye(len(knots)))(np.arange(ticks + 1))
+        spline = spline_weights(knots, np.arange(ticks + 1))
         by_knot = spline.T @ from_known[:, first:].reshape(len(from_known), ticks + 1, -1)
         return np.hstack([from_known[:, :first], by_knot.reshape(len(from_known), -1)]), stride
 

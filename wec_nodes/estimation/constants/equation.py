@@ -10,11 +10,11 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from wec_nodes.core.arrays import Array
+from wec_nodes.core.fourier import fast_length
 from wec_nodes.device.device import Device
 from wec_nodes.device.dynamics import discretise
 from wec_nodes.device.ptos import Ptos
@@ -188,9 +188,9 @@ class Equation:
 
     def _prepare_gauge(self, record: MotionRecord) -> None:
         model, elevation = self.model, self._rows(_bridged(record.gauge[:, None], longest=self._stride))
-        self._padded = scipy.fft.next_fast_len(2 * len(elevation) + 2, real=True)
-        omega = 2 * np.pi * scipy.fft.rfftfreq(self._padded, self.interval)
-        waves = scipy.fft.rfft(np.nan_to_num(elevation - _mean(elevation)), self._padded, axis=0)
+        self._padded = fast_length(2 * len(elevation) + 2)
+        omega = 2 * np.pi * np.fft.rfftfreq(self._padded, self.interval)
+        waves = np.fft.rfft(np.nan_to_num(elevation - _mean(elevation)), self._padded, axis=0)
         self._wavenumber = wavenumber(omega, model.depth)[:, None]
         self._force_at_gauge = waves * model.coefficients.excitation_at(omega)
         slowest = float(group_velocity(np.array(_SHORTEST_WAVES * 2 * np.pi / model.period), model.depth))
@@ -202,7 +202,7 @@ class Equation:
     def foretold_excitation(self, further: float) -> Array:
         """By linear theory from the gauge, if that is `further` m further up-wave than it is said to be."""
         phasors = self._force_at_gauge * np.exp(-1j * self._wavenumber * (self.gauge_distance + further))
-        force: Array = scipy.fft.irfft(phasors, self._padded, axis=0)[: len(self.times)]
+        force: Array = np.fft.irfft(phasors, self._padded, axis=0)[: len(self.times)]
         return force
 
     def pto_force(self, changes: Changes) -> Array:
@@ -244,11 +244,11 @@ class Equation:
 
     def unsmoothed(self, rows: Array, factor: int) -> Array:
         """Rows with the smoothing undone and `factor` times as close, from `times[0]` on. NaN counts as zero."""
-        size = scipy.fft.next_fast_len(len(rows) + 4 * ROWS_PER_PERIOD, real=True)
-        cycles = scipy.fft.rfftfreq(size)[:, None]
+        size = fast_length(len(rows) + 4 * ROWS_PER_PERIOD)
+        cycles = np.fft.rfftfreq(size)[:, None]
         smoothing = (np.sinc(cycles) / np.sinc(cycles / self._stride)) ** 3
-        phasors = scipy.fft.rfft(np.nan_to_num(rows), size, axis=0) / smoothing
-        samples: Array = factor * scipy.fft.irfft(phasors, size * factor, axis=0)[: len(rows) * factor]
+        phasors = np.fft.rfft(np.nan_to_num(rows), size, axis=0) / smoothing
+        samples: Array = factor * np.fft.irfft(phasors, size * factor, axis=0)[: len(rows) * factor]
         return samples
 
 
@@ -273,9 +273,9 @@ def radiation_force(model: Device, velocity: Array, interval: float) -> Array:
     while len(states) < count:
         states, step = np.concatenate([states, step @ states]), step @ step
     response = radiation.ports.T @ np.concatenate([at_end[None], states[: count - 1]])
-    size = scipy.fft.next_fast_len(len(velocity) + count, real=True)
-    phasors = scipy.fft.rfft(response, size, axis=0) * scipy.fft.rfft(velocity, size, axis=0)[:, None]
-    force: Array = scipy.fft.irfft(phasors.sum(axis=2), size, axis=0)[: len(velocity)]
+    size = fast_length(len(velocity) + count)
+    phasors = np.fft.rfft(response, size, axis=0) * np.fft.rfft(velocity, size, axis=0)[:, None]
+    force: Array = np.fft.irfft(phasors.sum(axis=2), size, axis=0)[: len(velocity)]
     return force
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import xlogy
 
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.hydro.coefficients import Coefficients, body_of, is_rotation
@@ -172,6 +171,8 @@ class _Cleaning:
 
 def _kramers_kronig(omega: Array, damping: Array) -> Array:
     """A - A_inf for damping that is straight between rows, and zero at zero frequency and soon after the last."""
+    from scipy.special import xlogy  # slow to import, and a cached fit does without
+
     knots = np.concatenate([[0], omega, [1.02 * omega[-1]]])
     bends = np.diff(np.diff(np.pad(damping, 1)) / np.diff(knots), prepend=0, append=0)
     added_mass = np.zeros_like(omega)

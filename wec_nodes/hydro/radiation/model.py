@@ -13,7 +13,6 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
-from scipy.sparse.csgraph import connected_components
 
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.hydro.coefficients import Coefficients
@@ -137,6 +136,8 @@ def _constant_added_mass(data: RadiationData) -> Array:
 
 def _groups(data: RadiationData, added_mass: Array) -> list[NDArray[np.intp]]:
     """The degrees of freedom that radiate, split wherever a constant added mass is all that couples them."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and a cached fit does without
+
     kernel = data.impedance - 1j * data.omega[:, None, None] * added_mass
     coupling = (np.abs(kernel) / pairs(data.scale) * pairs(data.trusted & data.band)).max(axis=0)
     _, labels = connected_components(coupling > _UNCOUPLED, directed=False)
