@@ -1,10 +1,15 @@
 """What passes between the algorithms on each control tick.
 
-Each class has a message of the same name in msg/, which gives the units and shapes of its fields.
+Each class has a message of the same name in msg/, which gives the units and shapes of its fields. Those that are made
+on every tick are not frozen, which would make that four times as slow, but whoever is given one must not change it.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from wec_nodes.core.arrays import Array
 
@@ -24,7 +29,7 @@ class Tick(NamedTuple):
         return self.stamp / SECOND
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class GroundTruth:
     tick: Tick
     elevation: Array
@@ -38,7 +43,7 @@ class GroundTruth:
     generator_force: Array
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SampleBlock:
     tick: Tick
     interval: float
@@ -49,7 +54,12 @@ class SampleBlock:
 
     def select(self, quantity: str, names: tuple[str, ...]) -> Array:
         """One quantity of each named degree of freedom or PTO: samples x names."""
-        return self.values.take([self.channels.index(f"{quantity}_{name}") for name in names], axis=1)
+        return self.values.take(_columns(self.channels, quantity, names), axis=1)
+
+
+@lru_cache(maxsize=256)
+def _columns(channels: tuple[str, ...], quantity: str, names: tuple[str, ...]) -> NDArray[np.intp]:
+    return np.array([channels.index(f"{quantity}_{name}") for name in names], dtype=np.intp)
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +70,7 @@ class Snapshot:
     elevation: Array
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Estimate:
     tick: Tick
     age: float
@@ -74,7 +84,7 @@ class Estimate:
     fresh: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Forecast:
     tick: Tick
     interval: float
@@ -88,7 +98,7 @@ class Forecast:
         return len(self.excitation) > 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PtoCommand:
     tick: Tick
     expires: int
@@ -104,7 +114,7 @@ class PtoCommand:
     replayed: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Actuation:
     tick: Tick
     duty: Array

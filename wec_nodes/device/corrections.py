@@ -21,7 +21,7 @@ _EASING = 2.0
 def in_true_forces(model: Device) -> Device:
     """The model with the PTOs' ranges as forces that are exerted, and not as commands. It keeps their delay."""
     ptos = model.ptos
-    if (ptos.gain == 1).all():
+    if not ptos.any_gain:
         return model
     # A strong PTO still saturates where it does; a weak one is still commanded no further.
     within = np.minimum(ptos.gain, 1)
@@ -50,7 +50,7 @@ def exerted_damping(ptos: Ptos, commanded: Array) -> Array:
 
 def as_commands(ptos: Ptos, damping: Array, force: Array) -> tuple[Array, Array]:
     """The total damping and the force to command, so that the PTOs exert these."""
-    if (ptos.gain == 1).all():
+    if not ptos.any_gain:
         return damping, force
     generating = np.minimum((damping - ptos.min_damping) / ptos.gain, ptos.max_damping - ptos.min_damping)
     commanded = np.minimum(ptos.min_damping + generating, ptos.max_damping)
@@ -76,11 +76,7 @@ class MotionCorrection:
         self._offset_change = (model.position_offset - self._offset) / self._easing
         self._lags = [self._timing.samples(delay) for delay in ptos.delay.tolist()]
         self._is_needed = bool(
-            self._offset.any()
-            or model.position_offset.any()
-            or (ptos.gain != 1).any()
-            or any(self._lags)
-            or self._departure
+            self._offset.any() or model.position_offset.any() or ptos.any_gain or any(self._lags) or self._departure
         )
 
     def corrected(self, motion: SampleBlock) -> SampleBlock:

@@ -76,6 +76,19 @@ class Ptos:
         return np.isfinite(self.diode_drop)
 
     @cached_property
+    def any_chopped(self) -> bool:
+        return bool(self.chopped.any())
+
+    @cached_property
+    def any_gain(self) -> bool:
+        """Whether some generator exerts more or less than it is commanded to."""
+        return bool((self.gain != 1).any())
+
+    @cached_property
+    def _any_winding(self) -> bool:
+        return bool(self.winding_resistance.any())
+
+    @cached_property
     def _voltage_constant(self) -> Array:
         """The k of a chopped load, V s/m: the one that gives `max_damping` with the relay on."""
         return np.sqrt((self.max_damping - self.min_damping) * self.load_resistance / self.generating_efficiency)
@@ -102,7 +115,8 @@ class Ptos:
 
     def extension(self, motion: Array) -> Array:
         """Position or velocity along each PTO, from that of the degrees of freedom on the last axis."""
-        return motion @ self.mapping.T
+        extension: Array = motion.dot(self.mapping.T)
+        return extension
 
     def braking(self, damping: Array) -> NDArray[np.bool_]:
         """Whether a total damping is the brake's. Without a brake, a damping a little too high still generates."""
@@ -141,10 +155,10 @@ class Ptos:
 
     def loss(self, force: Array) -> Array:
         """W in the winding and the diodes, at a generator's force."""
-        loss: Array = self.copper_loss * force**2
-        if self.chopped.any():
+        loss: Array = self.copper_loss * np.square(force)
+        if self.any_chopped:
             loss += self.threshold_speed * np.abs(force)
-        if self.winding_resistance.any():
+        if self._any_winding:
             # The curve is of the force against the motion, as a generator's data sheet has it.
             loss += self.winding_resistance * np.polynomial.polynomial.polyval(-force, self.current_curve, False) ** 2
         return loss
