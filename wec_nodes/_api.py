@@ -19,6 +19,7 @@ from wec_nodes.results.folder import prepare
 from wec_nodes.results.from_bag import write_results
 from wec_nodes.results.names import COMMANDS, EVENTS, SCENARIO, TICKS, TIMESERIES
 from wec_nodes.results.reader import read_header, read_units, read_whole
+from wec_nodes.results.remembering import remembering
 from wec_nodes.scenario.loading import IN_ONE_PROCESS, Override, load_scenario, scenario_from
 from wec_nodes.study import simulation
 
@@ -74,7 +75,7 @@ def simulate(
     else:
         name = _path_text(scenario, "scenario")
         checked = load_scenario(name, changes)
-    with tempfile.TemporaryDirectory(prefix="wec_nodes-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="wec_nodes-") as scratch, remembering():
         wanted = Path(scratch if out is None else _path_text(out, "out")).expanduser()
         with StopRequest() as stop:
             folder = prepare(checked, name, wanted, overwrite=overwrite)

@@ -12,6 +12,7 @@ from wec_nodes.files.pages import is_page
 from wec_nodes.results.folder import beside_or_here, prepare, read_from
 from wec_nodes.results.from_bag import write_results
 from wec_nodes.results.names import REPORT, SCENARIO
+from wec_nodes.results.remembering import remembering
 from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.simulation import simulate
@@ -26,7 +27,7 @@ def print_results(folder: Path, scenario: Scenario, *, stopped: bool = False) ->
 
 def sim(arguments: Namespace) -> int:
     scenario = load_scenario(arguments.scenario, arguments.set + IN_ONE_PROCESS)
-    with StopRequest() as stop:
+    with StopRequest() as stop, remembering():
         folder = prepare(scenario, arguments.scenario, arguments.out, overwrite=arguments.overwrite)
         simulate(scenario, folder, progress=not arguments.quiet, should_stop=lambda: stop.requested)
         print_results(folder, scenario)

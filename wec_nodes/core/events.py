@@ -60,11 +60,14 @@ class Conditions:
 
     def update(self, tick: Tick, active: Iterable[str]) -> list[Event]:
         """`active` names all that holds now; empty names are passed over. Call it on every tick."""
+        if not (self._histories or self.active or (active := tuple(filter(None, active)))):
+            self._epoch = tick.epoch
+            return []  # as on most ticks
         events = []
         if tick.epoch != self._epoch or tick.number > self._last_merged_tick:
             self._epoch = tick.epoch
             events += self.flush()
-        before, self.active = self.active, tuple(dict.fromkeys(name for name in active if name))
+        before, self.active = self.active, tuple(dict.fromkeys(filter(None, active)))
         for name in before:
             if name not in self.active:
                 events += self._end(name, tick)

@@ -19,6 +19,7 @@ from wec_nodes.results.finished import headline, read_summary, with_prefix, writ
 from wec_nodes.results.folder import seal
 from wec_nodes.results.limits import in_words
 from wec_nodes.results.names import LEARNT_DEVICE, REPORT
+from wec_nodes.results.remembering import remembering
 from wec_nodes.scenario.schema import Scenario
 
 _LISTED_EVENTS = 10
@@ -148,6 +149,7 @@ def _list_events(page: Page, run: Traces) -> None:
     page.table(f"Events: {run.name}{more}", [["Time (s)", "Source", "Event", ""], *listed])
 
 
+@remembering()
 def finish(folder: Path, scenario: Scenario, *, stopped: bool = False) -> str:
     """Add the summary and the report to a run's tables, which the user may have `stopped`. Returns what to tell."""
     seal(folder)

@@ -1,9 +1,14 @@
-"""The columns of timeseries.csv for one tick: true values where there are any, else measured ones."""
+"""The columns of timeseries.csv: true values where there are any, else measured ones."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
 from wec_nodes.core.arrays import Array
-from wec_nodes.core.signals import TickRecord
+from wec_nodes.core.signals import SampleBlock, TickRecord
 from wec_nodes.core.timing import Timing
 from wec_nodes.device.device import Device
 from wec_nodes.results.electrical import load_power
@@ -40,43 +45,54 @@ class SampleColumns:
         self._readings = readings_of(device)
         self.names += [MEASURED_GAUGE, *self._readings, "measured_electrical_power"]
 
-    def rows(self, record: TickRecord) -> Array | None:
-        """Samples of the tick x `names`, or None where the tick lacks what they are made from."""
-        block = self._timing.block
-        times = (record.tick.number * block + np.arange(1 - block, 1)) / self._timing.sample_rate
-        columns = self._true(record) if self._has_truth else self._measured(record)
-        return np.column_stack([times, *columns, *self._as_read(record)]) if columns else None
+    def has_rows(self, record: TickRecord) -> bool:
+        """Whether the tick has what they are made from."""
+        return (record.ground_truth if self._has_truth else record.motion) is not None
 
-    def _as_read(self, record: TickRecord) -> list[Array]:
-        unknown, motion = self._unknown()[:, 0], record.motion
+    def rows(self, *records: TickRecord) -> Array | None:
+        """Samples of the ticks x `names`. None if no tick has any. Many ticks cost little more than one."""
+        usable = filter(self.has_rows, records)
+        alike = [self._rows_of_alike(list(group)) for _, group in groupby(usable, _parts_of)]
+        return np.concatenate(alike) if alike else None
+
+    def _rows_of_alike(self, records: Sequence[TickRecord]) -> Array:
+        block, first = self._timing.block, records[0]
+        ends = np.array([record.tick.number * block for record in records])
+        times = (ends[:, None] + np.arange(1 - block, 1)).ravel() / self._timing.sample_rate
+        unknown = np.full((len(times), len(self._device.dofs)), np.nan)
+        motion = replace(first.motion, values=_joined(records, "motion", "values")) if first.motion else None
+        gauge = (_joined(records, "waves", "values") if first.waves else unknown)[:, 0]
+        estimate = _joined(records, "estimate", "excitation") if first.estimate else unknown
+        if self._has_truth:
+            columns = self._true(records, estimate)
+        else:
+            assert motion
+            velocity = _joined(records, "estimate", "velocity") if first.estimate else unknown
+            columns = [gauge, *self._measured(motion, estimate, velocity)]
+        return np.column_stack([times, *columns, gauge, *self._as_read(motion, unknown[:, 0])])
+
+    def _as_read(self, motion: SampleBlock | None, unknown: Array) -> list[Array]:
         read = dict(zip(motion.channels, motion.values.T, strict=True)) if motion else {}
-        gauge = record.waves.values[:, 0] if record.waves else unknown
         ptos = self._device.ptos
         powers = [load_power(ptos, index, motion) if motion else None for index in range(len(ptos.names))]
         power = np.sum([unknown if each is None else each for each in powers], axis=0)
-        return [gauge, *(read.get(channel, unknown) for channel in self._readings.values()), power]
+        return [*(read.get(channel, unknown) for channel in self._readings.values()), power]
 
     def _powers(self, of_ptos: Array) -> list[Array]:
         return [of_ptos.sum(axis=1), *[of_ptos] * self._by_pto]
 
-    def _unknown(self) -> Array:
-        return np.full((self._timing.block, len(self._device.dofs)), np.nan)
+    def _true(self, records: Sequence[TickRecord], estimate: Array) -> list[Array]:
+        def true(field: str) -> Array:
+            return _joined(records, "ground_truth", field)
 
-    def _true(self, record: TickRecord) -> list[Array]:
-        ptos, truth = self._device.ptos, record.ground_truth
-        if truth is None:
-            return []
-        estimate = record.estimate.excitation if record.estimate else self._unknown()
-        power = ptos.electrical_power(truth.generator_force, ptos.extension(truth.velocity))
-        of_dofs = [truth.excitation, estimate, truth.position, truth.velocity]
-        return [truth.elevation, truth.gauge[:, 0], *self._powers(power), *of_dofs, truth.pto_force, truth.pto_damping]
+        ptos, velocity = self._device.ptos, true("velocity")
+        power = ptos.electrical_power(true("generator_force"), ptos.extension(velocity))
+        of_dofs = [true("excitation"), estimate, true("position"), velocity]
+        of_ptos = [true("pto_force"), true("pto_damping")]
+        return [true("elevation"), true("gauge")[:, 0], *self._powers(power), *of_dofs, *of_ptos]
 
-    def _measured(self, record: TickRecord) -> list[Array]:
-        ptos, motion = self._device.ptos, record.motion
-        if motion is None:
-            return []
-        estimate = record.estimate.excitation if record.estimate else self._unknown()
-        velocity = record.estimate.velocity if record.estimate else self._unknown()
+    def _measured(self, motion: SampleBlock, estimate: Array, velocity: Array) -> list[Array]:
+        ptos = self._device.ptos
         damping, speed = motion.select("pto_damping", ptos.names), ptos.extension(velocity)
         # What no sensor measures follows from the estimated velocity.
         generator = ptos.generator_force(damping, speed)
@@ -94,6 +110,14 @@ class SampleColumns:
                 force[:, index] = motion.select("pto_force", (name,))[:, 0]
             if (measured := load_power(ptos, index, motion)) is not None:
                 power[:, index] = measured
-        gauge = (record.waves.values if record.waves else self._unknown())[:, 0]
         position = motion.select("position", self._device.dofs)
-        return [gauge, *self._powers(power), estimate, position, velocity, force, damping]
+        return [*self._powers(power), estimate, position, velocity, force, damping]
+
+
+def _parts_of(record: TickRecord) -> tuple[object, ...]:
+    """What must be the same in ticks whose samples are joined."""
+    return record.motion and record.motion.channels, record.waves and record.waves.channels, not record.estimate
+
+
+def _joined(records: Sequence[TickRecord], topic: str, field: str) -> Array:
+    return np.concatenate(list(map(attrgetter(f"{topic}.{field}"), records)))

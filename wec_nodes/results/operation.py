@@ -124,7 +124,11 @@ def _guard(times: Array, answers: _Answers, events: list[_Event]) -> tuple[list[
     """
     states, safe = list[tuple[float, str]](), np.zeros(len(times), bool)
     told, silences, held = 0, set[str](), set[str]()
-    for index, (time, answer) in enumerate(zip(times, answers, strict=True)):
+    # Most ticks repeat the answer before them, and with no event between, nothing can have changed.
+    heard = np.searchsorted([event.time for event in events], times, side="right")
+    news = np.flatnonzero(np.append(True, (answers[1:] != answers[:-1]) | (np.diff(heard) != 0))).tolist()
+    for index, until in zip(news, [*news[1:], len(times)], strict=True):
+        time, answer = times[index], answers[index]
         while told < len(events) and events[told].time <= time:
             _, _, name, active = events[told]
             told += 1
@@ -133,9 +137,9 @@ def _guard(times: Array, answers: _Answers, events: list[_Event]) -> tuple[list[
                 (conditions.add if active else conditions.discard)(name)
         if answer is not None:
             held = set(answer.split()).intersection(_HELD)
-            safe[index] = bool(answer)
+            safe[index:until] = bool(answer)
         else:
-            safe[index] = bool(held or silences)
+            safe[index:until] = bool(held or silences)
         state = next((name for name in _HELD if name in held), "armed")
         if (states or held or answer is not None) and (not states or state != states[-1][1]):
             states.append((float(time), state))

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
 from wec_nodes.results.names import UNITS
+from wec_nodes.results.remembering import copy_of, new_copy, remembered
 
 Columns = dict[str, NDArray[Any]]
 """Rows of a table, by the column's name: numbers, or text as objects."""
 _TEXT_COLUMNS = {"fallback", "guard", "source", "name", "mismatch"}
 _PIECE = 20_000  # rows
+_PIECE_WITH_TEXT = 2_000  # rows, whose every cell is a Python object for a while
 
 
 def read_pieces(path: Path, until: float = math.inf) -> Iterator[Columns]:
@@ -27,19 +29,41 @@ def read_pieces(path: Path, until: float = math.inf) -> Iterator[Columns]:
     A last line that is unfinished is passed over, and a table that is missing has no rows. Telling the user of
     either is the job of `finished.read_summary`.
     """
+    for piece in _pieces(path):
+        if wanted := _until(piece, until):
+            yield wanted
+
+
+def _until(columns: Columns, until: float) -> Columns:
+    if not columns or (wanted := columns["time"] <= until).all():
+        return dict(columns)
+    return {name: column[wanted] for name, column in columns.items()} if wanted.any() else {}
+
+
+def _pieces(path: Path) -> Iterator[Columns]:
+    if copy := copy_of(path):
+        yield from (dict(zip(copy.header, rows.T, strict=True)) for rows in copy.pieces(_PIECE))
+        return
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
+            size = path.stat().st_size
             if not (first_line := file.readline()).endswith("\n"):
                 return
             header = next(csv.reader([first_line]), [])
             if header[:1] != ["time"]:
                 raise InputError(f"{path}: is not a table of results, whose first column is `time`")
-            while lines := [line for line in islice(file, _PIECE) if line.endswith("\n")]:
-                piece = _parse(header, lines)
-                if (wanted := piece["time"] <= until).all():
-                    yield piece
-                elif wanted.any():
-                    yield {name: column[wanted] for name, column in piece.items()}
+            if not _TEXT_COLUMNS.isdisjoint(header):
+                while lines := _whole_lines(file, _PIECE_WITH_TEXT):
+                    yield _with_text(header, lines)
+                return
+            copy = new_copy(header)
+            while lines := _whole_lines(file, _PIECE):
+                rows = np.loadtxt(lines, delimiter=",", ndmin=2)
+                if copy:
+                    copy.add(rows)
+                yield dict(zip(header, rows.T, strict=True))
+            if copy and path.stat().st_size == size:  # a run that is still going adds to it
+                copy.finish(path)
     except FileNotFoundError:
         return
     except OSError as error:
@@ -48,16 +72,23 @@ def read_pieces(path: Path, until: float = math.inf) -> Iterator[Columns]:
         raise InputError(f"{path}: is damaged: {str(error).splitlines()[0]}") from None
 
 
-def _parse(header: list[str], lines: list[str]) -> Columns:
-    if _TEXT_COLUMNS.isdisjoint(header):
-        return dict(zip(header, np.loadtxt(lines, delimiter=",", ndmin=2).T, strict=True))
+def _whole_lines(file: Iterator[str], most: int) -> list[str]:
+    return [line for line in islice(file, most) if line.endswith("\n")]
+
+
+def _with_text(header: list[str], lines: list[str]) -> Columns:
     cells = zip(header, zip(*csv.reader(lines), strict=True), strict=True)
     return {name: np.array(column, dtype=object if name in _TEXT_COLUMNS else float) for name, column in cells}
 
 
 def read_whole(path: Path, until: float = math.inf) -> Columns:
     """For the tables with a row per tick or fewer. One without rows gives no columns."""
-    pieces = list(read_pieces(path, until))
+    return _until(_whole(path), until)
+
+
+@remembered
+def _whole(path: Path) -> Columns:
+    pieces = list(read_pieces(path))
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in (pieces[0] if pieces else ())}
 
 
@@ -90,6 +121,7 @@ class Extent(NamedTuple):
     """It ends in the middle of a line, or lacks even its header."""
 
 
+@remembered
 def extent_of(path: Path) -> Extent | None:
     """None if the table is missing. It counts lines and parses only the last, so it is quick on any size."""
     lines, tail, last_byte = 0, b"", b""
@@ -98,7 +130,7 @@ def extent_of(path: Path) -> Extent | None:
             while block := file.read(1 << 20):
                 lines, last_byte = lines + block.count(b"\n"), block[-1:]
                 # A power cut can leave megabytes of zeros, which must not push the last row out.
-                tail = (tail + block.rstrip(b"\0"))[-(1 << 16) :]
+                tail = (tail + block.rstrip(b"\0")[-(1 << 16) :])[-(1 << 16) :]
         last_row = tail.rpartition(b"\n")[0].rstrip().rpartition(b"\n")[2]
         end = float(last_row.partition(b",")[0]) if lines > 1 else 0.0
     except FileNotFoundError:

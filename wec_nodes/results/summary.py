@@ -17,7 +17,7 @@ from wec_nodes.results.model_updates import mismatch_figures
 from wec_nodes.results.names import TICKS, TIMESERIES
 from wec_nodes.results.operation import read_operation
 from wec_nodes.results.reader import Columns, extent_of, read_header, read_pieces, read_whole, stack
-from wec_nodes.results.rig_baseline import rig_baseline
+from wec_nodes.results.remembering import remembering
 from wec_nodes.results.score import ScoreAudit
 from wec_nodes.results.segments import SampleAudit, averaged_stretch, find_segments, segment_keys
 from wec_nodes.results.sources import sources_of
@@ -58,6 +58,7 @@ def slack(rig: str) -> float:
     return 1e-6 if rig == "sim" else 1.0
 
 
+@remembering()
 def summarise(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
     """The summary of the time that both the ticks and the samples cover. None if there is none."""
     samples = extent_of(folder / TIMESERIES)
@@ -186,6 +187,8 @@ def _against_best_passive(
         if np.any(scenario.start.position) and settle < _RELEASE_FADES * device.period and baseline.power > 0:
             doubt = f"the release's energy is in the mean; raise settle to {_RELEASE_FADES} natural periods"
     else:
+        from wec_nodes.results.rig_baseline import rig_baseline  # a simulation does without its imports
+
         found = rig_baseline(folder, scenario, settle, end, power, is_measured=is_measured)
         baseline, doubt, uncertainty, inferred, waves, hindsight = found
         if inferred is not None:

@@ -1,12 +1,14 @@
 """Writes a run's tables as it goes, so that whatever ends it leaves the results so far."""
 
 import csv
+import io
 import json
 import math
 import sys
 import time
 from collections import deque
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +19,19 @@ from wec_nodes.core.events import split_count
 from wec_nodes.core.signals import SECOND, Event, ModelUpdate, PtoCommand, SampleBlock, Tick, TickRecord
 from wec_nodes.files.spool import Spool
 from wec_nodes.results.columns import SampleColumns, each
+from wec_nodes.results.digits import csv_lines
 from wec_nodes.results.model_updates import update_row, update_units
 from wec_nodes.results.names import COMMANDS, EVENTS, MODEL_UPDATES, TICKS, TIMESERIES, UNITS
+from wec_nodes.results.remembering import new_copy
 from wec_nodes.results.units import unit_of
 from wec_nodes.scenario.provenance import Provenance
 from wec_nodes.scenario.schema import Scenario
 
 _FLUSH_EVERY = 0.25  # s of wall time
+_BATCH = 20_000
+"""Numbers of the time series that are gathered and then written at once. More would not fit the processor's cache."""
+_TIMELY_BATCH, _TIMELY_TICKS = 1_500, 16
+"""The same in real time, and the most ticks, so that no call takes over about 1 ms."""
 
 
 def forecast_lead(scenario: Scenario) -> int:
@@ -49,6 +57,14 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell[:1] in tuple("=+-@\t\r") else cell
 
 
+@lru_cache(maxsize=256)
+def _text_cells(*cells: str) -> str:
+    """The end of a line of CSV."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(map(as_text, cells))
+    return line.getvalue()
+
+
 class _Table:
     """A CSV file that is appended to. A line that a killed writer left unfinished is cut off first."""
 
@@ -60,7 +76,7 @@ class _Table:
                 whole = file.read().rpartition(b"\n")[0]
                 size = file.truncate(start + len(whole) + bool(whole))
             self.last_row = whole.rpartition(b"\n")[2].decode().split(",") if start or b"\n" in whole else []
-        self.spool = Spool(path)
+        self.spool, self.is_new = Spool(path), not size
         self.add = csv.writer(self, lineterminator="\n").writerow
         if not size:
             self.add(header)
@@ -87,7 +103,10 @@ def own_columns(scenario: Scenario) -> set[str]:
 
 
 class ResultWriter:
-    """Writes the tables and their units. On a folder that has tables, it goes on where they end."""
+    """Writes the tables and their units. On a folder that has tables, it goes on where they end.
+
+    It keeps the signals that it is given until it has a batch, or is flushed, so their arrays must not change.
+    """
 
     def __init__(
         self, folder: Path, scenario: Scenario, *, has_truth: bool, extra: Mapping[str, str] | None = None
@@ -105,7 +124,14 @@ class ResultWriter:
         self._extra = {name: unit for name, unit in (extra or {}).items() if name not in taken}
         headers = _headers(scenario, has_truth=has_truth)
         headers[TIMESERIES] += self._extra
-        self._sample_format = ("%.10g" + ",%.7g" * (len(headers[TIMESERIES]) - 1) + "\n") * self._timing.block
+        per_tick = len(headers[TIMESERIES]) * self._timing.block
+        batch = _BATCH // per_tick if scenario.lock_step else min(_TIMELY_BATCH // per_tick, _TIMELY_TICKS)
+        self._batch = max(batch, 1)
+        self._records: list[TickRecord] = []
+        self._wall_times: list[float] = []
+        self._commands: list[PtoCommand] = []
+        self._tick_format = "%.10g,%.4f" + ",%.6g" * (len(headers[TICKS]) - 4) + ",%s"
+        self._command_format = "%.10g" + ",%r" * (len(headers[COMMANDS]) - 1) + "\n"
         turning = device.ptos.turning(device.dofs)
         units = {column: unit_of(column, turning) for header in headers.values() for column in header}
         units |= update_units(device)
@@ -113,6 +139,8 @@ class ResultWriter:
         if not (folder / UNITS).exists():
             (folder / UNITS).write_text(json.dumps(units | self._extra, indent=2) + "\n", encoding="utf-8")
         self._tables = {name: _Table(folder / name, header) for name, header in headers.items()}
+        self._path = folder / TIMESERIES
+        self._copy = new_copy(headers[TIMESERIES]) if self._tables[TIMESERIES].is_new else None
         self._scenario, last_update = scenario, self._tables[MODEL_UPDATES].last_row
         self._last_review = self._timing.ticks(float(last_update[0])) if last_update else 0
         if not last_update:
@@ -122,12 +150,10 @@ class ResultWriter:
         # Events are latched, so a recorder that starts again is told the old ones once more.
         with (folder / EVENTS).open(encoding="utf-8", newline="") as file:
             self._earlier_events = {tuple(row) for row in csv.reader(file)}
+        csv_lines(np.ones((1, 2)))  # its tables take some ms to make, which no tick should wait for
+        self.error: OSError | None = None
+        """Why the disk refused the last flush."""
         self.flush()
-
-    @property
-    def error(self) -> OSError | None:
-        """Why the disk is refusing at present."""
-        return next((table.spool.error for table in self._tables.values() if table.spool.error), None)
 
     def _time(self, tick: Tick) -> str:
         return f"{tick.number / self._timing.control_rate:.10g}"
@@ -137,15 +163,32 @@ class ResultWriter:
         if self._began is None:
             resumed = bool(self._tables[TICKS].last_row)
             self._began = wall_time - resumed * (record.tick.number - 1) * self._timing.period
-        if (rows := self._columns.rows(record)) is not None:
-            if self._only_measured[0]:
-                rows[:, self._only_measured[0]] = rows[:, self._only_measured[1]]
-            if self._extra:
-                rows = np.hstack([rows, self._extra_columns(record.extra)])
-            self._tables[TIMESERIES].write(self._sample_format % tuple(rows.ravel().tolist()))
-        self._add_tick(record, wall_time - self._began)
+        self._records.append(record)
+        self._wall_times.append(wall_time - self._began)
         if time.monotonic() - self._flushed > _FLUSH_EVERY:
             self.flush()
+        elif len(self._records) >= self._batch:
+            self._write_batch()
+
+    def _write_batch(self) -> None:
+        records, wall_times, commands = self._records, self._wall_times, self._commands
+        self._records, self._wall_times, self._commands = [], [], []
+        self._write_samples(records)
+        self._tables[TICKS].write("".join(map(self._tick_line, records, wall_times)))
+        self._tables[COMMANDS].write("".join(map(self._command_line, commands)))
+
+    def _write_samples(self, records: list[TickRecord]) -> None:
+        if (rows := self._columns.rows(*records)) is None:
+            return
+        if self._only_measured[0]:
+            rows[:, self._only_measured[0]] = rows[:, self._only_measured[1]]
+        if self._extra:
+            extra = [self._extra_columns(record.extra) for record in records if self._columns.has_rows(record)]
+            rows = np.hstack([rows, np.concatenate(extra)])
+        text, values = csv_lines(rows)
+        self._tables[TIMESERIES].spool.write(text)
+        if self._copy:
+            self._copy.add(values)
 
     def _extra_columns(self, block: SampleBlock | None) -> Array:
         """Samples x extra channels, with NaN for what did not come."""
@@ -157,8 +200,12 @@ class ResultWriter:
 
     def add_command(self, command: PtoCommand) -> None:
         """Apart from its tick, because one that came too late to act is still what the controller did."""
-        force = command.force.tolist() * self._reactive
-        self._tables[COMMANDS].add([self._time(command.tick), *command.damping.tolist(), *force])
+        self._commands.append(command)
+
+    def _command_line(self, command: PtoCommand) -> str:
+        force = command.force.tolist() if self._reactive else ()
+        when = command.tick.number / self._timing.control_rate
+        return self._command_format % (when, *command.damping.tolist(), *force)
 
     def add_update(self, update: ModelUpdate) -> None:
         """Updates are latched too, and one that has been written is passed over."""
@@ -175,27 +222,34 @@ class ResultWriter:
         if row not in self._earlier_events:
             self._tables[EVENTS].add(row)
 
-    def _add_tick(self, record: TickRecord, wall_time: float) -> None:
+    def _tick_line(self, record: TickRecord, wall_time: float) -> str:
         command, actuation, number = record.command, record.actuation, record.tick.number
-        if record.forecast and len(record.forecast.excitation) > self._lead:
-            self._forecasts.append((number + self._lead, record.forecast.excitation[self._lead].tolist()))
-        forecast = [math.nan] * len(self._device.dofs)
+        dofs = len(self._device.dofs)
+        if record.forecast and len(ahead := record.forecast.excitation) > self._lead and ahead.shape[1] == dofs:
+            self._forecasts.append((number + self._lead, ahead[self._lead].tolist()))
+        forecast = [math.nan] * dofs
         while self._forecasts and self._forecasts[0][0] <= number:
             due, values = self._forecasts.popleft()
             forecast = values if due == number else forecast
         solve = (command.solve_time, command.iterations, command.forecast_skill) if command else (math.nan,) * 3
         latency = (actuation.tick.stamp - command.tick.stamp) / SECOND if command and actuation else math.nan
         duty = actuation.duty.tolist() if actuation else [math.nan] * len(self._device.ptos.names)
-        numbers = [f"{value:.6g}" for value in (*solve, latency, *forecast, *duty)]
-        texts = [command.fallback if command else "no_command", " ".join(actuation.faults) if actuation else ""]
-        self._tables[TICKS].add([self._time(record.tick), f"{wall_time:.4f}", *numbers, *map(as_text, texts)])
+        faults = " ".join(actuation.faults) if actuation else ""
+        texts = _text_cells(command.fallback if command else "no_command", faults)
+        when = number / self._timing.control_rate
+        return self._tick_format % (when, wall_time, *solve, latency, *forecast, *duty, texts)
 
     def flush(self) -> None:
-        """Hand what is written to the operating system. A refusal raises nothing; see `error`."""
+        """Hand all that has been added to the operating system. A refusal raises nothing; see `error`."""
+        self._write_batch()
         self._flushed = time.monotonic()
         for table in self._tables.values():
             table.spool.flush()
+        self.error = next((table.spool.error for table in self._tables.values() if table.spool.error), None)
 
     def close(self) -> None:
+        self.flush()
         for table in self._tables.values():
             table.spool.close()
+        if self._copy and not (self.error or self._tables[TIMESERIES].spool.dropped):
+            self._copy.finish(self._path)

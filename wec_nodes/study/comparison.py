@@ -19,6 +19,7 @@ from wec_nodes.results.limits import in_words
 from wec_nodes.results.model_updates import mismatch_in_words
 from wec_nodes.results.names import REPORT, TICKS, TIMESERIES
 from wec_nodes.results.reader import read_pieces, read_whole, stack
+from wec_nodes.results.remembering import remembering
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.simulation import simulate
@@ -87,6 +88,7 @@ def enter(controller: str, own: Scenario, source: str, overrides: Sequence[str])
     return entry
 
 
+@remembering()
 def run(entry: Entry, parent: Path, *, progress: bool, should_stop: Callable[[], bool]) -> None:
     """Into a results folder of its own, which it may overwrite. Whatever goes wrong is noted in the entry."""
     scenario = entry.scenario

@@ -19,6 +19,7 @@ from wec_nodes.scenario.true_sea import true_excitation
 from wec_nodes.study.loop import closed_loop
 
 _PEAK_PERIODS = 100
+_BATCH = 200  # ticks
 _SOFTEST = -0.95  # of the device's own stiffness, which a spring must not cancel
 _DAMPINGS = np.geomspace(0.02, 5, 7)  # where the search begins, in units of the stiffness over the natural frequency
 _SPRINGS = np.array([-0.8, -0.6, -0.3, 0, 1])  # in units of the stiffness
@@ -54,15 +55,17 @@ def run_score(scenario: Scenario, on_tick: Callable[[], object] = lambda: None) 
     """`score` and `score_parts`, as in the summary of the same run, and the share of its scored ticks in `fallback`."""
     device, settle = scenario.plant_device, scenario.settle or 0.0
     columns, audit = SampleColumns(device, scenario.timing, has_truth=True), ScoreAudit(device)
-    fallbacks = []
+    fallbacks, batch = [], []
     for record in closed_loop(scenario):
-        rows = columns.rows(record)
-        assert rows is not None
         assert record.command
         assert record.actuation
-        if (scored := rows[:, 0] > settle).any():
-            audit.add(dict(zip(columns.names, rows.T, strict=True)), scored)
+        number = record.tick.number
+        if number * scenario.timing.block / scenario.timing.sample_rate > settle:
+            batch.append(record)
             fallbacks.append(bool(record.command.fallback or record.actuation.faults))
+        if (len(batch) == _BATCH or number == scenario.ticks) and (rows := columns.rows(*batch)) is not None:
+            audit.add(dict(zip(columns.names, rows.T, strict=True)), rows[:, 0] > settle)
+            batch.clear()
         on_tick()
     return audit.figures() | {"fallback": sum(fallbacks) / max(len(fallbacks), 1)}
 

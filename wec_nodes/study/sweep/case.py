@@ -12,6 +12,7 @@ from wec_nodes.core.errors import RunError, one_line
 from wec_nodes.results.finished import write_summary
 from wec_nodes.results.folder import prepare, seal
 from wec_nodes.results.names import REPORT
+from wec_nodes.results.remembering import remembering
 from wec_nodes.results.summary import summarise
 from wec_nodes.scenario.loading import scenario_from
 from wec_nodes.scenario.schema import Scenario
@@ -87,6 +88,7 @@ def _finish(job: Job, folder: Path, scenario: Scenario) -> dict[str, Any] | None
     return summary
 
 
+@remembering()
 def _simulate(job: Job, folder: Path, notes: BufferingHandler) -> Outcome:
     for name, fingerprint in fingerprints(job.values).items():
         if job.files.get(name, fingerprint) != fingerprint:

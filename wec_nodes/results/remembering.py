@@ -1,0 +1,127 @@
+"""Lets a command go through a run's tables many times, and parse each at most once.
+
+Within `remembering()`, the time series is copied in binary to a nameless temporary file as it is written or first
+read, and what is worked out from a table is kept until the table changes. All of it only saves time: whatever is not
+remembered is read from the table.
+"""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import wraps
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import numpy as np
+
+from wec_nodes.core.arrays import Array
+
+_T = TypeVar("_T")
+_LARGEST_COPY = 300_000_000
+"""Bytes: over three hours of `berkeley`. It is bounded because the temporary folder may be in memory."""
+
+
+class BinaryCopy:
+    """The rows of a table of numbers. It gives up, and is then of no table, if it finds no room."""
+
+    def __init__(self, header: list[str]) -> None:
+        self.header = header
+        self._file: IO[bytes] | None = None
+        self._size, self._given_up = 0, False
+        self._state: tuple[int, ...] | None = None
+
+    def add(self, rows: Array) -> None:
+        if self._given_up:
+            return
+        self._size += rows.nbytes
+        try:
+            self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            if self._size > _LARGEST_COPY or self._file.write(rows.tobytes()) < rows.nbytes:
+                self.close()
+        except OSError:
+            self.close()
+
+    def finish(self, path: Path) -> None:
+        """Say that it has all the rows of this table. It then stands for the table until that changes."""
+        self._state = _state(path)
+
+    def is_of(self, path: Path) -> bool:
+        return not self._given_up and self._state is not None and self._state == _state(path)
+
+    def pieces(self, rows: int) -> Iterator[Array]:
+        """So many rows x columns at a time."""
+        row_size = 8 * len(self.header)
+        for start in range(0, self._size, rows * row_size):
+            assert self._file
+            piece = np.empty((min(rows, (self._size - start) // row_size), len(self.header)))
+            os.preadv(self._file.fileno(), [piece.data], start)
+            yield piece
+
+    def close(self) -> None:
+        self._given_up = True
+        if self._file:
+            self._file.close()
+
+
+@dataclass
+class _Memory:
+    copies: list[BinaryCopy] = field(default_factory=list)
+    answers: dict[tuple[object, ...], Any] = field(default_factory=dict)
+
+
+_memory: ContextVar[_Memory | None] = ContextVar("memory", default=None)
+
+
+@contextmanager
+def remembering() -> Iterator[None]:
+    """Put it round the writing and the reading of one run, or on a function. Within another it does nothing."""
+    if _memory.get():
+        yield
+        return
+    token = _memory.set(memory := _Memory())
+    try:
+        yield
+    finally:
+        _memory.reset(token)
+        for copy in memory.copies:
+            copy.close()
+
+
+def new_copy(header: list[str]) -> BinaryCopy | None:
+    """An empty one to fill and finish, if anything is being remembered."""
+    if not (memory := _memory.get()):
+        return None
+    memory.copies.append(BinaryCopy(header))
+    return memory.copies[-1]
+
+
+def copy_of(path: Path) -> BinaryCopy | None:
+    memory = _memory.get()
+    return next((copy for copy in memory.copies if copy.is_of(path)), None) if memory else None
+
+
+def remembered(read: Callable[[Path], _T]) -> Callable[[Path], _T]:
+    """For a function of a file, whose answer nobody changes."""
+
+    @wraps(read)
+    def recall(path: Path) -> _T:
+        if not ((memory := _memory.get()) and (state := _state(path))):
+            return read(path)
+        if (key := (read, *state)) not in memory.answers:
+            memory.answers[key] = read(path)
+        answer: _T = memory.answers[key]
+        return answer
+
+    return recall
+
+
+def _state(path: Path) -> tuple[int, ...] | None:
+    """What tells one file, or one version of it, from another."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_dev, status.st_ino
