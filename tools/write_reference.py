@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from wec_nodes.cli.main import build_parser
+from wec_nodes.core.descriptions import description
 from wec_nodes.core.registry import BUILT_IN, find_method
 from wec_nodes.core.settings import Settings, groups_in
 from wec_nodes.device.device_file import DeviceSettings
@@ -41,7 +42,7 @@ def key_rows(kind: type[Settings], prefix: str = "", skip: tuple[str, ...] = ())
             for key, sign in BOUNDS.items()
             if hasattr(rule, key)
         ]
-        yield [f"`{prefix}{name}`", default, ", ".join(limits), field.description or ""]
+        yield [f"`{prefix}{name}`", default, ", ".join(limits), description(kind, name)]
         for group in groups:
             yield from key_rows(group, f"{prefix}{name}.")
 

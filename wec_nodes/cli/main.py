@@ -1,15 +1,17 @@
 """Parses the command line. A command's module is imported only when it is called, so that errors come quickly."""
 
 import argparse
+import gc
 import logging
-import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pkgutil import resolve_name
 from typing import Any, NoReturn
 
 from wec_nodes.cli.arguments import hydro, identify, rig, runs, studies, waves
 from wec_nodes.core.errors import InputError, RunError
+from wec_nodes.core.starting import configure_libraries, made_for_life
 from wec_nodes.launching.ros import require_ros
 
 _NEED_ROS = ("wec_nodes.cli.graph:", "wec_nodes.cli.operating:")
@@ -49,17 +51,21 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns its exit status: 0, 2 for bad input, 1 for a run that failed, or 130 for Ctrl-C."""
-    # The matrices are small: more threads only add jitter, and change the last digits from machine to machine.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    is_whole_process = argv is None
+    configure_libraries()
     logging.basicConfig(format="wec: note: %(message)s")
     try:
         arguments = build_parser().parse_args(argv)
         if arguments.handler.startswith(_NEED_ROS):
             require_ros()
-        return int(resolve_name(arguments.handler)(arguments))
+        with made_for_life() if is_whole_process else nullcontext():
+            handler = resolve_name(arguments.handler)
+        return int(handler(arguments))
     except (InputError, RunError, OSError) as error:
         print("wec: error:", " ".join(str(error).splitlines()), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         return 130
+    finally:
+        if is_whole_process:
+            gc.freeze()  # or the interpreter's exit would search all that is left for cycles

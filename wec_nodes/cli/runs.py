@@ -4,13 +4,11 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from wec_nodes.bags.reader import is_bag
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.stopping import StopRequest
 from wec_nodes.files.outputs import check_file, is_own
 from wec_nodes.files.pages import is_page
 from wec_nodes.results.folder import beside_or_here, prepare, read_from
-from wec_nodes.results.from_bag import write_results
 from wec_nodes.results.names import REPORT, SCENARIO
 from wec_nodes.results.remembering import remembering
 from wec_nodes.scenario.loading import IN_ONE_PROCESS, load_scenario
@@ -42,7 +40,9 @@ def _is_report(path: Path) -> bool:
 
 def report(arguments: Namespace) -> int:
     """`wec report`. It makes its own page again without being told to overwrite."""
+    from wec_nodes.bags.reader import is_bag  # a simulation does without the readers of bags
     from wec_nodes.reports.run import short_names, write_report
+    from wec_nodes.results.from_bag import write_results
 
     runs: list[Path] = arguments.runs
     for run in runs:

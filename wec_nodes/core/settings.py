@@ -17,15 +17,14 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
+from wec_nodes.core.descriptions import description
 from wec_nodes.core.errors import InputError
 
 
 class Settings(BaseModel):
     """A group of settings, each declared once with its type, bounds, default and description."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, protected_namespaces=()
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, protected_namespaces=())
 
     @model_validator(mode="before")
     @classmethod
@@ -145,7 +144,7 @@ def _explain(error: ErrorDetails, holder: type[Settings]) -> str:
     if error["type"] == "extra_forbidden":
         return f"unknown key; {suggest(key, holder.model_fields)}"
     if error["type"] == "missing":
-        return f"missing; add it ({(holder.model_fields[str(key)].description or 'required').rstrip('.')})"
+        return f"missing; add it ({(description(holder, str(key)) or 'required').rstrip('.')})"
     if error["type"] == "model_type":
         return f"must hold keys and values, not {error['input']!r:.60}"
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "must")

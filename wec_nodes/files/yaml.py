@@ -4,6 +4,8 @@ import io
 import math
 import re
 from collections.abc import Mapping
+from copy import deepcopy
+from functools import lru_cache
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
@@ -110,7 +112,7 @@ def _refuse_decimal_commas(tokens: list[Any], source: object) -> None:
 
 def read_yaml(path: Path, newest_format: int) -> dict[str, Any]:
     """The keys of a versioned YAML file, the outermost in lower case. One that states no `format` is of format 1."""
-    values = parse_yaml(read_text(path, limit=1_000_000), path)
+    values = deepcopy(_parsed(read_text(path, limit=1_000_000), path))
     if not isinstance(values, dict):
         raise InputError(f"{path}: must hold lines of `key: value`")
     try:
@@ -122,6 +124,10 @@ def read_yaml(path: Path, newest_format: int) -> dict[str, Any]:
         if values["format"] > newest_format:
             raise InputError(f"{path}: format: {stated[1]} is newer than this version reads; upgrade wec_nodes")
     return values
+
+
+_parsed = lru_cache(maxsize=8)(parse_yaml)
+"""A run reads its device's file several times, and ruamel is slow."""
 
 
 def to_yaml(values: Mapping[str, Any]) -> str:

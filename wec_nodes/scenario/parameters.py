@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from wec_nodes.core.descriptions import description
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.settings import Settings
 from wec_nodes.scenario.graph import NODES, PERFECT_FORECAST_KEYS
@@ -12,9 +13,9 @@ from wec_nodes.scenario.loading import assign
 from wec_nodes.scenario.schema import Scenario, parse_scenario
 
 
-def flatten(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
-    """The dotted key, the value and the description of each setting."""
-    for name, field in type(settings).model_fields.items():
+def flatten(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any, type[Settings]]]:
+    """The dotted key and the value of each setting, and the group that declares it."""
+    for name in type(settings).model_fields:
         value = getattr(settings, name)
         if isinstance(value, Settings):
             yield from flatten(value, f"{prefix}{name}.")
@@ -22,7 +23,7 @@ def flatten(settings: Settings, prefix: str = "") -> Iterator[tuple[str, Any, st
             for index, member in enumerate(value):
                 yield from flatten(member, f"{prefix}{name}.{index}.")
         else:
-            yield prefix + name, value, field.description or ""
+            yield prefix + name, value, type(settings)
 
 
 def node_parameters(scenario: Scenario, node: str) -> list[tuple[str, Any, str]]:
@@ -32,7 +33,11 @@ def node_parameters(scenario: Scenario, node: str) -> list[tuple[str, Any, str]]
         keys += PERFECT_FORECAST_KEYS
     if "device" not in keys:
         scenario = scenario.model_copy(update={"model": scenario.model or scenario.device})
-    return [entry for entry in flatten(scenario) if entry[0] in keys or entry[0].partition(".")[0] in keys]
+    return [
+        (key, value, description(group, key.rpartition(".")[2]))
+        for key, value, group in flatten(scenario)
+        if key in keys or key.partition(".")[0] in keys
+    ]
 
 
 def scenario_from_parameters(parameters: Mapping[str, Any]) -> Scenario:
