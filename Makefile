@@ -12,20 +12,8 @@ BUILD_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml $(wildcard ms
 demo: .venv/installed
 	@$(BIN)/wec run berkeley
 
-# Two graphs on the wall clock are too much for two cores, so those tests run one at a time. They mostly wait, and all
-# the others fill both cores beside them at the lowest priority. Those keep the order of their files, in which the last
-# are short. The Jazzy job starts first, on the core that installing and linting leave idle.
-# A virtual machine stalls most when both its cores are busy, so the tests that bear stalls least run alone.
-ALONE := test/rig/test_rig.py
 test:
-	mkdir -p .venv; PYTHON=$(PYTHON) nice -n 19 jazzy/check.sh > .venv/jazzy.log 2>&1 & jazzy=$$!; \
-	$(MAKE) lint || { wait; exit 1; }; \
-	wait $$jazzy; built=$$?; $(BIN)/pytest -m real_time $(ALONE); alone=$$?; \
-	nice -n 19 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not real_time" \
-	  > .venv/patient.log 2>&1 & patient=$$!; \
-	$(BIN)/pytest -m real_time --ignore $(ALONE); timed=$$?; wait $$patient; computed=$$?; \
-	cat .venv/jazzy.log .venv/patient.log; test $$built = 0 || echo "The Jazzy job failed: see its log above." >&2; \
-	test $$alone = 0 && test $$timed = 0 && test $$computed = 0 && test $$built = 0
+	PYTHON=$(PYTHON) MAKE=$(MAKE) tools/run_tests.sh
 
 jazzy:
 	PYTHON=$(PYTHON) jazzy/check.sh

@@ -85,6 +85,7 @@ def test_instruments_on_their_own_clocks_are_calibrated_onto_one_grid(tmp_path):
 
 
 @pytest.mark.real_time
+@pytest.mark.alone
 def test_the_graph_drives_the_real_firmware_once_armed(tmp_path):
     with simavr_board(paced=True) as board:
         for index, volts in enumerate((3.0, 2.0, 2.5, 0.25)):
@@ -110,6 +111,7 @@ def test_the_graph_drives_the_real_firmware_once_armed(tmp_path):
 
 
 @pytest.mark.real_time
+@pytest.mark.alone
 def test_the_emulated_rig_yields_what_the_simulated_one_does(tmp_path):
     scenario = ("berkeley", *sets("duration=25", "settle=8"))
     sim(*scenario, "--out", tmp_path / "sim")
