@@ -1,7 +1,6 @@
 """Runs one or more nodes of the graph in this process: `python -m wec_nodes.nodes NAME... --ros-args ...`."""
 
 import argparse
-import gc
 import logging
 import os
 import sys
@@ -9,16 +8,20 @@ import time
 from contextlib import ExitStack
 from pkgutil import resolve_name
 
-import rclpy
-from rclpy.executors import Executor, SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
-from rclpy.utilities import remove_ros_args
-
 from wec_nodes.core.errors import InputError, RunError
+from wec_nodes.core.starting import configure_libraries, made_for_life
 from wec_nodes.core.stopping import StopRequest
-from wec_nodes.launching.network import on_loopback
-from wec_nodes.nodes.base import GraphNode
-from wec_nodes.scenario.graph import NODES
+
+configure_libraries()
+with made_for_life():
+    import rclpy
+    from rclpy.executors import Executor, SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+    from rclpy.utilities import remove_ros_args
+
+    from wec_nodes.launching.network import on_loopback
+    from wec_nodes.nodes.base import GraphNode
+    from wec_nodes.scenario.graph import NODES
 
 _LONGEST_HOLD = 2e-4
 """s for which a thread that fits or builds a model may keep the interpreter from a tick. Python's own is 5 ms."""
@@ -40,12 +43,12 @@ def _spin(names: list[str], parent: int | None, stop: StopRequest) -> int:
         cleanup.callback(rclpy.try_shutdown)
         executor = _executor()
         nodes: list[GraphNode] = []
-        for name in names:
-            nodes.append(resolve_name(NODES[name].implementation)(name))
-            cleanup.callback(nodes[-1].close)
-            executor.add_node(nodes[-1])
+        with made_for_life():
+            for name in names:
+                nodes.append(resolve_name(NODES[name].implementation)(name))
+                cleanup.callback(nodes[-1].close)
+                executor.add_node(nodes[-1])
         sys.setswitchinterval(_LONGEST_HOLD)
-        gc.freeze()  # or a full collection would go through every imported module in the middle of a tick
         while not any(node.finished for node in nodes):
             if stop.requested or (parent and os.getppid() != parent):
                 for node in nodes:

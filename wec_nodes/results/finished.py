@@ -7,7 +7,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from wec_nodes.bags.reader import BagReader
 from wec_nodes.core.errors import InputError
 from wec_nodes.files.outputs import write_text
 from wec_nodes.results.assumptions import qualified
@@ -150,6 +149,8 @@ def _bag_losses(path: Path) -> list[str]:
     """As far as opening it shows. A bag that is not there at all was never recorded, or has been put elsewhere."""
     if not path.is_dir():
         return []
+    from wec_nodes.bags.reader import BagReader  # slow to import, and most runs have no bag
+
     try:
         with BagReader(path) as bag:
             return [f"in the bag, {loss}" for loss in bag.losses]

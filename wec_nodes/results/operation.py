@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wec_nodes.bags.ticks import read_signals
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.events import split_count
@@ -102,6 +101,8 @@ def _resets_before(folder: Path) -> int:
 
 def _recorded(bag: Path, scenario: Scenario, times: Array, resets: int) -> tuple[_Answers, list[_Event], str] | None:
     """The guard's answers and the events after so many resets, and the first controller. None without commands."""
+    from wec_nodes.bags.ticks import read_signals  # slow to import, and most runs have no bag
+
     first = next((command for _, _, command in read_signals(bag, ("command",), scenario.plant_device)), None)
     if first is None:
         return None
