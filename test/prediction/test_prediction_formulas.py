@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter, lfiltic
 
-from wec_nodes.prediction.autoregression import RowSums, continuation
-from wec_nodes.prediction.gauge_filter import covariance_at_lags
+from wec_nodes.prediction.autoregression import RowSums, continuation, stabilised
+from wec_nodes.prediction.gauge_filter import GaugeFilter, Geometry, covariance_at_lags
 from wec_nodes.prediction.regression import nested_solutions
+from wec_nodes.prediction.scoring import ErrorTracker
 from wec_nodes.prediction.snapshot_filter import WavenumberGrid
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.wiring import build_setup
 from wec_nodes.waves.dispersion import wavenumber
+from wec_nodes.waves.transfer import elevation_here
 
 
 @pytest.fixture
@@ -19,17 +21,46 @@ def random():
 
 
 def test_the_running_sums_give_the_normal_matrix_of_all_rows_about_one_centre(random):
-    old, new = 3 + random.normal(size=(2, 7, 4, 2))
-    old_weight, new_weight, keep = random.random((3, 2))
-    sums = RowSums(channels=2, taps=4)
+    old, new = 3 + random.normal(size=(2, 7, 4))
+    old_weight, new_weight, keep = random.random(3)
+    sums = RowSums(taps=4)
     sums.add(old, old_weight, keep)
     sums.add(new, new_weight, keep)
-    for channel in range(2):
-        rows = np.concatenate([old, new])[..., channel]
-        weights = np.repeat([(old_weight * keep)[channel], new_weight[channel]], 7)
-        centre = np.average(rows.mean(axis=1), weights=weights)
-        assert sums.centre[channel] == pytest.approx(centre)
-        assert sums.normal_matrices()[channel] == pytest.approx((rows - centre).T * weights @ (rows - centre))
+    rows, weights = np.concatenate([old, new]), np.repeat([old_weight * keep, new_weight], 7)
+    centre = np.average(rows.mean(axis=1), weights=weights)
+    assert sums.centre == pytest.approx(centre)
+    assert sums.normal_matrix() == pytest.approx((rows - centre).T * weights @ (rows - centre))
+
+
+@pytest.mark.parametrize("radius", [0.5, 0.9999, 1.0001, 1.3])
+def test_only_roots_outside_the_unit_circle_are_pulled_back(radius, random):
+    roots = np.append(0.9 * radius * random.random(9), radius) * np.exp(1j * np.linspace(0.2, 3, 10))
+    roots = np.concatenate([roots, roots.conj()])
+    assert stabilised(np.poly(roots)) == pytest.approx(np.poly(roots / max(radius, 1)))
+
+
+@pytest.mark.parametrize(("every", "batch"), [(1, 1), (3, 4)])
+def test_the_tracker_gives_the_mean_square_of_the_errors_that_it_could_score(every, batch, random):
+    leads, ticks = np.array([0, 2, 7]), range(96)
+    forecasts = {tick: random.normal(size=(3, 2)) for tick in ticks if tick % 5 and not 40 < tick < 70}
+    outcomes, tracker = random.normal(size=(96, 2)), ErrorTracker(leads, 2, 1000, every, batch)
+    for tick in ticks:
+        tracker.update(tick, forecasts.get(tick), outcomes[tick])
+    for row, lead in enumerate(leads):
+        errors = [forecasts[tick - lead][row] - outcomes[tick] for tick in ticks[::every] if tick - lead in forecasts]
+        assert tracker.count[row] == every * len(errors)
+        assert tracker.squared_error[row] == pytest.approx(np.mean(np.square(errors), axis=0))
+
+
+def test_a_spline_through_a_few_leads_gives_what_a_design_for_that_lead_would(random):
+    time, omega = np.arange(1500)[:, None] * 0.02, random.uniform(2, 6, 30)
+    readings = 0.01 * np.cos(omega * time + random.uniform(0, 7, 30)).sum(axis=1, keepdims=True)
+    geometry, some = Geometry(np.array([[-5.0, 0]]), 1.5, (1, 7)), np.array([0, 1, 52, 123, 199])
+    filters = [GaugeFilter(geometry, elevation_here, 0.02, leads, 1e-3) for leads in (np.arange(200), some)]
+    for tick, reading in enumerate(readings):
+        splined, designed = (each.update(tick, reading) for each in filters)
+    assert splined.mean[some] == pytest.approx(designed.mean, abs=0.003 * readings.std())
+    assert splined.variance[some] == pytest.approx(designed.variance, rel=0.15)
 
 
 def test_the_continuation_is_the_recursion_run_on(random):

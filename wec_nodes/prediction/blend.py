@@ -1,7 +1,8 @@
 """A forecast from measured waves, checked against the estimated force and blended with its autoregression."""
 
+import math
 from abc import abstractmethod
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,8 +11,7 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import Estimate, SampleBlock, Snapshot
 from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.autoregression import AutoregressiveForecast, AutoregressiveSettings
-from wec_nodes.prediction.base import Forecaster, Prediction, found_excitation, horizon_ticks
-from wec_nodes.prediction.scoring import ErrorTracker
+from wec_nodes.prediction.base import Forecaster, Prediction, horizon_ticks
 from wec_nodes.waves.dispersion import group_velocity
 
 # In natural periods.
@@ -20,6 +20,8 @@ _TOLERATED = 2.5
 """Times the error variance that is expected: so much can be chance over so short a memory."""
 _MISLEADING = 0.5
 """Of the force's recent mean square: an unexpected error above it shows that the waves measured are not these."""
+_NOTICEABLE = 0.05
+"""The share by which an unexpected variance must move before the blend is weighed anew."""
 
 
 class BlendedSettings(AutoregressiveSettings):
@@ -68,62 +70,132 @@ def reach_advice(horizon: float, distance: float, lowest: float, depth: float, w
     )
 
 
+class _Witness:
+    """Checks one dof's forecast from the waves against its estimated excitation. Times are in ticks.
+
+    It works on every tick, so that a failing gauge is dropped at once, and so it keeps to plain floats.
+    """
+
+    def __init__(self, due: int, period: float) -> None:
+        """A forecast at the checked lead is of the estimate that comes `due` ticks later."""
+        self._due, self._memory, self._level_memory = due, _MEMORY * period, 8 * period
+        self.level = self._recent_level = 0.0
+        """The mean square of the estimated excitation, N^2."""
+        self._seen = 0
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop the forecasts that are still open, and the errors so far."""
+        self._promised: list[tuple[int | None, float]] = [(None, 0.0)] * (self._due + 1)
+        """A ring of the ticks to come, each with what was forecast for it."""
+        self._squared_error = self.evidence = 0.0
+
+    def note(self, found: float) -> None:
+        self._seen = seen = self._seen + 1
+        self.level += (found * found - self.level) / min(seen, self._level_memory)
+        self._recent_level += (found * found - self._recent_level) / min(seen, self._memory)
+
+    def surplus(self, tick: int, forecast: float, found: float | None, expected: float) -> float:
+        """By how much the recent squared error passes the `expected`, N^2; zero where chance could explain it."""
+        ring, due = self._promised, tick + self._due
+        ring[due % len(ring)] = due, forecast
+        promised_for, promised = ring[tick % len(ring)]
+        if promised_for == tick and found is not None and math.isfinite(error := promised - found):
+            self.evidence = min(self.evidence + 1, self._memory)
+            self._squared_error += (error * error - self._squared_error) / self.evidence
+        return self._squared_error - expected if self._squared_error > _TOLERATED * expected else 0.0
+
+    def bears(self, surplus: float) -> bool:
+        """Whether the waves measured can be the ones that the body feels."""
+        return surplus <= _MISLEADING * self._recent_level
+
+
+class _Weighing(NamedTuple):
+    """How two forecasts are blended. That changes far more slowly than they do."""
+
+    share: Array
+    """Of the forecast from the waves: leads x dofs."""
+    variance: Array
+    # What it was worked out for.
+    of_waves: Array
+    of_past: Array
+    surplus: list[float]
+    sound: list[bool]
+
+    def holds_for(self, of_waves: Array, of_past: Array, surplus: list[float], sound: list[bool]) -> bool:
+        """A forecaster gives the very same array of variances until it renews them."""
+        if of_waves is not self.of_waves or of_past is not self.of_past or sound != self.sound:
+            return False
+        pairs = zip(surplus, self.surplus, strict=True)
+        return surplus == self.surplus or all(abs(now - then) <= _NOTICEABLE * then for now, then in pairs)
+
+
 class BlendedForecast(Forecaster):
     """The base of the forecasters that measure waves. A subclass gives `from_waves`."""
 
     def __init__(self, settings: BlendedSettings, setup: Setup) -> None:
-        dofs, period = len(setup.model.dofs), setup.model.period * setup.timing.control_rate
+        period = setup.model.period * setup.timing.control_rate
         self.leads = np.arange(horizon_ticks(settings.horizon, setup) + 1)
         """In ticks."""
         self._checked_lead = min(round(_CHECKED_LEAD * period), len(self.leads) - 1)
-        due = np.array([self._checked_lead + setup.timing.ticks(setup.motion_latency)])
-        self._errors, self._evidence = ErrorTracker(due, dofs, _MEMORY * period), _EVIDENCE * period
-        self.level, self._level_memory = np.zeros(dofs), 8 * period
-        """The mean square of each dof's estimated excitation, N^2."""
-        self._recent_level, self._recent_memory = np.zeros(dofs), _MEMORY * period
-        self._seen = 0
+        due = self._checked_lead + setup.timing.ticks(setup.motion_latency)
+        self._witnesses, self._evidence = [_Witness(due, period) for _ in setup.model.dofs], _EVIDENCE * period
         self._autoregression = AutoregressiveForecast(settings, setup) if settings.blend else None
+        self._weighing: _Weighing | None = None
+
+    @property
+    def level(self) -> Array:
+        """The mean square of each dof's estimated excitation, N^2."""
+        return np.array([witness.level for witness in self._witnesses])
 
     @abstractmethod
     def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:
-        """The excitation at `leads`, with the variance that holds if the waves obey linear theory."""
+        """The excitation at `leads`, with the variance that holds if the waves obey linear theory.
+
+        An array that has been given out is never changed.
+        """
 
     def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Prediction | None:
-        tick, found = estimate.tick.number, found_excitation(estimate)
-        from_waves = self.from_waves(tick, waves)
+        from_waves = self.from_waves(estimate.tick.number, waves)
         from_past = self._autoregression.update(estimate, None) if self._autoregression else None
-        if found is not None:
-            self._seen += 1
-            self.level += (found**2 - self.level) / min(self._seen, self._level_memory)
-            self._recent_level += (found**2 - self._recent_level) / min(self._seen, self._recent_memory)
+        surplus, sound = self._check(from_waves, estimate)
         if from_waves is None:
-            if self._errors.count.any():
-                self._errors.forget()
             return from_past
-
-        self._errors.update(tick, from_waves.mean[self._checked_lead], found)
-        surplus = self._unexpected_variance(from_waves, estimate)
-        from_waves = Prediction(from_waves.mean, from_waves.variance + surplus)
-        sound = surplus <= _MISLEADING * self._recent_level
         if from_past is None:
-            # Or the controller would hold its errors against the autoregression that follows.
-            return None if self._autoregression and not sound.any() else from_waves
-        if self._errors.count.min() < self._evidence:
+            if self._autoregression and not any(sound):
+                return None  # or the controller would hold its errors against the autoregression that follows
+            return Prediction(from_waves.mean, from_waves.variance + surplus)
+        if self._witnesses[0].evidence < self._evidence or not any(sound):
             return from_past
-        return Prediction(*np.where(sound, _blend(from_waves, from_past, self.level), from_past))
+        weighing, variances = self._weighing, (from_waves.variance, from_past.variance)
+        if not (weighing and weighing.holds_for(*variances, surplus, sound)):
+            self._weighing = weighing = _weigh(*variances, surplus, sound, self.level)
+        return Prediction(from_past.mean + weighing.share * (from_waves.mean - from_past.mean), weighing.variance)
 
-    def _unexpected_variance(self, from_waves: Prediction, estimate: Estimate) -> Array:
-        """By how much each dof's recent squared error passes that stated, N^2; zero where chance could explain it."""
-        expected = from_waves.variance[self._checked_lead] + estimate.excitation_deviation**2
-        surplus: Array = self._errors.squared_error[0] - expected
-        surplus *= surplus > (_TOLERATED - 1) * expected
-        return surplus
+    def _check(self, from_waves: Prediction | None, estimate: Estimate) -> tuple[list[float], list[bool]]:
+        """For each dof, the unexpected variance of the forecast from the waves, and whether it is sound even so."""
+        surplus, sound, lead = [], [], self._checked_lead
+        for dof, witness in enumerate(self._witnesses):
+            found = estimate.excitation.item(-1, dof) if estimate.valid else None
+            if found is not None:
+                witness.note(found)
+            if from_waves:
+                deviation = estimate.excitation_deviation.item(dof)
+                expected = from_waves.variance.item(lead, dof) + deviation * deviation
+                surplus.append(witness.surplus(estimate.tick.number, from_waves.mean.item(lead, dof), found, expected))
+                sound.append(witness.bears(surplus[-1]))
+            elif witness.evidence:
+                witness.forget()
+        return surplus, sound
 
 
-def _blend(first: Prediction, second: Prediction, level: Array) -> Prediction:
+def _weigh(of_waves: Array, of_past: Array, surplus: list[float], sound: list[bool], level: Array) -> _Weighing:
     """Each counts by what it tells over knowing nothing, for both fade to zero and would otherwise dilute the other."""
-    tiny = 1e-9 * level + 1e-300
-    gains = [np.maximum(level / (each.variance + tiny) - 1, 1e-6) for each in (first, second)]
+    variances = np.array([of_waves + surplus, of_past])
+    gains = np.maximum(level / (variances + (1e-9 * level + 1e-300)) - 1, 1e-6)
     share = gains[0] / (gains[0] + gains[1])
     # They see the same waves, so their errors are not independent, and together they are no surer than the better.
-    return Prediction(second.mean + share * (first.mean - second.mean), np.minimum(first.variance, second.variance))
+    variance = np.minimum(variances[0], of_past)
+    if not all(sound):
+        share, variance = share * sound, np.where(sound, variance, of_past)
+    return _Weighing(share, variance, of_waves, of_past, surplus, sound)

@@ -1,11 +1,11 @@
 """The forecasts that read up-wave gauges."""
 
+import math
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import SampleBlock, Snapshot
 from wec_nodes.core.spikes import Despiker
 from wec_nodes.device.sensors import gauge_channels
@@ -20,18 +20,15 @@ def gauge_despiker(setup: Setup) -> Despiker:
     return Despiker(dict.fromkeys(gauge_channels(len(setup.gauges)), setup.gauge_noise))
 
 
-def block_means(waves: SampleBlock | Snapshot | None, gauges: int, despiker: Despiker) -> Array | None:
+def block_means(waves: SampleBlock | Snapshot | None, gauges: int, despiker: Despiker) -> list[float] | None:
     """Each gauge's mean over the samples that are there, m; NaN if none is. None without a block of all the gauges."""
     if not isinstance(waves, SampleBlock) or waves.values.shape[1] < gauges:
         return None
-    values = despiker.mended(waves).values[:, :gauges]
-    known = np.isfinite(values)
-    if known.all():
-        means: Array = values.sum(axis=0) / len(values)
-        return means
-    return np.where(
-        known.any(axis=0), np.where(known, values, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1), np.nan
-    )
+    means = []
+    for readings in despiker.mended(waves).values.T.tolist()[:gauges]:
+        known = readings if math.isfinite(sum(readings)) else list(filter(math.isfinite, readings))
+        means.append(sum(known) / len(known) if known else math.nan)
+    return means
 
 
 def noise_and_age(setup: Setup) -> tuple[float, float]:

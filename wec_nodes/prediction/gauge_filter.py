@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve
 
 from wec_nodes.core.arrays import Array, ComplexArray, Leads
 from wec_nodes.core.fourier import fast_length
+from wec_nodes.core.spline import spline_weights
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.history import History
 from wec_nodes.waves.dispersion import group_velocity, wavenumber
@@ -47,7 +48,7 @@ class _Moments(NamedTuple):
 
     among_taps: Array
     with_target: Array
-    """Taps x (leads x channels)."""
+    """Taps x (knots x channels)."""
 
 
 def covariance_at_lags(spectrum: ComplexArray, size: int, finer: int = 1) -> Array:
@@ -63,15 +64,19 @@ def covariance_at_lags(spectrum: ComplexArray, size: int, finer: int = 1) -> Arr
 
 def _offsets_and_drifts(taps_of_gauges: dict[int, int]) -> Array:
     """What a drift and an offset of each gauge would add to the taps: taps x (2 x gauges)."""
-    shapes: Array = block_diag(*(np.vander(np.linspace(-1, 1, taps), 2) for taps in taps_of_gauges.values()))
-    return shapes
+    shapes, first = np.zeros((sum(taps_of_gauges.values()), len(taps_of_gauges), 2)), 0
+    for gauge, taps in enumerate(taps_of_gauges.values()):
+        shapes[first : first + taps, gauge] = np.vander(np.linspace(-1, 1, taps), 2)
+        first += taps
+    return shapes.reshape(len(shapes), -1)
 
 
 class GaugeFilter:
     """A forecast is weights @ taps, where a tap is the mean of one gauge's readings over a stride of ticks.
 
     The weights are designed anew every few periods, and whenever a gauge dies or comes back. `live` is always the
-    number of taps of each gauge that is in use, by its index.
+    number of taps of each gauge that is in use, by its index. Where the leads lie closer than the waves need, the
+    weights are for fewer of them, the knots, and a spline gives the others. So a faster loop costs hardly more.
     """
 
     def __init__(
@@ -93,16 +98,26 @@ class GaugeFilter:
         most = _MOST_TAPS * 2 // (len(travel) + 1)
         needed = min(math.ceil((travel.max() + 2 * period) / most), int(_WIDEST_SPACING * period))
         self._stride = stride = max(1, round(_TAP_SPACING * period), needed)
-        self._taps = np.minimum(np.ceil((travel + 2 * period) / stride), most).astype(int)
-        span = max(_SPECTRUM_SPAN * period, 2 * int(self._taps.max()) * stride)
+        self._taps: list[int] = [min(math.ceil((each + 2 * period) / stride), most) for each in travel]
+        span = max(_SPECTRUM_SPAN * period, 2 * max(self._taps) * stride)
         self._histories = [History(span, 1, longest_gap=math.ceil(_LONGEST_GAP * period)) for _ in travel]
         # Long enough that no lag which is used wraps round.
         longest_lag = span + leads.max() + min(travel.max(), 4 * span)
         self._size = fast_length(int(2 * longest_lag) // stride)
         self._omega = 2 * np.pi * np.fft.rfftfreq(self._size, stride * interval)
         self._set_transfers(geometry, target, interval, behind)
+        self._set_knots(max(1, round(_TAP_SPACING * period)))
+        self._to_tap = np.full(stride, 1 / stride)
         self._in_use: dict[int, int] = {}
         self._redesign_in = 0
+
+    def _set_knots(self, spacing: int) -> None:
+        knots = spacing * np.arange(self._leads.min() // spacing - 1, self._leads.max() // spacing + 3)
+        is_fewer = len(knots) < len(self._leads)
+        self._knots: Leads = knots if is_fewer else self._leads
+        self._to_leads = spline_weights(knots, self._leads) if is_fewer else None
+        self._lag_step = math.gcd(self._stride, *self._knots.tolist())
+        """Ticks, of which every lag from a tap to a knot is a multiple."""
 
     def _set_transfers(self, geometry: Geometry, target: Transfer, interval: float, behind: float) -> None:
         """The cross-spectra of the gauges' taps and the target, per spectrum of a tap, as means over the headings."""
@@ -119,7 +134,7 @@ class GaugeFilter:
         self._to_target = np.einsum("wch,wih->wic", at_target, at_gauges.conj()) / (count * tap[:, None, None])
         self._target_power = (np.abs(at_target) ** 2).mean(axis=2) / np.abs(tap[:, None]) ** 2
 
-    def update(self, tick: int, values: Array | None) -> Prediction | None:
+    def update(self, tick: int, values: Array | list[float] | None) -> Prediction | None:
         """`values` has each gauge's reading, m, or NaN. None while no gauge has been alive for long enough."""
         live = self._take_readings(tick, values)
         self._redesign_in -= 1
@@ -131,26 +146,25 @@ class GaugeFilter:
             self._redesign_in = self._period * (1 if growing else _REDESIGN_EVERY)
         if not live:
             return None
-        past = np.concatenate([self._histories[i].last(taps * self._stride) for i, taps in self._in_use.items()])
-        mean = self._weights @ past.reshape(-1, self._stride).sum(axis=1)
-        return Prediction(mean.reshape(self._variance.shape), self._variance)
+        pasts = [self._histories[index].last(taps * self._stride) for index, taps in self._in_use.items()]
+        past = np.concatenate(pasts) if len(pasts) > 1 else pasts[0]
+        mean = self._weights.dot(past.reshape(-1, self._stride).dot(self._to_tap)).reshape(len(self._knots), -1)
+        return Prediction(mean if self._to_leads is None else self._to_leads.dot(mean), self._variance)
 
-    def _take_readings(self, tick: int, values: Array | None) -> dict[int, int]:
+    def _take_readings(self, tick: int, values: Array | list[float] | None) -> dict[int, int]:
         live = {}
         for index, history in enumerate(self._histories):
-            history.add(
-                tick, values[index : index + 1] if values is not None and math.isfinite(values[index]) else None
-            )
+            history.add(tick, values[index] if values is not None and math.isfinite(values[index]) else None)
             if history.is_flat(self._period, self._noise):
                 history.clear()  # what a dead gauge says must not outlast its fault
-            if len(history) >= _SHORTEST_HISTORY * self._period:
-                live[index] = min(int(self._taps[index]), len(history) // self._stride)
+            if (length := len(history)) >= _SHORTEST_HISTORY * self._period:
+                live[index] = min(self._taps[index], length // self._stride)
         return live
 
     def _spectra(self, history: History) -> Array:
         """The variance of a gauge's taps per frequency bin, in two rows: smoothed, and as it is."""
         count = len(history) // self._stride
-        values = history.last(count * self._stride).reshape(count, -1).mean(axis=1)
+        values = history.last(count * self._stride).reshape(count, -1).dot(self._to_tap)
         ramp, window = np.linspace(-1, 1, count), np.hanning(count + 2)[1:-1]
         # Under the window: a plain mean holds part of a wave, and taking it out would put in an offset.
         values -= window @ values / window.sum() + ramp * ((window * ramp) @ values) / (window @ ramp**2)
@@ -162,18 +176,18 @@ class GaugeFilter:
         return np.array([np.maximum(smooth, 0), periodogram])
 
     def _with_target(self, spectrum: Array, live: dict[int, int]) -> Array:
-        """The covariance of the taps, oldest first for each gauge, with the target: taps x (leads x channels)."""
-        blocks = []
+        """The covariance of the taps, oldest first for each gauge, with the target: taps x (knots x channels)."""
+        blocks, finer = [], self._stride // self._lag_step
         for gauge, taps in live.items():
-            by_tick = covariance_at_lags(spectrum[:, None] * self._to_target[:, gauge], self._size, self._stride)
-            ages = np.arange(taps)[::-1, None] * self._stride
-            blocks.append(by_tick[ages + self._leads].reshape(taps, -1))
+            by_lag = covariance_at_lags(spectrum[:, None] * self._to_target[:, gauge], self._size, finer)
+            ages = np.arange(taps)[::-1, None] * finer
+            blocks.append(by_lag.take(ages + self._knots // self._lag_step, axis=0).reshape(taps, -1))
         return np.vstack(blocks)
 
     def _moments(self, spectrum: Array, live: dict[int, int]) -> _Moments:
         by_tap = covariance_at_lags(spectrum[:, None, None] * self._between, self._size)
         blocks = [
-            [by_tap[np.arange(-rows, 0)[:, None] - np.arange(-columns, 0), i, j] for j, columns in live.items()]
+            [by_tap[:, i, j].take(np.arange(-rows, 0)[:, None] - np.arange(-columns, 0)) for j, columns in live.items()]
             for i, rows in live.items()
         ]
         return _Moments(np.block(blocks), self._with_target(spectrum, live))
@@ -189,11 +203,15 @@ class GaugeFilter:
         # Smoothing spreads the peak into the long waves, which outrun the forecast, and so overstates its error. The
         # periodogram understates it, for the filter was fitted to those very waves.
         likely = (smooth + sharp * (sharp > 4 * noise)) / 2
-        self._variance = self._error_variance(weights, likely, noise, live)
-        self._weights: Array = weights.T / self._stride  # on sums over a stride, in place of means
+        variance = self._error_variance(weights, likely, noise, live)
+        if self._to_leads is not None:  # by straight lines, for a spline could swing below zero
+            deviations = [np.interp(self._leads, self._knots, each) for each in np.sqrt(variance).T]
+            variance = np.column_stack(deviations) ** 2
+        self._variance: Array = variance
+        self._weights: Array = weights.T
 
     def _analytic_weights(self, live: dict[int, int]) -> Array:
-        """The impulse response over the band, made blind to offset and drift: taps x (leads x channels)."""
+        """The impulse response over the band, made blind to offset and drift: taps x (knots x channels)."""
         low, high = self._band
         # Soft edges, outside the band, shorten the response's tails, which a finite history cuts off.
         band = np.interp(self._omega, [0.5 * low, low, high, 1.2 * high], [0, 1, 1, 0]) / len(live)
@@ -201,18 +219,18 @@ class GaugeFilter:
         return weights - nuisance @ np.linalg.lstsq(nuisance, weights)[0]
 
     def _wiener_weights(self, spectrum: Array, noise: float, live: dict[int, int]) -> Array:
-        """Those with the least error in this sea, if offset and drift may be large: taps x (leads x channels)."""
+        """Those with the least error in this sea, if offset and drift may be large: taps x (knots x channels)."""
         floor = _SPECTRUM_FLOOR * spectrum.max() / (1 + (self._omega / self._band[1]) ** 8)
         among_taps, with_target = self._moments(spectrum + floor, live)
         variance, nuisance = among_taps[0, 0] + 1e-300, _offsets_and_drifts(live)
         among_taps += (noise + _MISMATCH * variance) * np.eye(len(among_taps)) + 1e4 * variance * nuisance @ nuisance.T
-        weights: Array = cho_solve(cho_factor(among_taps), with_target)
+        weights: Array = cho_solve(cho_factor(among_taps), with_target, check_finite=False)
         return weights
 
     def _error_variance(self, weights: Array, spectrum: Array, noise: float, live: dict[int, int]) -> Array:
-        """var(target) - 2 w @ cov(taps, target) + w @ cov(taps, taps) @ w, for each w: leads x channels."""
+        """var(target) - 2 w @ cov(taps, target) + w @ cov(taps, taps) @ w, for each w: knots x channels."""
         among_taps, with_target = self._moments(spectrum, live)
         of_target = covariance_at_lags(spectrum[:, None] * self._target_power, self._size)[0]
         change = (weights * ((among_taps + noise * np.eye(len(among_taps))) @ weights - 2 * with_target)).sum(axis=0)
-        variance: Array = np.maximum(of_target + change.reshape(len(self._leads), -1), 1e-9 * of_target)
+        variance: Array = np.maximum(of_target + change.reshape(len(self._knots), -1), 1e-9 * of_target)
         return variance

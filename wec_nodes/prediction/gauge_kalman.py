@@ -10,7 +10,7 @@ from wec_nodes.prediction.gauge_filter import Geometry
 from wec_nodes.prediction.scoring import ErrorTracker
 from wec_nodes.prediction.sinusoid import SinusoidFilter
 
-_ERROR_MEMORY = 20
+_ERROR_MEMORY, _SCORED_EVERY = 20, 0.1
 """Natural periods."""
 
 
@@ -35,7 +35,9 @@ class GaugeKalmanForecast(BlendedForecast):
         )
         self._period = setup.model.period * timing.control_rate
         due = self.leads + timing.ticks(setup.motion_latency)
-        self._own_errors = ErrorTracker(due, len(setup.model.dofs), _ERROR_MEMORY * self._period)
+        every = max(round(_SCORED_EVERY * self._period), 1)
+        self._own_errors = ErrorTracker(due, len(setup.model.dofs), _ERROR_MEMORY * self._period, every)
+        self._variance: Array | None = None
         self._found: Array | None = None
 
     def update(self, estimate: Estimate, waves: SampleBlock | Snapshot | None) -> Prediction | None:
@@ -44,5 +46,6 @@ class GaugeKalmanForecast(BlendedForecast):
 
     def from_waves(self, tick: int, waves: SampleBlock | Snapshot | None) -> Prediction | None:
         mean = self._filter.update(tick, block_means(waves, self._gauges, self._despiker))
-        self._own_errors.update(tick, mean, self._found)
-        return None if mean is None else Prediction(mean, self._own_errors.variance(self.level, self._period / 2))
+        if self._own_errors.update(tick, mean, self._found) or self._variance is None:
+            self._variance = self._own_errors.variance(self.level, self._period / 2)
+        return None if mean is None else Prediction(mean, self._variance)

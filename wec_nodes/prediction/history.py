@@ -1,5 +1,7 @@
 """The recent past of a signal, one value per tick."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wec_nodes.core.arrays import Array
@@ -20,17 +22,21 @@ class History:
 
     def last(self, count: int) -> Array:
         """A view of up to `count` values, oldest first: ticks x channels."""
-        return self._buffer[self._end - min(count, self._count) : self._end]
+        return self._buffer[self._end - (count if count < self._count else self._count) : self._end]
 
     def is_flat(self, count: int, noise: float) -> bool:
         """Whether there are `count` values, and the last so many span no more than a dead sensor's noise would."""
-        recent = self.last(count)
-        return len(recent) == count and bool(recent.max() - recent.min() <= 3 * noise)
+        if self._count < count:
+            return False
+        buffer, newest = self._buffer, self._end - 1
+        if abs(buffer.item(newest, 0) - buffer.item(newest - count // 2, 0)) > 3 * noise:
+            return False  # two values nearly always tell
+        return bool(np.ptp(self.last(count)) <= 3 * noise)
 
     def clear(self) -> None:
         self._count = self._gap = 0
 
-    def add(self, tick: int, value: Array | None) -> None:
+    def add(self, tick: int, value: Array | Sequence[float] | float | None) -> None:
         """Take this tick's value of each channel, or None. Ticks that were skipped count as a gap too."""
         skipped = 0 if self._tick is None else tick - self._tick - 1
         self._tick = tick
@@ -51,7 +57,7 @@ class History:
         else:
             self._append(self._buffer[self._end - 1].copy())
 
-    def _append(self, value: Array) -> None:
+    def _append(self, value: Array | Sequence[float] | float) -> None:
         if self._end == len(self._buffer):
             self._buffer[: self._length] = self._buffer[self._length :]
             self._end = self._length

@@ -4,40 +4,53 @@ import numpy as np
 
 from wec_nodes.core.arrays import Array, Leads
 
+_NEVER = np.iinfo(np.intp).min
+
 
 class ErrorTracker:
     """Keeps each forecast until its time has come, and a running mean of `squared_error`: leads x channels."""
 
-    def __init__(self, leads: Leads, channels: int, memory: float) -> None:
-        """`leads` and `memory` are in ticks."""
+    def __init__(self, leads: Leads, channels: int, memory: float, every: int = 1, batch: int = 1) -> None:
+        """`leads` and `memory` are in ticks.
+
+        Errors a few ticks apart are much alike, so one outcome in `every` may stand for them all. Scoring several
+        outcomes costs little more than scoring one, so they are gathered until there is a `batch` of them.
+        """
         self._leads, self._rows, self._memory = leads, np.arange(len(leads)), memory
-        self._promised = np.full((int(leads.max()) + 1, len(leads), channels), np.nan)
-        """A ring of what was forecast for each tick to come, at each lead. NaN where nothing was."""
-        self._tick: int | None = None
+        self._every, self._batch = every, batch
+        self._slots = int(leads.max()) + every * batch
+        self._forecasts = np.zeros((self._slots, len(leads), channels))
+        self._made_at = np.full(self._slots, _NEVER)
+        """The tick of each forecast in that ring."""
+        self._outcomes: dict[int, Array] = {}
+        """Those that are yet to be scored, by tick."""
         self.squared_error: Array = np.zeros((len(leads), channels))
-        self.count: Array = np.zeros((len(leads), channels))
-        """The evidence behind each mean, up to the memory."""
+        self.count: Array = np.zeros((len(leads), 1))
+        """The ticks of evidence behind each lead's mean, up to the memory."""
 
-    def forget(self) -> None:
-        """Drop the forecasts that are still open, and the errors so far."""
-        self._promised[:] = np.nan
-        self.squared_error[:], self.count[:] = 0, 0
-
-    def update(self, tick: int, forecast: Array | None, outcome: Array | None) -> None:
-        """Note the forecast made at this tick (leads x channels), and score those made for it against `outcome`."""
-        slots = len(self._promised)
-        for skipped in range(tick if self._tick is None else max(self._tick + 1, tick - slots), tick):
-            self._promised[skipped % slots] = np.nan
-        self._tick = tick
+    def update(self, tick: int, forecast: Array | None, outcome: Array | None) -> bool:
+        """Note the forecast made at this tick (leads x channels) and its outcome. True if the means were renewed."""
         if forecast is not None:
-            self._promised[(tick + self._leads) % slots, self._rows] = forecast
-        due = self._promised[tick % slots]
-        if outcome is not None:
-            error = (due - outcome) ** 2
-            known = error == error  # not NaN
-            np.minimum(self.count + known, self._memory, out=self.count)
-            self.squared_error += np.where(known, error - self.squared_error, 0) / np.maximum(self.count, 1)
-        due[:] = np.nan
+            slot = tick % self._slots
+            self._forecasts[slot], self._made_at[slot] = forecast, tick
+        if outcome is None or tick % self._every:
+            return False
+        self._outcomes[tick] = outcome
+        if len(self._outcomes) < self._batch:
+            return False
+        self._score()
+        return True
+
+    def _score(self) -> None:
+        made_at = np.array(list(self._outcomes))[:, None] - self._leads
+        slots = made_at % self._slots
+        known = (self._made_at.take(slots) == made_at)[..., None]
+        errors = self._forecasts[slots, self._rows] - np.array(list(self._outcomes.values()))[:, None]
+        self._outcomes = {}
+        evidence = self._every * np.add.reduce(known)
+        self.count = np.minimum(self.count + evidence, self._memory)
+        surprise = np.add.reduce(errors**2 - self.squared_error, where=known)
+        self.squared_error += self._every * surprise / np.maximum(self.count, 1)
 
     def variance(self, prior: Array, weight: float) -> Array:
         """The errors seen, with a prior that counts as `weight` ticks of evidence and fades as the memory fills."""

@@ -49,7 +49,7 @@ class SinusoidTracker:
     def update(self, tick: int, reading: float) -> bool:
         """Takes a reading, or NaN, on every tick. False while the gauge is silent, flat or just started."""
         known = math.isfinite(reading)
-        self._recent.add(tick, np.array([reading]) if known else None)
+        self._recent.add(tick, reading if known else None)
         if len(self._recent) < self.period or self._recent.is_flat(self.period, self._noise):
             self._seen = 0
             return False
@@ -109,7 +109,7 @@ class SinusoidFilter:
         self._phasors = [History(self._length, 2, longest_gap=self._period) for _ in self._distances]
         self._frequency, self._seen = np.zeros(len(self._distances)), np.zeros(len(self._distances))
 
-    def update(self, tick: int, values: Array | None) -> Array | None:
+    def update(self, tick: int, values: Array | list[float] | None) -> Array | None:
         """From each gauge's reading, or NaN, to leads x channels."""
         forecasts = []
         for index, (tracker, phasors) in enumerate(zip(self._trackers, self._phasors, strict=True)):
@@ -117,7 +117,7 @@ class SinusoidFilter:
                 phasors.clear()
                 self._seen[index] = 0
                 continue
-            phasors.add(tick, np.array([tracker.phasor.real, tracker.phasor.imag]))
+            phasors.add(tick, (tracker.phasor.real, tracker.phasor.imag))
             # Over a long way, a small error in frequency is a large one in phase.
             self._seen[index] += 1
             memory = min(1 + self._seen[index] / 4, _FREQUENCY_MEMORY * self._period)
