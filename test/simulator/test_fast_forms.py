@@ -8,11 +8,13 @@ from scipy.optimize import brentq
 
 from wec_nodes.core.signals import Tick
 from wec_nodes.core.timing import Timing
-from wec_nodes.device.dynamics import discretise
+from wec_nodes.device.damping_table import DampingTable
+from wec_nodes.device.device_file import load_device
+from wec_nodes.device.dynamics import LinearDynamics, discretise
 from wec_nodes.device.radar import RadarSettings
-from wec_nodes.simulator.drives import damped_force, dry_friction
+from wec_nodes.simulator.drives import NonlinearForces, damped_force, dry_friction
 from wec_nodes.simulator.radar import SimulatedRadar
-from wec_nodes.simulator.stepping import fused_step, linear_states
+from wec_nodes.simulator.stepping import Stepping
 from wec_nodes.waves.sea import ComponentSea
 
 
@@ -29,25 +31,39 @@ def test_the_discrete_matrices_are_the_integrals(normal):
     assert at_end == pytest.approx(quad_vec(lambda t: expm(system * (h - t)) @ inputs * t / h, 0, h)[0])
 
 
-def test_linear_states_are_the_convolution_and_leave_their_arguments_alone(normal):
-    transition, start, forced = normal((4, 4)), normal(4), normal((6, 4))
-    states = linear_states(transition, start, forced)
-    powers = [np.linalg.matrix_power(transition, k) for k in range(7)]
-    for k, state in enumerate(states):
-        assert state == pytest.approx(powers[k + 1] @ start + sum(powers[k - j] @ forced[j] for j in range(k + 1)))
+def stepping_of(device, interval):
+    onto_dofs = NonlinearForces(device, interval, np.zeros(len(device.ptos.names))).onto_dofs
+    return Stepping(device, LinearDynamics(device), onto_dofs, interval), onto_dofs
 
 
-def test_the_fused_step_is_the_plain_one(normal):
-    exact = transition, at_start, at_end = normal((5, 5)), normal((5, 2)), normal((5, 2))
-    onto_dofs, watched, state, last, following = normal((2, 4)), normal((3, 5)), normal(5), normal(4), normal(4)
+def test_the_step_from_row_to_row_is_the_plain_one(normal):
+    device, damping = load_device("centipod"), np.array([2e5, 3e6])
+    (layout, onto_dofs), dynamics = stepping_of(device, 0.01), LinearDynamics(device)
+    transition, at_start, at_end = discretise(dynamics.system(damping), dynamics.input, 0.01)
+    to_head, to_outputs = np.split(layout.matrix(damping), [layout.head])
+    row, following = 1e5 * normal((2, layout.width))
+    row[layout.begun] = normal(dynamics.order)
+    following[: layout.head] = to_head @ row
+    state = (to_outputs @ row)[layout.state]
 
-    def plain(force_at_end):
-        return transition @ state + at_start @ onto_dofs @ last + at_end @ onto_dofs @ force_at_end
+    def plain(nonlinear_at_end):
+        start = row[layout.excitation] + onto_dofs @ row[layout.nonlinear]
+        end = row[layout.next_excitation] + onto_dofs @ nonlinear_at_end
+        return transition @ state + at_start @ start + at_end @ end
 
-    onward, from_next = fused_step(exact, onto_dofs, watched)
-    begun, predicted = np.split(onward @ np.concatenate([state, last]), [5])
-    assert predicted == pytest.approx(watched @ plain(last))
-    assert begun + from_next @ following == pytest.approx(plain(following))
+    assert following[layout.predicted][:3] == pytest.approx(plain(row[layout.nonlinear])[dynamics.velocity])
+    assert (to_outputs @ following)[layout.state] == pytest.approx(plain(following[layout.nonlinear]))
+
+
+@pytest.mark.parametrize(("name", "interval"), [("berkeley_wedge", 0.005), ("berkeley_wedge", 0.1), ("l10", 0.01)])
+def test_a_table_gives_the_matrix_at_any_damping_from_a_few(name, interval):
+    device, asked = load_device(name), []
+    layout = stepping_of(device, interval)[0]
+    table = DampingTable(lambda damping: asked.append(damping) or layout.matrix(damping), device, interval)
+    for damping in np.linspace(device.ptos.min_damping, 1.1 * device.ptos.max_damping, 60):
+        exact = layout.matrix(damping)
+        assert (np.abs(table.at(tuple(damping)) - exact) <= 1e-12 * np.abs(exact).max(axis=1, keepdims=True)).all()
+    assert len(asked) <= 30
 
 
 @pytest.mark.parametrize("damping", [0.0, 40.0, 1e7])

@@ -7,7 +7,7 @@ from support import records, truth
 
 from wec_nodes.device.device_file import load_device
 from wec_nodes.device.urdf import describe
-from wec_nodes.rig.relay import damping_of, duty_for
+from wec_nodes.rig.relay import damping_of, relays_of
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.simulator.body import Body
@@ -146,7 +146,8 @@ def test_the_relay_follows_its_curve_both_ways():
     assert damping_of(WEDGE.ptos, np.array([0.9]))[0] == pytest.approx(0.05 * np.exp(8.1 * 0.9) + 5)
     assert damping_of(WEDGE.ptos, np.array([[0.0], [0.3], [1.0]]))[:, 0].tolist() == [8.84, 8.84, 150]
     for damping in np.linspace(8.84, 150, 30)[:, None]:
-        assert damping_of(WEDGE.ptos, duty_for(WEDGE.ptos, damping)) == pytest.approx(damping)
+        (relay,) = relays_of(WEDGE.ptos)
+        assert relay.damping_of(relay.duty_for(damping)) == pytest.approx(damping)
 
 
 def test_sensors_have_their_noise_resolution_and_latency():

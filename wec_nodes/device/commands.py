@@ -1,6 +1,8 @@
 """What the PTOs were told to do, which is all that a rig knows of their forces without a sensor."""
 
+from bisect import bisect_right
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,16 +46,17 @@ class CommandLog:
             start = last.start + (last.force - last.start) * ((time - last.time) / self._ramp)
         self._commands.append(_Command(time, damping, start, self._no_force if force is None else force))
 
-    def read(self, times: Array) -> Array:
+    def read(self, times: Sequence[float]) -> Array:
         """The `command_channels` just before each of these rising times. What only earlier ones need is forgotten."""
         commands, count = self._commands, len(self._no_force)
         while len(commands) > 1 and commands[1].time < times[0]:
             commands.popleft()
-        values = np.full((len(times), count * (1 + self._has_forces)), np.nan)
+        values = np.empty((len(times), count * (1 + self._has_forces)))
+        values.fill(np.nan)
         for time, damping, start, force in commands:
-            first = times.searchsorted(time, side="right")
+            first = bisect_right(times, time)
             values[first:, -count:] = damping
             if self._has_forces:
-                to_go = np.maximum(1 - (times[first:, None] - time) / self._ramp, 0)
-                values[first:, :count] = force - to_go * (force - start)
+                to_go = np.array([max(1 - (each - time) / self._ramp, 0) for each in times[first:]])
+                values[first:, :count] = force - to_go[:, None] * (force - start)
         return values

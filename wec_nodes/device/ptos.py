@@ -80,6 +80,11 @@ class Ptos:
         return bool(self.chopped.any())
 
     @cached_property
+    def brakes_above(self) -> Array:
+        """The total damping beyond which the brake is on. Without one, a damping a little too high still generates."""
+        return np.where(self.latch_damping > 0, self.max_damping, np.inf)
+
+    @cached_property
     def any_gain(self) -> bool:
         """Whether some generator exerts more or less than it is commanded to."""
         return bool((self.gain != 1).any())
@@ -119,8 +124,8 @@ class Ptos:
         return extension
 
     def braking(self, damping: Array) -> NDArray[np.bool_]:
-        """Whether a total damping is the brake's. Without a brake, a damping a little too high still generates."""
-        return (damping > self.max_damping) & (self.latch_damping > 0)
+        """Whether a total damping is the brake's."""
+        return damping > self.brakes_above
 
     def generating_damping(self, damping: Array) -> Array:
         """The generator's part of a total damping. It is off while the brake is on."""
@@ -166,4 +171,4 @@ class Ptos:
     def electrical_power(self, force: Array, velocity: Array) -> Array:
         """W delivered, or drawn if negative."""
         power = -force * velocity - self.loss(force)
-        return power * np.where(power > 0, self.generating_efficiency, 1 / self.motoring_efficiency)
+        return np.minimum(power * self.generating_efficiency, power / self.motoring_efficiency)

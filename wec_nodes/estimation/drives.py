@@ -1,5 +1,6 @@
 """The force of generators under a drive, worked out from their commands, the estimated motion and their limits."""
 
+from operator import mul, sub
 from typing import Self
 
 import numpy as np
@@ -14,30 +15,29 @@ class CommandedDrives:
 
     A reactive one takes each command from the force that it has, and closes the difference over one tick. The filter's
     linear model holds the damping, so what is known here is the rest: the `push`, which is the generator's force plus
-    its damping times its velocity. Arrays have an entry for each PTO, which is zero for those not in `followed`.
+    its damping times its velocity. Lists and arrays have an entry for each PTO, which is zero for those not in
+    `followed`. Samples are worked out on plain floats, which for so few is several times faster than NumPy.
     """
 
     def __init__(self, setup: Setup, model: EstimatorModel) -> None:
         self._ptos = ptos = setup.model.ptos
         self._model, self._timing = model, setup.timing
         self.followed = ptos.driven
-        self._most_change = ptos.max_force_rate * setup.timing.interval
-        lateness = setup.timing.latency + setup.motion_latency + ptos.delay
-        commands_at = np.rint(lateness * setup.timing.sample_rate) % setup.timing.block
-        self._new_command = np.arange(setup.timing.block)[:, None] == commands_at
-        """Samples of a block x PTOs: where a tick's command begins to act."""
-        self._from_push = setup.timing.interval * model.pto_velocity @ model.input @ ptos.mapping.T
+        self._reactive: list[bool] = ptos.reactive.tolist()
+        self._most_force: list[float] = ptos.max_force.tolist()
+        self._most_change: list[float] = (ptos.max_force_rate * setup.timing.interval).tolist()
+        lateness, self._block = setup.timing.latency + setup.motion_latency + ptos.delay, setup.timing.block
+        self._command_at: list[float] = (np.rint(lateness * setup.timing.sample_rate) % self._block).tolist()
+        """The sample of a block at which a tick's command begins to act."""
+        from_push = setup.timing.interval * model.pto_velocity @ model.input @ ptos.mapping.T
+        self._from_push: list[list[float]] = from_push.tolist()
         self._from_state = model.pto_velocity
         """With `_from_push`, it gives each PTO's velocity one sample on."""
-        self.push: Array = np.zeros(len(ptos.names))
-        self._commanded: Array = self.push
-        self._force: Array = self.push
-        self._gap: Array = np.zeros(len(ptos.names))
-        """N by which the push differs from the commanded force."""
-        self._closing: Array = np.zeros(len(ptos.names))
-        """N by which the gap shrinks in a sample."""
-        self._limited = np.zeros(len(ptos.names), dtype=bool)
-        self._damping = self._next_damping = ptos.generating_damping(ptos.max_damping) * self.followed
+        self.push, self._commanded, self._force, self._gap, self._closing = ([0.0] * len(ptos.names) for _ in range(5))
+        """`_gap` is by how much the push differs from the commanded force, and it shrinks by `_closing` a sample."""
+        self._limited = [False] * len(ptos.names)
+        self._damping: list[float] = (ptos.generating_damping(ptos.max_damping) * self.followed).tolist()
+        self._next_damping = self._damping
 
     def take_over(self, previous: Self) -> None:
         """Go on from the drives of an earlier model of the same device."""
@@ -47,7 +47,7 @@ class CommandedDrives:
 
     def set_system(self, system: Array, damping: Array) -> None:
         """The model's system matrix and each PTO's total damping, from the next sample on."""
-        self._next_damping = self._ptos.generating_damping(damping) * self.followed
+        self._next_damping = (self._ptos.generating_damping(damping) * self.followed).tolist()
         self._from_state = self._model.pto_velocity + self._timing.interval * self._model.pto_velocity @ system
 
     def follow_block(self, commanded: Array, damping: Array) -> Array | None:
@@ -55,54 +55,57 @@ class CommandedDrives:
 
         If they damp or meet a limit it gives None, and `follow` must be called for each sample.
         """
-        pushes = np.concatenate([self.push[None], commanded])
-        if (
-            self._damping.any()
-            or ((damping != self._ptos.min_damping) & self.followed).any()
-            or self._limited.any()
-            or self._gap.any()
-            or (np.abs(commanded) > self._ptos.max_force).any()
-            or (np.abs(pushes[1:] - pushes[:-1]) > self._most_change * (1 + 1e-6)).any()
-        ):
+        if any(self._damping) or any(self._limited) or any(self._gap):
             return None
-        self.push = self._commanded = commanded[-1]
+        if np.count_nonzero((damping != self._ptos.min_damping) & self.followed):
+            return None
+        pushes = np.array([self.push, *commanded.tolist()])
+        for pto, push in enumerate(pushes.T.tolist()):
+            fastest = max(map(abs, map(sub, push[1:], push)))
+            if max(map(abs, push[1:])) > self._most_force[pto] or fastest > self._most_change[pto] * (1 + 1e-6):
+                return None
+        self.push, self._commanded = commanded[-1].tolist(), commanded[-1].tolist()
         return pushes
 
-    def follow(self, commanded: Array, index: int, state: Array) -> Array:
+    def follow(self, commanded: list[float], index: int, state: Array) -> list[float]:
         """The mean push over the interval up to a block's sample `index`, from the state at the sample before."""
-        ptos, state, damping = self._ptos, state[: self._model.size], self._next_damping
-        velocity = self._model.pto_velocity @ state
+        state, damping = state[: self._model.size], self._next_damping
+        velocity, next_velocity = self._model.pto_velocity.dot(state).tolist(), self._from_state.dot(state).tolist()
         force = self._force_at(velocity)
-        before = force + damping * velocity
-        anew = (self._new_command[index % self._timing.block] | (damping != self._damping)) & ptos.reactive
-        if anew.any():
-            self._gap = np.where(anew, before - self._commanded, self._gap)
-            self._closing = np.where(anew, np.abs(self._gap) / self._timing.block, self._closing)
-        self._gap = self._gap - np.minimum(np.maximum(self._gap, -self._closing), self._closing)
-        damped = damping * (self._from_state @ state + self._from_push @ before)
-        least = np.maximum(force - self._most_change, -ptos.max_force) + damped
-        most = np.minimum(force + self._most_change, ptos.max_force) + damped
-        wanted = commanded + self._gap
-        self.push = np.minimum(np.maximum(wanted, least), most)
-        self._limited, self._force = self.push != wanted, self.push - damped
+        before = [each + damping[pto] * velocity[pto] for pto, each in enumerate(force)]
+        gap, closing, mean = self._gap, self._closing, []
+        for pto, reactive in enumerate(self._reactive):
+            if reactive and (index % self._block == self._command_at[pto] or damping[pto] != self._damping[pto]):
+                gap[pto] = before[pto] - self._commanded[pto]
+                closing[pto] = abs(gap[pto]) / self._block
+            gap[pto] -= min(max(gap[pto], -closing[pto]), closing[pto])
+            damped = damping[pto] * (next_velocity[pto] + sum(map(mul, self._from_push[pto], before)))
+            least = max(force[pto] - self._most_change[pto], -self._most_force[pto]) + damped
+            most = min(force[pto] + self._most_change[pto], self._most_force[pto]) + damped
+            wanted = commanded[pto] + gap[pto]
+            push = self.push[pto] = min(max(wanted, least), most)
+            self._limited[pto], self._force[pto] = push != wanted, push - damped
+            mean.append((before[pto] + push) / 2)
         self._commanded, self._damping = commanded, damping
-        mean: Array = (before + self.push) / 2
         return mean
 
-    def forget_limits(self) -> Array:
+    def forget_limits(self) -> list[float]:
         """Take the drives to make just what was last commanded, as the filter's linear model does. Returns the push.
 
         This is for while the estimate is unsettled. Its jumps would look like a drive at its limit, which takes the
         damping out of the model that the filter's gain was made for, and the filter could then diverge.
         """
-        self.push, self._gap, self._limited = self._commanded, 0 * self._gap, np.zeros_like(self._limited)
+        self.push, self._gap, self._limited = list(self._commanded), [0.0] * len(self.push), [False] * len(self.push)
         return self.push
 
     def force(self, state: Array) -> Array:
         """N on the body, for the state at the last sample."""
-        force = self._force_at(self._model.pto_velocity @ state[: self._model.size])
-        return np.minimum(np.maximum(force, -self._ptos.max_force), self._ptos.max_force)
+        force = self._force_at(self._model.pto_velocity.dot(state[: self._model.size]).tolist())
+        return np.array([min(max(each, -most), most) for each, most in zip(force, self._most_force, strict=True)])
 
-    def _force_at(self, velocity: Array) -> Array:
+    def _force_at(self, velocity: list[float]) -> list[float]:
         """At a limit the force does not depend on the velocity, so the filter's correction of that must not move it."""
-        return np.where(self._limited, self._force, self.push - self._damping * velocity)
+        return [
+            self._force[pto] if limited else self.push[pto] - self._damping[pto] * velocity[pto]
+            for pto, limited in enumerate(self._limited)
+        ]

@@ -16,10 +16,11 @@ from scipy.linalg import expm
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.settings import SettingError
 from wec_nodes.core.signals import Estimate, SampleBlock
+from wec_nodes.device.damping_table import DampingTable
 from wec_nodes.device.device import Device
 from wec_nodes.device.setup import MethodSettings, Setup
 from wec_nodes.estimation.base import Estimator
-from wec_nodes.estimation.measurements import Measurements
+from wec_nodes.estimation.measurements import Measurements, Readings
 from wec_nodes.estimation.model import EstimatorModel, RadiationOrder
 from wec_nodes.estimation.sea_state import FASTEST, SLOWEST, SeaState
 
@@ -57,12 +58,12 @@ def kronecker(outer: Array, inner: Array) -> Array:
 
 def measurement_update(covariance: Array, rows: Array, noise: Array) -> tuple[Array, Array]:
     """The gain K = P H' (H P H' + R)^-1 and the covariance (I - K H) P, for P `covariance`, H `rows` and R `noise`."""
-    cross = rows @ covariance
-    of_surprise = cross @ rows.T + noise
+    cross = rows.dot(covariance)
+    of_surprise = cross.dot(rows.T) + noise
     # With one sensor, a division does what a solve does, and is far quicker.
-    gain = (cross / of_surprise if len(rows) == 1 else np.linalg.solve(of_surprise, cross)).T
-    corrected = covariance - gain @ cross
-    return gain, (corrected + corrected.T) / 2
+    gain = (cross / of_surprise.item() if len(rows) == 1 else np.linalg.solve(of_surprise, cross)).T
+    corrected = covariance - gain.dot(cross)
+    return gain, (corrected + corrected.T) * 0.5
 
 
 def _expected_variance(device: Device, period: float, wave_height: float) -> Array:
@@ -81,6 +82,10 @@ class KalmanEstimator(Estimator):
     The plain filter renews its covariance and gain on every sample too. Once they have converged they change slowly,
     so this one renews them on the first sample of each tick. It is eager, and does so on all, after a start, a gap or
     a change of brake.
+
+    So that each other sample costs one product, a sample is kept as a row: the state, the surprise that led to it (its
+    readings less those predicted), the next sample's readings, and the known force until then. `_prediction` takes a
+    row to the predicted state and the surprise, and `_correction` takes these to the first two parts of the next row.
     """
 
     settings_type = KalmanSettings
@@ -97,16 +102,23 @@ class KalmanEstimator(Estimator):
         self._has_brake = bool(np.isfinite(device.ptos.latch_damping).any())
         self._always_eager = self._sensors.follow_damping or device.profile is not None
 
-        size = model.size + extra_states
+        self._size = size = model.size + extra_states
+        self._head = size + len(self._sensors.rows)
+        self._readings = slice(self._head, 2 * self._head - size)
+        self._push = slice(self._readings.stop, self._readings.stop + len(expected))
         self._state: Array = np.zeros(size)
-        self._pace: Array = np.ones(len(expected))
-        self._transition, self._process = np.eye(size), np.zeros((size, size))
+        self._process = np.zeros((size, size))
+        self._excitation: Array = np.pad(model.excitation, [(0, 0), (0, extra_states)]).T
+        self._to_variance: Array = np.array([np.outer(row, row).ravel() for row in self._excitation.T])
+        """From the flattened covariance to the variance of each excitation."""
         spread = np.zeros(size)
         spread[model.position], spread[model.velocity] = (device.reach / 4) ** 2, (device.reach / device.period) ** 2
         spread[model.waves] = model.variance * expected[model.dof_of_wave_state]
         self._covariance: Array = np.diag(spread)
-        self._gain: Array = np.zeros((size, len(self._sensors.rows)))
-        self._set_damping(device.ptos.max_damping)
+        self._correction: Array = np.eye(self._head)
+        """The identity, with the gain to the right of the state's part."""
+        self._damping = device.ptos.max_damping
+        self._set_pace(np.ones(len(expected)))
         self._set_process_noise()
 
         self._last_tick: int | None = None
@@ -117,21 +129,36 @@ class KalmanEstimator(Estimator):
         self._blind_for = 0
 
     def take_over(self, previous: Self) -> None:
-        self._state, self._covariance, self._gain = previous._state, previous._covariance, previous._gain
-        self._sea, self._pace, self._last_tick = previous._sea, previous._pace, previous._last_tick
+        self._state, self._covariance, self._correction = previous._state, previous._covariance, previous._correction
+        self._sea, self._damping, self._last_tick = previous._sea, previous._damping, previous._last_tick
         self._valid_ticks, self._unsettled_for = previous._valid_ticks, previous._unsettled_for
         self._blind_for, self._eager_for = previous._blind_for, previous._eager_for
         self._sensors.take_over(previous._sensors)
-        self._set_damping(previous._damping)
+        self._set_pace(previous._pace)
         self._set_process_noise()
 
+    def _set_pace(self, pace: Array) -> None:
+        self._pace, self._predictions = pace, DampingTable(self._prediction_at, self._device, self._timing.interval)
+        self._sensors.set_pace(pace)
+        self._set_damping(self._damping)
+
     def _set_damping(self, damping: Array) -> None:
-        self._damping, size = damping, self._model.size
-        linear = self._sensors.linear_damping(damping)
-        system = self._model.system(linear, self._pace)
-        self._transition[:size, :size] = expm(system * self._timing.interval)
-        self._sensors.set_system(system, linear)
-        self._sensors.set_pace(self._pace)
+        self._damping, self._modelled = damping, damping.tolist()  # lists compare faster than arrays
+        linear = self._sensors.set_damping(damping, self._pace)
+        self._prediction = self._predictions.at(tuple(linear.tolist()))
+        self._transition = self._prediction[: self._size, : self._size]
+        self._whole_step: Array | None = None
+
+    def _prediction_at(self, linear_damping: Array) -> Array:
+        sensors, size, modelled = self._sensors, self._size, self._model.size
+        system = self._model.system(linear_damping, self._pace)
+        prediction = np.eye(self._head, self._push.stop)
+        prediction[:modelled, :modelled] = expm(system * self._timing.interval)
+        prediction[:size, self._push] = sensors.push_input
+        prediction[size:] = -sensors.rows_at(system, linear_damping) @ prediction[:size]
+        prediction[size:, self._readings] = np.eye(self._head - size)
+        prediction[size:, self._push] -= sensors.push_readings
+        return prediction
 
     def _set_process_noise(self) -> None:
         model, scale = self._model, np.sqrt(self._noise * self._pace * self._timing.interval)
@@ -143,8 +170,7 @@ class KalmanEstimator(Estimator):
             pace = self._sea.pace
             # A new pace costs a matrix exponential, and a small change is not worth one.
             if np.abs(pace / self._pace - 1).max() > 0.03:
-                self._pace = pace
-                self._set_damping(self._damping)
+                self._set_pace(pace)
         self._set_process_noise()
 
     def update(self, motion: SampleBlock) -> Estimate:
@@ -153,29 +179,70 @@ class KalmanEstimator(Estimator):
             self._set_damping(self._damping)
         self._bridge_missed_blocks(motion.tick.number)
         readings = sensors.read(motion)
-        usable = readings.usable
-        damping = motion.select("pto_damping", self._device.ptos.names)
-        states = np.empty((len(usable), len(self._state)))
-        modelled = self._damping.tolist()  # lists compare faster than arrays
-        for index, applied in enumerate(damping.tolist()):
-            if applied != modelled and np.isfinite(applied).all():
+        damping, size = motion.select("pto_damping", self._device.ptos.names), self._size
+        rows = np.zeros((len(damping) + 1, self._push.stop))
+        rows[0, :size], rows[:-1, self._readings] = self._state, readings.values
+        if readings.pushes is not None:
+            rows[:-1, self._push] = readings.pushes
+        pushed_by_motion = sensors.force_follows_motion(readings)
+        samples = zip(damping.tolist(), readings.usable, rows, rows[1:, : self._head], strict=False)
+        for index, (applied, usable, row, head) in enumerate(samples):
+            if applied != self._modelled and math.isfinite(sum(applied)):
                 self._change_damping(damping[index])
-                modelled = applied
-            renew = index == 0 or self._eager_for > 0 or self._always_eager or not usable[index]
-            push = sensors.known_force(readings, index, self._state, settled=self._unsettled_for <= 0)
-            self._predict(push, covariance=renew)
-            if usable[index]:
-                self._correct(sensors.surprise(readings, index, self._state, push), covariance=renew)
+            if pushed_by_motion:
+                row[self._push] += sensors.motion_force(readings, index, row[:size], settled=self._unsettled_for <= 0)
+            if index == 0 or self._eager_for > 0 or self._always_eager or not usable:
+                corrected = self._step_in_full(row, head, readings, usable=usable)
             else:
-                self._note_gap()
-            states[index] = self._state
-        return self._conclude(motion, states)
+                corrected = self._step_with_last_gain(row, head)
+            if corrected:
+                self._blind_for = 0
+                self._unsettled_for -= 1
+                self._eager_for -= 1
+        self._state = rows[-1, :size]
+        return self._conclude(motion, rows[1:, :size])
+
+    def _step_in_full(self, row: Array, head: Array, readings: Readings, *, usable: bool) -> bool:
+        """Write the `head` of the row after this one, with a new gain. It tells whether the readings were used."""
+        sensors, size = self._sensors, self._size
+        self._prediction.dot(row, head)
+        state, surprise = head[:size], head[size:]
+        self._spread(row, state)
+        if not usable:
+            self._note_gap()
+            return False
+        sensors.allow_for_generators(readings, state, surprise)
+        if sensors.is_spike(surprise.tolist(), self._covariance):
+            return False
+        gain, self._covariance = measurement_update(self._covariance, sensors.rows, sensors.noise)
+        self._correction[:size, size:], self._whole_step = gain, None
+        state += gain.dot(surprise)
+        return True
+
+    def _step_with_last_gain(self, row: Array, head: Array) -> bool:
+        """As `_step_in_full`, for a sample that is usable."""
+        if self._whole_step is None:
+            self._whole_step = self._correction.dot(self._prediction)
+        if self._sensors.is_spike(self._whole_step.dot(row, head).tolist()[self._size :], self._covariance):
+            self._prediction.dot(row, head)
+            return False
+        return True
+
+    def _spread(self, before: Array, after: Array) -> None:
+        """Carry the covariance over a sample, from a row or state to the state that is predicted from it."""
+        jacobian = self._jacobian(before, after)
+        self._covariance = jacobian.dot(self._covariance).dot(jacobian.T) + self._process
+
+    def _jacobian(self, before: Array, after: Array) -> Array:
+        return self._sensors.jacobian(self._transition, after)
 
     def _bridge_missed_blocks(self, tick: int) -> None:
-        missed = 0 if self._last_tick is None else (tick - self._last_tick - 1) * self._timing.block
-        self._last_tick = tick
-        for _ in range(min(missed, self._timing.samples(4 * self._device.period))):
-            self._predict(None, covariance=True)
+        missed, self._last_tick = 0 if self._last_tick is None else tick - self._last_tick - 1, tick
+        if not missed:
+            return
+        for _ in range(min(missed * self._timing.block, self._timing.samples(4 * self._device.period))):
+            before, self._state = self._state, self._transition @ self._state
+            self._spread(before, self._state)
             self._note_gap()
 
     def _change_damping(self, damping: Array) -> None:
@@ -184,24 +251,6 @@ class KalmanEstimator(Estimator):
             # A brake hides the force at once, and its release shows it again.
             self._eager_for = max(self._eager_for, self._settling_time)
         self._set_damping(damping)
-
-    def _predict(self, push: Array | None, *, covariance: bool) -> None:
-        self._state = self._transition @ self._state
-        if push is not None:
-            self._state += self._sensors.push_input @ push
-        if covariance:
-            jacobian = self._sensors.jacobian(self._transition, self._state)
-            self._covariance = jacobian @ self._covariance @ jacobian.T + self._process
-
-    def _correct(self, surprise: Array, *, covariance: bool) -> None:
-        if self._sensors.is_spike(surprise, self._covariance):
-            return
-        if covariance:
-            self._gain, self._covariance = measurement_update(self._covariance, self._sensors.rows, self._sensors.noise)
-        self._state += self._gain @ surprise
-        self._blind_for = 0
-        self._unsettled_for -= 1
-        self._eager_for -= 1
 
     def _note_gap(self) -> None:
         """The model bridges a short gap. After a long one the filter must settle again."""
@@ -214,16 +263,15 @@ class KalmanEstimator(Estimator):
     def _conclude(self, motion: SampleBlock, states: Array) -> Estimate:
         """The estimate, from the state after each sample of the block. A valid one also teaches it the sea."""
         model, valid = self._model, self._unsettled_for <= 0
-        excitation = states[:, : model.size] @ model.excitation.T
+        excitation = states.dot(self._excitation)
         if valid:
             self._valid_ticks += 1
-            self._sea.add(excitation[-1])
+            self._sea.add(excitation[-1].tolist())
             if self._valid_ticks % self._ticks_per_retuning == 0:
                 self._retune()
         position, velocity = states[:, model.position], states[:, model.velocity]
-        # The diagonal of rows @ covariance @ rows.T.
-        variance = ((model.excitation @ self._covariance[: model.size, : model.size]) * model.excitation).sum(axis=1)
-        deviation, drive = np.sqrt(np.abs(variance)), self._sensors.drive_force(self._state)
+        deviation = np.sqrt(np.abs(self._to_variance.dot(self._covariance.ravel())))
+        drive = self._sensors.drive_force(self._state)
         return Estimate(motion.tick, motion.age, valid, position, velocity, excitation, deviation, self._damping, drive)
 
 
@@ -253,16 +301,14 @@ class AdaptiveEstimator(KalmanEstimator):
         self._follow_period, self._always_eager = False, True
         self._log_pace_bounds = (math.log(SLOWEST), math.log(FASTEST)) if settings.follow_period else (0.0, 0.0)
 
-    def _predict(self, push: Array | None, *, covariance: bool) -> None:
+    def _jacobian(self, before: Array, after: Array) -> Array:
         # The oscillators' states turn faster with the pace: that is the Jacobian's one entry beyond the linear model.
-        turning = self._model.oscillators @ self._state[self._model.waves] * self._pace[self._model.dof_of_wave_state]
-        super()._predict(push, covariance=False)
-        jacobian = self._sensors.jacobian(self._transition, self._state).copy()
+        turning = self._model.oscillators @ before[self._model.waves] * self._pace[self._model.dof_of_wave_state]
+        jacobian = super()._jacobian(before, after).copy()
         jacobian[self._coupling] = turning * self._timing.interval
-        self._covariance = jacobian @ self._covariance @ jacobian.T + self._process
+        return jacobian
 
     def _conclude(self, motion: SampleBlock, states: Array) -> Estimate:
         self._state[self._log_pace_states] = np.clip(self._state[self._log_pace_states], *self._log_pace_bounds)
-        self._pace = np.exp(self._state[self._log_pace_states])
-        self._set_damping(self._damping)
+        self._set_pace(np.exp(self._state[self._log_pace_states]))
         return super()._conclude(motion, states)

@@ -23,7 +23,7 @@ class Readings(NamedTuple):
     """What one block of motion holds for a filter."""
 
     values: Array
-    """Samples x channels."""
+    """Samples x channels. Those that are not usable may have been made zero."""
     usable: list[bool]
     """For each sample, whether it is whole, and from no sensor that has stuck."""
     pushes: Array | None
@@ -70,8 +70,8 @@ class Measurements:
         self._driven = bool(device.ptos.driven.any())
         self._chopped, self._damping = bool(device.ptos.chopped.any()), device.ptos.max_damping
         self._has_friction = bool(device.ptos.friction.any())
-        self._pushed = self._driven or self._chopped or self._has_friction or bool(device.quadratic_drag.any())
-        self._pushed |= device.profile is not None
+        self._drag = [(dof, drag) for dof, drag in enumerate(device.quadratic_drag.tolist()) if drag]
+        self._is_nonlinear = bool(self._chopped or self._has_friction or self._drag or device.profile)
         self._surface: Array = np.zeros((2, model.size))
         self._surface_pace, self._highest = 0.0, _HIGHEST * device.profile.height if device.profile else 0.0
         interval = setup.timing.interval
@@ -80,12 +80,17 @@ class Measurements:
         """From a force that is held over one sample to the change of state: states x dofs."""
         self.push_input[: model.size] = model.input * interval
         self.push_input[model.position] = model.input[model.velocity] * interval**2 / 2
+        self.push_readings: Array = np.zeros((len(self._channels), len(device.dofs)))
+        """What each channel reads of that force at once."""
+        if "acceleration" in self._where:
+            self.push_readings[self._where["acceleration"]] = model.input[model.velocity]
         # Below this speed dry friction is viscous, or within one sample it would turn the motion round.
         self._creep = device.ptos.friction * 2 * interval / device.pto_inertia + 1e-300
         self._drives = CommandedDrives(setup, model)
         self._reported: Array = np.zeros(len(device.ptos.names))
         """N at the last sample that was read, of the drives that report their force."""
         self._known_channels: tuple[str, ...] = ()
+        self._columns, self._any_reports = np.zeros(0, dtype=int), False
         self._stuck = StuckSensors(self._channels, device, setup.timing, _LEAST_REPEATS)
 
     def take_over(self, previous: Self) -> None:
@@ -97,32 +102,42 @@ class Measurements:
     def note_channels(self, channels: tuple[str, ...]) -> bool:
         """Take a drive's force from the channel `drive_force_*` where there is one, and else from its commands.
 
-        It tells whether that changes `linear_damping`.
+        Call it before `read`. It tells whether `set_damping` must be called again.
         """
-        if not self._driven or channels == self._known_channels:
+        if channels == self._known_channels:
             return False
+        self._known_channels, self._columns = channels, np.array([channels.index(name) for name in self._channels])
         ptos, before = self._device.ptos, self._drives.followed
         self._drives.followed = ptos.driven & ~np.isin(channel_names("drive_force", ptos.names), channels)
-        self._known_channels = channels
+        self._any_reports = bool((self._drives.followed != ptos.driven).any())
         return bool((self._drives.followed != before).any())
-
-    def linear_damping(self, damping: Array) -> Array:
-        """The part of a total damping that the model holds. A force that a drive reports has its damping's in it."""
-        return np.where(self._drives.followed, damping, self._device.ptos.linear_damping(damping))
 
     def drive_force(self, state: Array) -> Array:
         """N of each generator under a drive, at the last sample that was read, whose state this is."""
         return self._reported + self._drives.force(state) if self._driven else self._reported
 
-    def set_system(self, system: Array, damping: Array) -> None:
-        """Renew the rows that depend on the model's system matrix, and on each PTO's linear damping."""
-        self._damping = damping
+    def set_damping(self, damping: Array, pace: Array) -> Array:
+        """Follow each PTO's total damping, and return the part of it that the linear model holds.
+
+        That is all of it, but under a drive that reports its force, which has its damping's in it.
+        """
         if self._driven:
+            damping = np.where(self._drives.followed, damping, self._device.ptos.linear_damping(damping))
+        self._damping = damping
+        if self._driven or self.follow_damping:
+            system = self._model.system(damping, pace)
             self._drives.set_system(system, damping)
+            self.rows = self.rows_at(system, damping)
+        return damping
+
+    def rows_at(self, system: Array, damping: Array) -> Array:
+        """What `rows` are with this system matrix, which is that of this linear damping."""
+        rows = self.rows.copy()
         if "acceleration" in self._where:
-            self.rows[self._where["acceleration"], : len(system)] = system[self._model.velocity]
+            rows[self._where["acceleration"], : len(system)] = system[self._model.velocity]
         if "force" in self._where:
-            self.rows[self._where["force"], : len(system)] = -damping[:, None] * self._model.pto_velocity
+            rows[self._where["force"], : len(system)] = -damping[:, None] * self._model.pto_velocity
+        return rows
 
     def set_pace(self, pace: Array) -> None:
         """Renew the surface that a profile is taken to meet, for each degree of freedom's pace of oscillators."""
@@ -131,12 +146,18 @@ class Measurements:
 
     def read(self, motion: SampleBlock) -> Readings:
         """Call it with each block in order. A force sensor's readings come back without the drive's part."""
-        readings = motion.values.take([motion.channels.index(name) for name in self._channels], axis=1)
-        usable = (np.isfinite(readings.sum(axis=1)) & (not self._stuck.any_in(motion))).tolist()
+        readings = motion.values.take(self._columns, axis=1)
+        usable = [not self._stuck.any_in(motion)] * len(readings)
+        if not math.isfinite(sum(readings.ravel().tolist())):
+            whole = np.isfinite(readings).all(axis=1)
+            readings[~whole], usable = 0, (whole & usable).tolist()
         if not self._driven:
             return Readings(readings, usable, None)
         ptos = self._device.ptos
-        drive = np.concatenate([self._reported[None], self._of_ptos(motion, "drive_force")])
+        drive = np.zeros((len(readings) + 1, len(ptos.names)))
+        drive[0] = self._reported
+        if self._any_reports:
+            drive[1:] = self._of_ptos(motion, "drive_force")
         self._reported = drive[-1]
         commanded = self._of_ptos(motion, "commanded_force") * self._drives.followed
         followed = self._drives.follow_block(commanded, motion.select("pto_damping", ptos.names))
@@ -144,7 +165,7 @@ class Measurements:
             drive = drive + followed
         if "force" in self._where:
             readings[:, self._where["force"]] -= drive[1:]
-        pushes = (drive[:-1] + drive[1:]) / 2 @ ptos.mapping
+        pushes = ((drive[:-1] + drive[1:]) * 0.5).dot(ptos.mapping)
         return Readings(readings, usable, pushes, commanded if followed is None else None)
 
     def _of_ptos(self, motion: SampleBlock, quantity: str) -> Array:
@@ -156,26 +177,30 @@ class Measurements:
                 np.copyto(values[:, index], column, where=np.isfinite(column))
         return values
 
-    def known_force(self, readings: Readings, index: int, state: Array, *, settled: bool) -> Array | None:
-        """On the degrees of freedom over the interval up to a sample: all that the linear model lacks.
+    def force_follows_motion(self, readings: Readings) -> bool:
+        """Whether the linear model and the `pushes` of these readings leave a `motion_force` out."""
+        return self._is_nonlinear or readings.commanded is not None
+
+    def motion_force(self, readings: Readings, index: int, state: Array, *, settled: bool) -> Array:
+        """On the degrees of freedom over the interval up to a sample: the known force that depends on the motion.
 
         Call it once for each sample, in order, with the state at the sample before.
         """
-        if not self._pushed:
-            return None
         velocity, ptos = state[self._model.velocity], self._device.ptos
-        force = -self._device.quadratic_drag * velocity * np.abs(velocity)
+        force, speeds = np.zeros(len(velocity)), velocity.tolist()
+        for dof, drag in self._drag:
+            force[dof] = -drag * speeds[dof] * abs(speeds[dof])
         if profile := self._device.profile:
-            heave = state.item(profile.dof) + velocity.item(profile.dof) * self._half_interval
+            heave = state.item(profile.dof) + speeds[profile.dof] * self._half_interval
             force[profile.dof] += profile.force_at(heave, *self._surface_of(state))
         if self._has_friction:
             force -= (ptos.friction * np.clip(ptos.mapping @ velocity / self._creep, -1, 1)) @ ptos.mapping
         if self._chopped:
-            force += self._blocked_force(state) @ ptos.mapping
+            force += self._blocked_force(state).dot(ptos.mapping)
         if readings.commanded is not None:
-            push = self._drives.follow(readings.commanded[index], index, state)
-            force += (push if settled else self._drives.forget_limits()) @ ptos.mapping
-        return force if readings.pushes is None else force + readings.pushes[index]
+            push = self._drives.follow(readings.commanded[index].tolist(), index, state)
+            force += np.dot(push if settled else self._drives.forget_limits(), ptos.mapping)
+        return force
 
     def _surface_of(self, state: Array) -> list[float]:
         """The elevation and its acceleration, bounded so that an estimate that is far off cannot feed on itself."""
@@ -204,23 +229,21 @@ class Measurements:
         velocity = ptos.extension(state[self._model.velocity])
         return ptos.generating_damping(self._damping) * (velocity - ptos.beyond_threshold(velocity))
 
-    def is_spike(self, surprise: Array, covariance: Array) -> bool:
+    def is_spike(self, surprise: list[float], covariance: Array) -> bool:
         """Whether a sample is to be left out. Call it once for each, with the covariance of the state."""
         spiked = False
-        for index, miss in enumerate(surprise.tolist()):
+        for index, miss in enumerate(surprise):
             deviation = self._deviations[index]
             if abs(miss) > DEVIATIONS * deviation:  # otherwise the state's share, which is slow to find, cannot matter
                 deviation = math.sqrt(deviation**2 + abs(self.rows[index] @ covariance @ self.rows[index]))
             spiked |= self._gates[index].refuses(miss, deviation)
         return spiked
 
-    def surprise(self, readings: Readings, index: int, state: Array, push: Array | None) -> Array:
-        """The innovation: one sample's readings, less those that the state and the known force `push` would give."""
-        surprise: Array = readings.values[index] - self.rows @ state
-        if readings.commanded is not None and "force" in self._where:
+    def allow_for_generators(self, readings: Readings, state: Array, surprise: Array) -> None:
+        """Take from a sample's `surprise` what force sensors read of generators, beyond their linear damping."""
+        if "force" not in self._where:
+            return
+        if readings.commanded is not None:
             surprise[self._where["force"]] -= self._drives.push
-        if push is not None and "acceleration" in self._where:
-            surprise[self._where["acceleration"]] -= self._model.input[self._model.velocity] @ push
-        if self._chopped and "force" in self._where:
+        if self._chopped:
             surprise[self._where["force"]] -= self._blocked_force(state)
-        return surprise

@@ -65,8 +65,9 @@ class StuckSensors:
         self._dofs = {f"position_{dof}": index for index, dof in enumerate(device.dofs)}
         self._counts: Array = _COARSEST * device.reach
         """For each position, the least step that it has been seen to make from one steady reading to another."""
-        self._blocks: list[Array] = []
         self._kept = (self._period + least_repeats) // timing.block + 3  # blocks
+        self._blocks: deque[Array] = deque(maxlen=self._kept)
+        self._repeats: dict[str, tuple[float, int]] = {}
         self._channels: tuple[str, ...] = ()
         self._columns: list[tuple[str, int]] = []
         self._tick, self._samples = -1, 0
@@ -79,33 +80,45 @@ class StuckSensors:
     def note_waves(self, block: SampleBlock) -> None:
         """Take a block of the gauges, in any order with those of the motion."""
         if block.values.size:
-            self._gauge.append((block.tick.number, float(block.values[-1, 0])))
+            self._gauge.append((block.tick.number, block.values.item(-1, 0)))
 
     def any_in(self, block: SampleBlock) -> bool:
         """Whether a watched channel is stuck at the end of this block. Call it with each block in order."""
         self._remember(block)
-        values = block.values[-self._least :]
-        # With NaN on either side both comparisons fail, so a missing sample is no change.
-        changed = ((values > values[-1]) | (values < values[-1])).any(axis=0).tolist()
         for name, column in self._columns:
-            if changed[column]:
+            if self._count_repeats(name, block.values[:, column].tolist()) < self._least:
                 self._standing.pop(name, None)
             else:
                 self._follow(name, block.values[:, column])
+        if not self._standing:
+            return False
         for name, still in self._standing.items():
             still.stuck = still.stuck or self._should_have_changed(name, still)
         return any(still.stuck for still in self._standing.values())
 
     def _remember(self, block: SampleBlock) -> None:
         if block.channels != self._channels:
-            self._channels, self._blocks, self._standing = block.channels, [], {}
+            self._channels, self._standing, self._repeats = block.channels, {}, {}
+            self._blocks.clear()
             self._columns = [(name, block.channels.index(name)) for name in self._watched if name in block.channels]
         missed = min(block.tick.number - self._tick - 1, self._kept) if self._blocks else 0
-        for values in [*(np.full_like(block.values, np.nan) for _ in range(missed)), block.values]:
-            self._blocks.append(values)
-            self._samples += len(values)
+        for _ in range(missed):
+            self._blocks.append(np.full_like(block.values, np.nan))
+            self._samples += len(block.values)
+        self._blocks.append(block.values)
+        self._samples += len(block.values)
         self._tick = block.tick.number
-        del self._blocks[: -self._kept]
+
+    def _count_repeats(self, name: str, readings: list[float]) -> int:
+        """For how many samples a channel has read the same, after these. A missing sample is no change."""
+        value, repeats = self._repeats.get(name, (math.nan, 0))
+        for reading in readings:
+            if reading == value:
+                repeats += 1
+            elif math.isfinite(reading):
+                value, repeats = reading, 1
+        self._repeats[name] = value, repeats
+        return repeats
 
     def _history(self, name: str) -> Array:
         """A channel's recent samples, oldest first. All are NaN if the rig lacks it."""

@@ -1,5 +1,7 @@
 """The last check before the relays. It holds them in the safe state, full damping, unless all is well."""
 
+import math
+
 import numpy as np
 from pydantic import Field
 
@@ -11,7 +13,7 @@ from wec_nodes.device.device import Device
 from wec_nodes.estimation.stuck import StuckSensors
 from wec_nodes.rig.commanders import COMMAND_CONFLICT
 from wec_nodes.rig.interlock import State
-from wec_nodes.rig.relay import damping_of, duty_for
+from wec_nodes.rig.relay import relays_of
 
 
 class GuardSettings(Settings):
@@ -29,12 +31,15 @@ class _MotionWatch:
     def __init__(self, settings: GuardSettings, device: Device, timing: Timing, gauge_distance: float) -> None:
         self._device = device
         self._channels = {f"position_{dof}" for dof in device.dofs}
-        self._limit = settings.stroke_fraction * device.ptos.stroke
+        self._to_share = device.ptos.mapping.T / (settings.stroke_fraction * device.ptos.stroke)
+        """From the position to each PTO's extension as a share of its limit."""
         self._lookahead = np.arange(3) * timing.period
         self._track = np.full((max(3 * timing.block, 6), len(device.ptos.names)), np.nan)
+        """Those shares at the recent samples."""
         self._powers = np.vander(np.arange(1 - len(self._track), 1) * timing.interval, 3)
         # The least-squares parabola is pinv(powers) @ track. With no sample missing, that matrix never changes.
         self._whole_fit = np.linalg.pinv(self._powers)
+        self._age, self._whole_outlook = 0.0, self._outlook(self._whole_fit, 0.0)
         self._tick = -1
         # Only what moves a PTO matters here; the other degrees of freedom may rightly be still.
         watched = [f"position_{device.dofs[dof]}" for dof in np.flatnonzero(device.ptos.mapping.any(axis=0))]
@@ -46,27 +51,36 @@ class _MotionWatch:
         if not self._channels.issubset(block.channels):
             return ("sensor_invalid",)
         position = block.select("position", self._device.dofs) - self._device.position_offset
-        if not np.isfinite(position.sum(axis=1)).any():
+        if not math.isfinite(sum(position[-1].tolist())) and not np.isfinite(position.sum(axis=1)).any():
             return ("sensor_invalid",)
         if self.stuck.any_in(block):
             return ("sensor_stuck",)
-        return ("stroke_limit",) if (np.abs(self._ahead(block, position)) > self._limit).any() else ()
+        return ("stroke_limit",) if max(map(abs, self._ahead(block, position)), default=0) > 1 else ()
 
-    def _ahead(self, block: SampleBlock, position: Array) -> Array:
-        """Each PTO's extension now and over the next two ticks, on a parabola through the recent samples.
+    def _ahead(self, block: SampleBlock, position: Array) -> list[float]:
+        """Each PTO's share of its limit now and over the next two ticks, on a parabola through the recent samples.
 
         A straight line would overshoot each turning point, and brake a controller that uses the stroke well.
         """
         follows, self._tick = block.tick.number == self._tick + 1, block.tick.number
         before = self._track if follows else np.full_like(self._track, np.nan)
-        self._track = np.concatenate([before, self._device.ptos.extension(position)])[-len(self._track) :]
-        known = np.isfinite(self._track.sum(axis=1))
-        if known.sum() < 0.6 * len(known) or not known[-len(known) // 4 :].any():
-            as_measured: Array = self._track[known]
-            return as_measured
-        fit = self._whole_fit if known.all() else np.linalg.pinv(self._powers[known])
-        ahead: Array = np.vander(self._lookahead + block.age, 3) @ fit @ self._track[known]
-        return np.concatenate([ahead, self._track[known][-1:]])
+        self._track = np.concatenate([before, position.dot(self._to_share)])[-len(self._track) :]
+        if block.age != self._age:
+            self._age, self._whole_outlook = block.age, self._outlook(self._whole_fit, block.age)
+        shares: list[float] = self._whole_outlook.dot(self._track).ravel().tolist()
+        if not math.isfinite(sum(shares)):
+            known = np.isfinite(self._track.sum(axis=1))
+            ahead = self._track[known]  # as measured, if they are too few for a parabola
+            if known.sum() >= 0.6 * len(known) and known[-len(known) // 4 :].any():
+                ahead = self._outlook(np.linalg.pinv(self._powers[known]), block.age) @ ahead
+            shares = ahead.ravel().tolist()
+        return shares
+
+    def _outlook(self, fit: Array, age: float) -> Array:
+        """From samples whose parabola is `fit` @ samples, to its values ahead and to the last sample itself."""
+        outlook = np.zeros((len(self._lookahead) + 1, fit.shape[1]))
+        outlook[:-1], outlook[-1, -1] = np.vander(self._lookahead + age, 3) @ fit, 1
+        return outlook
 
 
 class Guard:
@@ -84,8 +98,9 @@ class Guard:
         """More than one node commands the PTO."""
         self.spared: str | None = None
         """The controller that is not braked near the end stops. Only a simulation has one."""
-        self._ptos, self._lifetime = device.ptos, timing.lifetime
-        self._most_force = np.where(device.ptos.reactive, device.ptos.max_force, 0.0)
+        self._ptos, self._relays, self._lifetime = device.ptos, relays_of(device.ptos), timing.lifetime
+        self._most_force: list[float] = np.where(device.ptos.reactive, device.ptos.max_force, 0.0).tolist()
+        self._latch_damping: list[float] = device.ptos.latch_damping.tolist()
         self._watch = _MotionWatch(settings, device, timing, gauge_distance)
         self._command: PtoCommand | None = None
         self._command_fault, self._command_came = "no_command", 0
@@ -99,15 +114,17 @@ class Guard:
 
     def _fault_of(self, command: PtoCommand, now: int) -> str:
         """Why the command is refused, or nothing."""
-        damping, force, ptos = command.damping, command.force, self._ptos
         if command.replayed:
             return "command_replayed"
-        if not damping.shape == force.shape == ptos.stroke.shape or not np.isfinite(damping + force).all():
+        if not command.damping.shape == command.force.shape == self._ptos.stroke.shape:
             return "command_invalid"
-        within_range = (damping >= ptos.min_damping) & (damping <= ptos.max_damping)
-        latching = damping == ptos.latch_damping
-        if (np.abs(force) > self._most_force).any() or not (within_range | latching).all():
-            return "command_out_of_range"
+        damping, force = command.damping.tolist(), command.force.tolist()
+        if not all(map(math.isfinite, damping + force)):
+            return "command_invalid"
+        for pto, relay in enumerate(self._relays):
+            allowed = relay.min_damping <= damping[pto] <= relay.max_damping or damping[pto] == self._latch_damping[pto]
+            if not allowed or abs(force[pto]) > self._most_force[pto]:
+                return "command_out_of_range"
         return "" if self._is_current(command, now) else "command_late"
 
     def _is_current(self, command: PtoCommand, now: int) -> bool:
@@ -149,8 +166,10 @@ class Guard:
             wanted, force = command.damping, command.force
         else:
             wanted, force = ptos.max_damping, np.zeros(len(ptos.names))
-        duty = duty_for(ptos, wanted)
-        # Above its range the damping is the brake's, which the relay has no part in.
-        damping = np.where(wanted > ptos.max_damping, wanted, damping_of(ptos, duty))
+        duties, dampings = [], []
+        for relay, damping in zip(self._relays, wanted.tolist(), strict=True):
+            duties.append(relay.duty_for(damping))
+            # Above its range the damping is the brake's, which the relay has no part in.
+            dampings.append(damping if damping > relay.max_damping else relay.damping_of(duties[-1]))
         epoch, number, _ = command.tick if command else (0, 0, 0)
-        return Actuation(Tick(epoch, number, now), duty, damping, force, faults)
+        return Actuation(Tick(epoch, number, now), np.array(duties), np.array(dampings), force, faults)

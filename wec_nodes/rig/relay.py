@@ -1,6 +1,7 @@
 """The solid-state relay, whose duty sets a generator's damping."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,21 +9,35 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.device.ptos import Ptos
 
 
+class Relay(NamedTuple):
+    """One PTO's. Dampings are total ones, and a duty is in 0..1."""
+
+    min_damping: float
+    max_damping: float
+    curve: tuple[float, float, float] | None
+    """Scale, exponent and offset of Son (2016), eq. 6.1. Without them the damping is linear in the duty."""
+
+    def damping_of(self, duty: float) -> float:
+        low, high, curve = self
+        damping = curve[0] * math.exp(curve[1] * duty) + curve[2] if curve else low + duty * (high - low)
+        return min(max(damping, low), high)
+
+    def duty_for(self, damping: float) -> float:
+        """At the ends of the range the relay stops switching."""
+        low, high, curve = self
+        duty = (damping - low) / (high - low)
+        if curve and 0 < duty < 1:
+            scale, exponent, offset = curve
+            duty = math.log(max((damping - offset) / scale, 1.0)) / exponent
+        return min(max(duty, 0.0), 1.0)
+
+
+def relays_of(ptos: Ptos) -> list[Relay]:
+    return list(map(Relay, ptos.min_damping.tolist(), ptos.max_damping.tolist(), ptos.relay_curves))
+
+
 def damping_of(ptos: Ptos, duty: Array) -> Array:
-    """Total damping at a duty in 0..1, with PTOs on the last axis (Son 2016, eq. 6.1)."""
-    damping = ptos.min_damping + duty * (ptos.max_damping - ptos.min_damping)
-    for index, curve in enumerate(ptos.relay_curves):
-        if curve:
-            scale, exponent, offset = curve
-            damping[..., index] = scale * np.exp(exponent * duty[..., index]) + offset
-    return np.minimum(np.maximum(damping, ptos.min_damping), ptos.max_damping)
-
-
-def duty_for(ptos: Ptos, damping: Array) -> Array:
-    """The duty that gives each PTO its total damping. At the ends of the range the relay stops switching."""
-    duty = (damping - ptos.min_damping) / (ptos.max_damping - ptos.min_damping)
-    for index, curve in enumerate(ptos.relay_curves):
-        if curve and 0 < duty[index] < 1:
-            scale, exponent, offset = curve
-            duty[index] = math.log(max((damping[index] - offset) / scale, 1.0)) / exponent
-    return np.minimum(np.maximum(duty, 0.0), 1.0)
+    """Each relay's `damping_of`, with PTOs on the last axis."""
+    relays = relays_of(ptos)
+    rows = duty.reshape(-1, len(relays)).tolist()
+    return np.array([list(map(Relay.damping_of, relays, row)) for row in rows]).reshape(duty.shape)

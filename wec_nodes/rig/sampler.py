@@ -118,7 +118,7 @@ class Sampler:
 
     def _commanded(self, times: Array, of_duty: Array) -> Array:
         """Times x the commands' channels, given the damping that each PTO's duty stands for."""
-        commands, count = self._log.read(times), len(self._ptos.names)
+        commands, count = self._log.read(times.tolist()), len(self._ptos.names)
         heard = np.array([-math.inf, *(time for time, _ in self._actuations)])
         in_force = (times - heard[heard.searchsorted(times, side="right") - 1] < self._silence)[:, None]
         # A duty says nothing of a brake.

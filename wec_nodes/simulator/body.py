@@ -1,16 +1,16 @@
 """Integrates a device's motion, a sample at a time."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from wec_nodes.core.arrays import Array
+from wec_nodes.device.damping_table import DampingTable
 from wec_nodes.device.device import Device
-from wec_nodes.device.dynamics import LinearDynamics, discretise
+from wec_nodes.device.dynamics import LinearDynamics
 from wec_nodes.simulator.drives import NonlinearForces
-from wec_nodes.simulator.stepping import fused_step, linear_states
+from wec_nodes.simulator.stepping import Stepping
 
 
 class Forces(NamedTuple):
@@ -33,6 +33,11 @@ def _end_stops(device: Device) -> tuple[Array, Array]:
     return stiffness, np.where(np.isnan(ptos.end_stop_damping), critical / 5, ptos.end_stop_damping)
 
 
+def _is_beyond_stroke(travel: Array) -> bool:
+    """`travel` is extension over stroke."""
+    return bool(max(map(abs, travel.ravel().tolist())) > 1)
+
+
 class Body:
     """A device in motion, from rest and at full damping, with samples `interval` s apart.
 
@@ -48,13 +53,13 @@ class Body:
         self._interval = interval
         self._nonlinear = NonlinearForces(device, interval, np.zeros(len(ptos.names)) if lag is None else lag)
         self._stop_stiffness, self._stop_damping = _end_stops(device)
-        dof_velocity = np.eye(dynamics.order)[dynamics.velocity]
-        self._watched = np.vstack([dof_velocity, dynamics.pto_velocity, dynamics.pto_position / ptos.stroke[:, None]])
-        """From the state: the velocity of each dof and each PTO, and each PTO's extension as a share of its stroke."""
+        self.layout = Stepping(device, dynamics, self._nonlinear.onto_dofs, interval)
+        self._steps = DampingTable(self.layout.matrix, device, interval)
         self._profile = device.profile
+        self._is_linear = not (self._nonlinear.exist or device.profile)
         self._last_elevations: Array | None = None
         """m, at the two samples before the next advance's first."""
-        self._linear_damping: Array = np.full(len(ptos.names), np.nan)
+        self._linear_damping: tuple[float, ...] = ()
         self.set_damping(ptos.max_damping)
 
     def set_damping(
@@ -67,16 +72,14 @@ class Body:
         if only is not None:
             damping = np.where(np.isin(range(len(damping)), only), damping, self.damping)
         self.damping: Array = damping
-        linear = damping
+        linear = tuple(damping.tolist())
         if self._nonlinear.exist:
-            ptos = self._ptos
-            linear = np.where(self._nonlinear.generates & ~ptos.braking(damping), ptos.min_damping, damping)
-            velocity = self.dynamics.pto_velocity @ self.state
-            self._nonlinear.command(damping, np.zeros(len(damping)) if force is None else force, velocity, ramp, only)
-        if (linear != self._linear_damping).any():
-            self._linear_damping, self._system = linear, self.dynamics.system(linear)
-            self._exact = discretise(self._system, self.dynamics.input, self._interval)
-            self._fused: tuple[Array, Array] | None = None
+            velocity = self.dynamics.pto_velocity.dot(self.state).tolist()
+            pushes = [0.0] * len(linear) if force is None else force.tolist()
+            linear = self._nonlinear.command(linear, pushes, velocity, ramp, only)
+        if linear != self._linear_damping:
+            step, head = self._steps.at(linear), self.layout.head
+            self._linear_damping, self._onward, self._readout = linear, step[:head], step[head:].T
             self._substeps = 0
 
     def advance(self, force: Array, elevation: Array | None = None) -> Array:
@@ -85,38 +88,40 @@ class Body:
         `force` is in N or N m: (1 + samples) x dofs. A profile also feels the `elevation` (m) at those times, which
         is otherwise that of calm water.
         """
-        transition, at_start, at_end = self._exact
-        forced: Array = force[:-1] @ at_start.T + force[1:] @ at_end.T
-        if self._profile:
-            surface = self._surface(np.zeros(len(force)) if elevation is None else elevation)
-            states, nonlinear = self._advance_stepwise(force, forced, surface)
-        elif self._nonlinear.exist:
-            states, nonlinear = self._advance_stepwise(force, forced)
+        return self.move(force, elevation)[:, self.layout.state]
+
+    def move(self, force: Array, elevation: Array | None = None) -> Array:
+        """As `advance`, but it gives all the outputs at each sample, in the columns that `layout` names."""
+        layout = self.layout
+        rows = np.zeros((len(force), layout.width))
+        rows[:, layout.excitation], rows[:-1, layout.next_excitation] = force, force[1:]
+        rows[0, layout.begun] = self.state
+        if self._is_linear:
+            onward = self._onward.dot
+            for before, head in zip(rows, rows[1:, : layout.head], strict=False):
+                onward(before, head)
         else:
-            states, nonlinear = linear_states(transition, self.state, forced), None
-            if self._touches(self.state) or self._touches(states):
-                states, nonlinear = self._advance_stepwise(force, forced)
-        self.state, self._advanced = states[-1], (force[1:], states, nonlinear)
-        return states
+            self._step_with_forces(rows, elevation)
+        outputs = rows.dot(self._readout)
+        if _is_beyond_stroke(outputs[:, layout.travel]):
+            if self._is_linear:
+                self._step_with_forces(rows, elevation)
+                outputs = rows.dot(self._readout)
+            self._add_stops(outputs)
+        self._outputs: Array = outputs[1:]
+        self._outputs[:, layout.damping] = self.damping
+        self.state = outputs[-1, layout.state]
+        return self._outputs
 
     def forces(self) -> Forces:
         """Over the last advance."""
-        (force, states, nonlinear), dynamics = self._advanced, self.dynamics
-        velocity = states @ dynamics.pto_velocity.T
-        pto = -self._linear_damping * velocity
-        generator = -self._ptos.generating_damping(self._linear_damping) * velocity
-        if nonlinear is not None:
-            first_friction = force.shape[1] + len(self._ptos.names)
-            drive, friction = nonlinear[:, force.shape[1] : first_friction], nonlinear[:, first_friction:]
-            generator, pto = generator + drive, pto + drive + friction
-            stops = self._stop_force(states @ dynamics.pto_position.T, velocity)
-            force = force + nonlinear @ self._nonlinear.onto_dofs.T + stops @ self._ptos.mapping
-        rows = dynamics.velocity
-        return Forces(generator, pto, states @ self._system[rows].T + force @ dynamics.input[rows].T)
+        outputs, layout = self._outputs, self.layout
+        return Forces(*(outputs[:, part] for part in (layout.generator_force, layout.pto_force, layout.acceleration)))
 
-    def _touches(self, states: Array) -> bool:
-        """Whether any of these states has a PTO beyond its stroke."""
-        return bool((np.abs(states @ self.dynamics.pto_position.T) > self._ptos.stroke).any())
+    def _add_stops(self, outputs: Array) -> None:
+        dynamics, states = self.dynamics, outputs[:, self.layout.state]
+        stops = self._stop_force(states @ dynamics.pto_position.T, states @ dynamics.pto_velocity.T)
+        outputs[:, self.layout.acceleration] += stops @ dynamics.pto_input[dynamics.velocity].T
 
     def _surface(self, elevation: Array) -> list[list[float]]:
         """The elevation at each of these samples, and its acceleration, which is a sample late."""
@@ -128,34 +133,30 @@ class Body:
         surface: list[list[float]] = np.column_stack([elevation, np.diff(track, 2) / self._interval**2]).tolist()
         return surface
 
-    def _advance_stepwise(
-        self, force: Array, forced: Array, surface: Sequence[list[float]] = ()
-    ) -> tuple[Array, Array]:
-        """The states, and the nonlinear forces, at each sample. `forced` is the excitation's share of each step."""
-        nonlinear, order = self._nonlinear, len(self.state)
-        if self._fused is None:
-            self._fused = fused_step(self._exact, nonlinear.onto_dofs, self._watched)
-        onward, from_next = self._fused
-        forced = np.hstack([forced, forced @ self._watched.T])
-        # Each row is a sample's state, and then its nonlinear forces.
-        rows = np.empty((len(forced) + 1, order + len(nonlinear.force)))
-        rows[0, :order], rows[0, order:] = self.state, nonlinear.force
-        if profile := self._profile:  # its force goes with the drag on the same degree of freedom
-            rows[0, order + profile.dof] += profile.force_at(self.state.item(profile.dof), *surface[0])
-        touching, first_stroke = self._touches(self.state), len(self._watched) - len(self._ptos.names)
-        for index, (before, row, ahead) in enumerate(zip(rows, rows[1:], forced, strict=False)):
-            ahead += onward @ before
-            predicted = ahead[order:].tolist()
-            row[order:] = nonlinear.advance(predicted)
+    def _step_with_forces(self, rows: Array, elevation: Array | None) -> None:
+        """Fill in rows that have their excitation, from the present state, with nonlinear forces and end stops."""
+        layout, nonlinear, profile = self.layout, self._nonlinear, self._profile
+        heads, forces = rows[:, : layout.head], rows[:, layout.nonlinear]
+        to_state = self._readout[:, layout.state]
+        from_forces = to_state[layout.nonlinear]
+        forces[0] = nonlinear.force
+        if profile:  # its force goes with the drag on the same degree of freedom
+            surface = self._surface(np.zeros(len(rows)) if elevation is None else elevation)
+            forces[0, profile.dof] += profile.force_at(self.state.item(profile.dof), *surface[0])
+        rows[0, layout.begun] = self.state - forces[0].dot(from_forces)
+        touching = _is_beyond_stroke(layout.to_travel.dot(self.state))
+        onward, first_travel = self._onward.dot, layout.head - len(self._ptos.names)
+        for index in range(1, len(rows)):
+            head = onward(rows[index - 1], heads[index]).tolist()
+            forces[index] = nonlinear.advance(head[layout.predicted])
             if profile:
-                row[order + profile.dof] += profile.force_at(ahead.item(profile.dof), *surface[index + 1])
-            if touching or max(map(abs, predicted[first_stroke:])) > 1:
-                ends = force[index : index + 2] + rows[index : index + 2, order:] @ nonlinear.onto_dofs.T
-                row[:order] = self._runge_kutta(before[:order], ends[0], ends[1])
-                touching = self._touches(row[:order])
-            else:
-                row[:order] = ahead[:order] + from_next @ row[order:]
-        return rows[1:, :order], rows[1:, order:]
+                forces[index, profile.dof] += profile.force_at(head[profile.dof], *surface[index])
+            if touching or max(map(abs, head[first_travel:])) > 1:
+                both = slice(index - 1, index + 1)
+                start, end = rows[both, layout.excitation] + forces[both] @ nonlinear.onto_dofs.T
+                state = self._runge_kutta(rows[index - 1] @ to_state, start, end)
+                rows[index, layout.begun] = state - forces[index] @ from_forces
+                touching = _is_beyond_stroke(layout.to_travel @ state)
 
     def _stop_force(self, extension: Array, velocity: Array) -> Array:
         """Along each PTO. A stop pushes and never pulls."""
@@ -167,7 +168,8 @@ class Body:
         """The state one sample on, with the end stops, while the other forces go from `start` to `end`."""
         dynamics = self.dynamics
         if not self._substeps:
-            stopped = dynamics.system(self._linear_damping + self._stop_damping)
+            self._system = dynamics.system(np.array(self._linear_damping))
+            stopped = dynamics.system(self._stop_damping + self._linear_damping)
             poles = np.linalg.eigvals(stopped - (dynamics.pto_input * self._stop_stiffness) @ dynamics.pto_position)
             # Short enough that the jump in force on meeting a stop costs little accuracy.
             self._substeps = math.ceil(self._interval * max(np.abs(poles.imag).max() / 0.015, np.abs(poles).max()))

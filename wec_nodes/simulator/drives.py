@@ -46,7 +46,7 @@ class NonlinearForces:
 
     def __init__(self, device: Device, interval: float, lag: Array) -> None:
         """`lag` is each generator's time constant, s."""
-        self._ptos = ptos = device.ptos
+        ptos = device.ptos
         self._dofs, self._count = len(device.dofs), len(ptos.names)
         self.onto_dofs: Array = np.hstack([np.eye(self._dofs), ptos.mapping.T, ptos.mapping.T])
         """dofs x forces: what each force does to the degrees of freedom."""
@@ -55,9 +55,10 @@ class NonlinearForces:
         self._give: list[float] = (interval / 2 / device.pto_inertia).tolist()
         """Velocity gained over a sample, per force at its end."""
         self._friction = [(index, size) for index, size in enumerate(ptos.friction.tolist()) if size]
-        self.generates = ptos.driven | ptos.chopped | (lag > 0)
-        """For each PTO, whether its generator's force is worked out here."""
-        self._generators: list[int] = np.flatnonzero(self.generates).tolist()
+        self._generators: list[int] = np.flatnonzero(ptos.driven | ptos.chopped | (lag > 0)).tolist()
+        """The PTOs whose generator's force is worked out here."""
+        self._least_damping: list[float] = ptos.min_damping.tolist()
+        self._brakes_above: list[float] = ptos.brakes_above.tolist()
         self._driven: list[bool] = ptos.driven.tolist()
         self._reactive: list[bool] = ptos.reactive.tolist()
         self._lags = [_follower(*each, interval) for each in zip(ptos.dynamics, lag.tolist(), strict=True)]
@@ -70,25 +71,30 @@ class NonlinearForces:
         """Samples until each drive reaches what is wanted."""
         self.exist = bool(self._drag or self._friction or self._generators)
 
-    def command(self, damping: Array, force: Array, velocity: Array, ramp: int, only: list[int] | None) -> None:
+    def command(
+        self, damping: tuple[float, ...], force: list[float], velocity: list[float], ramp: int, only: list[int] | None
+    ) -> tuple[float, ...]:
         """A drive goes to `force` less its damping's in a straight line over `ramp` samples, from where it is.
 
-        What is asked of a generator with no drive changes at once. `only` leaves the other PTOs as they are.
+        What is asked of a generator with no drive changes at once. `only` leaves the other PTOs as they are. It returns
+        the part of each total damping that is left to the linear model.
         """
-        if not self._generators:
-            return
-        generating = self._ptos.generating_damping(damping).tolist()
+        linear = list(damping)
         for index in self._generators:
+            if not damping[index] > self._brakes_above[index]:
+                linear[index] = self._least_damping[index]
             if only is not None and index not in only:
                 continue
-            self._damping[index], self._wanted[index] = generating[index], float(force[index])
+            generating = self._damping[index] = damping[index] - linear[index]
+            self._wanted[index] = force[index]
             if self._driven[index]:
-                start = (self._asked[index] + generating[index] * float(velocity[index])) * self._reactive[index]
-                self._slope[index], self._ramp[index] = (self._wanted[index] - start) / ramp, ramp
+                start = (self._asked[index] + generating * velocity[index]) * self._reactive[index]
+                self._slope[index], self._ramp[index] = (force[index] - start) / ramp, ramp
             else:
-                self._asked[index] = float(self._ptos.generator_force(damping, velocity)[index])
+                self._asked[index] = rectified_force(self._threshold[index], generating, velocity[index], 0.0, 0.0)
                 if not self._lags[index]:
                     self.force[self._dofs + index] = self._asked[index]
+        return tuple(linear)
 
     def advance(self, velocity: list[float]) -> list[float]:
         """The forces at the next sample, from the velocities of the dofs and PTOs there if the forces stayed."""

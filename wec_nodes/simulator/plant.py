@@ -48,6 +48,7 @@ class Plant:
         for index, delay in enumerate(ptos.delay.tolist()):
             self._by_delay.setdefault(timing.samples(delay), []).append(index)
         self._pending: list[_Effect] = []
+        self._block, self._latency = timing.block, timing.samples(timing.latency)
         self._log, self._channels, self._actuated_at = CommandLog(ptos, timing.block), command_channels(ptos), 0
         self.tick = timing.tick(0, epoch)
 
@@ -60,8 +61,8 @@ class Plant:
 
     def actuate(self, damping: Array, force: Array | None = None, delay: float = 0.0) -> None:
         """Command the PTOs `delay` seconds after the last tick, or after the scenario's latency if that is more."""
-        samples = max(self._timing.samples(self._timing.latency), math.ceil(delay * self._timing.sample_rate))
-        self._actuated_at = max(self.tick.number * self._timing.block + samples, self._actuated_at)
+        samples = max(self._latency, math.ceil(delay * self._timing.sample_rate))
+        self._actuated_at = max(self.tick.number * self._block + samples, self._actuated_at)
         self._log.add(self._actuated_at, damping, force)
         if self._has_gain:
             damping, force = exerted_damping(self._ptos, damping), None if force is None else force * self._ptos.gain
@@ -71,13 +72,13 @@ class Plant:
 
     def commanded(self) -> SampleBlock:
         """What the PTOs were told over the last tick, whatever they did."""
-        last, timing = self.tick.number * self._timing.block, self._timing
-        values = self._log.read(np.arange(last - timing.block + 1.0, last + 1))
-        return SampleBlock(self.tick, timing.interval, 0.0, self._channels, values)
+        end = self.tick.number * self._block + 1
+        values = self._log.read(range(end - self._block, end))
+        return SampleBlock(self.tick, self._timing.interval, 0.0, self._channels, values)
 
     def step(self) -> GroundTruth:
         """Move on by one tick, and return the truth at each of its samples."""
-        block, body = self._timing.block, self._body
+        block, body = self._block, self._body
         first = self.tick.number * block
         waves = self._waves(first, block + 1)
         excitation = waves[:, -self._dofs :]
@@ -87,11 +88,19 @@ class Plant:
                 _, ptos, damping, force = self._pending.pop(0)
                 body.set_damping(damping, force, ramp=block, only=ptos if len(self._by_delay) > 1 else None)
             until = min(block, self._pending[0].sample - first) if self._pending else block
-            states = body.advance(excitation[done : until + 1], waves[done : until + 1, 0])
-            parts.append((states, body.damping[None].repeat(until - done, axis=0), *body.forces()))
+            parts.append(body.move(excitation[done : until + 1], waves[done : until + 1, 0]))
             done = until
-        states, damping, generator, pto, acceleration = map(np.concatenate, zip(*parts, strict=True))
+        outputs, layout = np.concatenate(parts), body.layout
         self.tick = self._timing.tick(self.tick.number + 1, self.tick.epoch)
-        motion = states[:, body.dynamics.position], states[:, body.dynamics.velocity], acceleration
-        surface = waves[1:, 0], waves[1:, 1 : -self._dofs]
-        return GroundTruth(self.tick, *surface, excitation[1:], *motion, damping, pto, generator)
+        return GroundTruth(
+            self.tick,
+            waves[1:, 0],
+            waves[1:, 1 : -self._dofs],
+            excitation[1:],
+            outputs[:, body.dynamics.position],
+            outputs[:, body.dynamics.velocity],
+            outputs[:, layout.acceleration],
+            outputs[:, layout.damping],
+            outputs[:, layout.pto_force],
+            outputs[:, layout.generator_force],
+        )

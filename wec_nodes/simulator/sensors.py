@@ -1,7 +1,7 @@
 """Simulated sensors: the truth with gain, offset, noise, quantisation, latency and, on request, spikes or a fault."""
 
-from dataclasses import replace
 from itertools import compress
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from wec_nodes.device.device import Device
 from wec_nodes.device.sensors import GaugeSettings, MotionSettings, SensorSettings, Spikes, channel_names
 
 _Each = float | list[float] | Array
+_DRAWN = 1000  # samples
 
 
 class _Group(NamedTuple):
@@ -39,20 +40,34 @@ class _Instrument:
             [[np.broadcast_to(figure, len(group.channels)) for figure in group[1:]] for group in groups]
         )
         self._quantised, self._step = resolution > 0, np.where(resolution > 0, resolution, 1.0)
-        self._random = np.random.default_rng(seed)
+        self._counts_per_unit = self._gain / self._step
+        self._random, self._errors = np.random.default_rng(seed), np.zeros((0, len(self._names)))
         self._spike_chance = spike_rate * timing.interval
         # Their own stream, so that a run with spikes has the noise of one without.
         self._spike_random = np.random.default_rng([*seed, 1]) if spike_rate.any() else None
         self._in_transit = np.full((timing.samples(settings.latency), len(self._names)), np.nan)
         self._last = np.zeros(len(self._names))
 
+    def _next_errors(self, count: int) -> Array:
+        """Offset, noise and spikes in counts, `count` samples x channels. They are drawn for many ticks at once."""
+        if len(self._errors) < count:
+            shape = (max(count, _DRAWN), len(self._names))
+            errors = self._offset + self._noise * self._random.standard_normal(shape)
+            if self._spike_random:
+                draw = self._spike_random.uniform(-1, 1, shape)
+                errors += np.sign(draw) * self._spike_size * (np.abs(draw) < self._spike_chance)
+            self._errors = np.concatenate([self._errors, errors / self._step])
+        errors, self._errors = self._errors[:count], self._errors[count:]
+        return errors
+
     def _sample(self, tick: Tick, truth: Array, can_fail: slice, drift: float = 0.0) -> SampleBlock:
         """What is read of `truth`, samples x channels. A fault acts on the channels `can_fail`."""
-        values = self._gain * truth + (self._offset + drift) + self._noise * self._random.standard_normal(truth.shape)
-        if self._spike_random:
-            draw = self._spike_random.uniform(-1, 1, truth.shape)
-            values += np.sign(draw) * self._spike_size * (np.abs(draw) < self._spike_chance)
-        values = np.where(self._quantised, np.rint(values / self._step) * self._step, values)
+        values = truth * self._counts_per_unit
+        values += self._next_errors(len(truth))
+        if drift:
+            values += drift / self._step
+        np.rint(values, out=values, where=self._quantised)
+        values *= self._step
         fault = self._settings.fault
         if fault and tick.time > fault.start and (fault.end is None or tick.time <= fault.end):
             values[:, can_fail] = self._last[can_fail] if fault.type == "frozen" else np.nan
@@ -85,8 +100,10 @@ class SimulatedMotionSensors(_Instrument):
 
     def __init__(self, settings: MotionSettings, device: Device, timing: Timing, seed: int) -> None:
         self._ptos = ptos = device.ptos
-        self._derivatives = [kind for kind in ("velocity", "acceleration") if kind in settings.sensors]
+        derivatives = [kind for kind in ("velocity", "acceleration") if kind in settings.sensors]
+        self._measured = attrgetter("position", *derivatives, "pto_force")
         self._has_loads = not ptos.driven.any()
+        self._squared_volts_per_drawn_watt = -ptos.generating_efficiency * ptos.load_resistance
 
         def group(sensor: str, quantity: str, names: tuple[str, ...]) -> _Group:
             figures = (getattr(settings, f"{sensor}_{key}", 0.0) for key in ("noise", "resolution", "gain", "offset"))
@@ -96,7 +113,7 @@ class SimulatedMotionSensors(_Instrument):
         position = group("position", "position", device.dofs)
         groups = [
             position._replace(offset=device.position_offset + position.offset),
-            *(group(kind, kind, device.dofs) for kind in self._derivatives),
+            *(group(kind, kind, device.dofs) for kind in derivatives),
             group("force", "pto_force", ptos.names),
             *[group("voltage", "load_voltage", ptos.names)] * self._has_loads,
             _Group(command_channels(ptos)),
@@ -109,10 +126,9 @@ class SimulatedMotionSensors(_Instrument):
 
     def measure(self, truth: GroundTruth, commanded: SampleBlock | None) -> SampleBlock:
         """In SI: samples x channels, which the block names. `commanded` is the plant's, or None if that was lost."""
-        columns = [truth.position, *(getattr(truth, kind) for kind in self._derivatives), truth.pto_force]
+        columns = list(self._measured(truth))
         if self._has_loads:
-            power = self._ptos.electrical_power(truth.generator_force, self._ptos.extension(truth.velocity))
-            columns.append(np.sqrt(np.maximum(power, 0) * self._ptos.load_resistance))
+            columns.append(self._load_voltage(truth))
         if commanded:
             columns.append(commanded.values)
         else:
@@ -120,4 +136,10 @@ class SimulatedMotionSensors(_Instrument):
         block = self._sample(truth.tick, np.concatenate(columns, axis=1), can_fail=slice(truth.position.shape[1]))
         if block.channels == self._given_names:
             return block
-        return replace(block, channels=self._given_names, values=block.values[:, self._given])
+        block.channels, block.values = self._given_names, block.values.take(self._given, axis=1)
+        return block
+
+    def _load_voltage(self, truth: GroundTruth) -> Array:
+        ptos, force = self._ptos, truth.generator_force
+        drawn = force * ptos.extension(truth.velocity) + ptos.loss(force)
+        return np.sqrt(np.maximum(drawn * self._squared_volts_per_drawn_watt, 0.0))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -40,25 +41,34 @@ class ComponentSea:
 
 
 class _SumOfSinusoids:
-    """Evaluates a page of samples at a time, so that memory does not grow with the length of a run."""
+    """Evaluates a page of samples at a time, so that memory does not grow with the length of a run.
 
-    _PAGE = 200
+    A page has lines, over which each sinusoid turns alike. So one small table of turns gives a page in one product.
+    """
+
+    _LINE, _LINES = 64, 16
+    _PAGE = _LINE * _LINES
 
     def __init__(self, phase_step: Array, phasors: ComplexArray) -> None:
-        self._phase_step, self._phasors = phase_step, phasors
-        self._turns = np.exp(1j * np.outer(np.arange(self._PAGE), phase_step))
-        self._cached = (0, (self._turns @ phasors).real)
+        self._phase_step, self._channels = phase_step, phasors.shape[1]
+        # Seen as real numbers, a row times a conjugated column is the real part of their complex product.
+        self._turns = np.exp(-1j * np.outer(np.arange(self._LINE), phase_step)).view(float).T
+        starts = np.exp(1j * np.outer(np.arange(self._LINES) * self._LINE, phase_step))
+        self._at_lines = np.ascontiguousarray(phasors.T[:, None] * starts)
+        """The phasors at the start of each line of the first page: channels x lines x sinusoids."""
+        self._page = lru_cache(maxsize=2)(self._evaluate)
 
-    def _page(self, number: int) -> Array:
-        if number != self._cached[0]:
-            start = np.exp(1j * self._phase_step * (number * self._PAGE))
-            self._cached = (number, (self._turns @ (start[:, None] * self._phasors)).real)
-        return self._cached[1]
+    def _evaluate(self, number: int) -> Array:
+        phasors = self._at_lines * np.exp(1j * self._phase_step * (number * self._PAGE))
+        lines = phasors.view(float).reshape(self._channels * self._LINES, len(self._turns)) @ self._turns
+        page: Array = lines.reshape(self._channels, self._PAGE).T.copy()
+        return page
 
     def __call__(self, start: int, count: int) -> Array:
         first, offset = divmod(start, self._PAGE)
-        last = (start + count - 1) // self._PAGE
-        pages = [self._page(number) for number in range(first, last + 1)]
+        if offset + count <= self._PAGE:
+            return self._page(first)[offset : offset + count].copy()
+        pages = [self._page(number) for number in range(first, (start + count - 1) // self._PAGE + 1)]
         return np.concatenate(pages)[offset : offset + count]
 
 
