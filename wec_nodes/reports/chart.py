@@ -94,12 +94,14 @@ def thinned(x: Array, y: Array, group: int) -> tuple[Array, Array]:
         return x, y
     missing = ~np.isfinite(y)
     starts, kept = np.arange(0, len(y), group), np.zeros(len(y), dtype=bool)
-    for sign in (1, -1):
-        padded = np.full(len(starts) * group, np.inf)
-        padded[: len(y)] = np.where(missing, np.inf, sign * y)
-        kept[starts + padded.reshape(-1, group).argmin(axis=1)] = True
-    kept[[0, -1]] = True
-    gaps = np.flatnonzero(missing)
-    _, first_since_kept = np.unique(np.cumsum(kept)[gaps], return_index=True)
-    kept[gaps[first_since_kept]] = True
-    return x[kept], y[kept]
+    padded = np.empty(len(starts) * group)
+    for never, find in ((np.inf, np.argmin), (-np.inf, np.argmax)):
+        padded[: len(y)], padded[len(y) :] = y, never
+        padded[: len(y)][missing] = never
+        kept[starts + find(padded.reshape(-1, group), axis=1)] = True
+    kept[0] = kept[-1] = True
+    if len(gaps := np.flatnonzero(missing)):
+        _, first_since_kept = np.unique(np.cumsum(kept)[gaps], return_index=True)
+        kept[gaps[first_since_kept]] = True
+    places = np.flatnonzero(kept)
+    return x[places], y[places]

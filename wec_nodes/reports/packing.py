@@ -8,6 +8,7 @@ bytes, and so on.
 """
 
 import base64
+import hashlib
 import json
 import re
 import zlib
@@ -31,9 +32,14 @@ _IN_PAGE = re.compile(rb'<script type="application/json" id="charts">([^<]*)</sc
 def pack(charts: Sequence[Chart]) -> str:
     """JSON that is safe within a script element. Equal arrays are stored once."""
     places: dict[tuple[bytes, int], int] = {}
+    arrays: list[Any] = []
 
     def place(values: Array, steps: int) -> int:
-        return places.setdefault((np.asarray(values, dtype=float).tobytes(), steps), len(places))
+        values = np.ascontiguousarray(values, dtype=float).ravel()
+        if (key := (hashlib.sha256(values.data).digest(), steps)) not in places:
+            places[key] = len(arrays)
+            arrays.append(_packed(values, steps))
+        return places[key]
 
     def plain(plot: Plot) -> dict[str, Any]:
         steps = _FINE if plot.y.log else _COARSE
@@ -41,7 +47,6 @@ def pack(charts: Sequence[Chart]) -> str:
         return vars(plot) | {"x": vars(plot.x), "y": vars(plot.y), "marks": marks}
 
     listed = [vars(chart) | {"plots": [plain(plot) for plot in chart.plots]} for chart in charts]
-    arrays = [_packed(np.frombuffer(values), steps) for values, steps in places]
     text = json.dumps({"format": _FORMAT, "charts": listed, "arrays": arrays}, separators=(",", ":"), default=float)
     return text.replace("<", "\\u003c")
 
@@ -49,7 +54,10 @@ def pack(charts: Sequence[Chart]) -> str:
 def _packed(values: Array, steps: int) -> Any:
     known = np.isfinite(values)
     if len(values) <= _SHORT:
-        return [float(f"{value:.12g}") if finite else None for value, finite in zip(values, known, strict=True)]
+        return [
+            float(f"{value:.12g}") if finite else None
+            for value, finite in zip(values.tolist(), known.tolist(), strict=True)
+        ]
     low, high = (values[known].min(), values[known].max()) if known.any() else (0.0, 0.0)
     step = (high / steps - low / steps) or 1.0
     counts = np.where(known, np.rint(values / step - low / step), -1)

@@ -17,9 +17,11 @@ from wec_nodes.reports.segments import show_segments
 from wec_nodes.reports.traces import Traces, read_traces
 from wec_nodes.results.finished import headline, read_summary, with_prefix, write_summary
 from wec_nodes.results.folder import seal
+from wec_nodes.results.keeping import with_kept_devices
 from wec_nodes.results.limits import in_words
 from wec_nodes.results.names import LEARNT_DEVICE, REPORT
 from wec_nodes.results.remembering import remembering
+from wec_nodes.scenario.provenance import Provenance
 from wec_nodes.scenario.schema import Scenario
 
 _LISTED_EVENTS = 10
@@ -94,6 +96,11 @@ def short_names(folders: Sequence[Path]) -> list[str]:
 def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | None = None) -> list[dict[str, Any]]:
     """Write the page of one results folder, or of several overlaid under `names`. Returns their summaries."""
     runs = [_read(folder, name) for folder, name in zip(folders, names or short_names(folders), strict=True)]
+    _write_page(runs, path)
+    return [run.summary for run in runs]
+
+
+def _write_page(runs: list[Traces], path: Path) -> None:
     page = Page(f"wec_nodes: {', '.join(run.name for run in runs)}")
     if incomplete := [[run.name, run.summary["incomplete_reason"]] for run in runs if not run.summary["complete"]]:
         page.table("Incomplete results", [["Run", "Why"], *incomplete])
@@ -113,12 +120,11 @@ def write_report(folders: Sequence[Path], path: Path, names: Sequence[str] | Non
         show_learning(page, run)
         _list_events(page, run)
     page.write(path)
-    return [run.summary for run in runs]
 
 
-def _read(folder: Path, name: str) -> Traces:
+def _read(folder: Path, name: str, scenario: Scenario | None = None) -> Traces:
     try:
-        return read_traces(folder, name, read_summary(folder, name))
+        return read_traces(folder, name, read_summary(folder, name), scenario)
     except (KeyError, IndexError) as error:
         raise InputError(f"{folder}: its files are damaged or not of one run ({error} is missing)") from None
 
@@ -155,8 +161,11 @@ def finish(folder: Path, scenario: Scenario, *, stopped: bool = False) -> str:
     seal(folder)
     if write_summary(folder, scenario, stopped=stopped) is None:
         return "The run ended before its first tick."
-    [summary] = write_report([folder], folder / REPORT)
+    # A sea's file may have changed during the run, so the page takes it from the folder's own scenario.
+    has_sea_file = any(file.key.startswith("sea") for file in Provenance.read(folder).files)
+    run = _read(folder, folder.resolve().name, None if has_sea_file else with_kept_devices(scenario, folder))
+    _write_page([run], folder / REPORT)
     learnt = f"Learnt device: {folder / LEARNT_DEVICE}\n" * (
         scenario.adaptation.enabled and (folder / LEARNT_DEVICE).exists()
     )
-    return f"{headline(summary)}\n{learnt}Report: {folder / REPORT}"
+    return f"{headline(run.summary)}\n{learnt}Report: {folder / REPORT}"

@@ -14,7 +14,7 @@ _LEAST_WAVES = 20
 _SEGMENT = 16  # peak periods in each of Welch's segments
 _CLEAR = 30
 """Times the median density, which is the noise's, that a peak of waves must reach."""
-_MOST_SAMPLES = 200_000
+_MOST_SAMPLES = 50_000
 _TOO_SHORT = f"the gauge has under {_LEAST_WAVES} waves after settling"
 
 

@@ -75,8 +75,11 @@ def stroke_and_force(*, turns: bool) -> tuple[str, str]:
     return ("rad", "N m") if turns else ("m", "N")
 
 
-def read_traces(folder: Path, name: str, summary: dict[str, Any]) -> Traces:
-    """Read the tables once, in bounded memory. `name` is what the report calls the run."""
+def read_traces(folder: Path, name: str, summary: dict[str, Any], scenario: Scenario | None = None) -> Traces:
+    """Read the tables once, in bounded memory. `name` is what the report calls the run.
+
+    A `scenario` that is at hand spares reading the folder's.
+    """
     end, span = summary["simulated_time"], _DETAIL * summary["natural_period"]
     samples = extent_of(folder / TIMESERIES)
     rows, last_sample = (samples.rows, min(end, samples.end)) if samples else (0, 0.0)
@@ -96,18 +99,14 @@ def read_traces(folder: Path, name: str, summary: dict[str, Any]) -> Traces:
             for stretch, size in ((slice(first), group), (slice(first, last), 1), (slice(last, None), group)):
                 x, y = thinned(time[stretch], values[stretch], size)
                 parts[column].append((x.copy(), y.copy()))  # a view would keep the whole piece in memory
-    scenario = None
     with suppress(InputError):
-        scenario = stored_scenario(folder)
+        scenario = scenario or stored_scenario(folder)
     updates = read_whole(folder / MODEL_UPDATES, until=end)
     return Traces(
         name=name,
         summary=summary,
         scenario=scenario,
-        series={
-            column: (np.concatenate([x for x, _ in pairs]), np.concatenate([y for _, y in pairs]))
-            for column, pairs in parts.items()
-        },
+        series={column: _joined(parts.pop(column)) for column in list(parts)},
         detail=(start, min(start + span, last_sample) if last_sample > start else start + span),
         sea=gauge.sea_state(),
         ticks=read_whole(folder / TICKS),
@@ -115,6 +114,10 @@ def read_traces(folder: Path, name: str, summary: dict[str, Any]) -> Traces:
         updates=updates,
         units=read_units(folder) if updates or (folder / UNITS).exists() else {},
     )
+
+
+def _joined(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    return np.concatenate([x for x, _ in parts]), np.concatenate([y for _, y in parts])
 
 
 def _interval(time: Array) -> float:
@@ -128,5 +131,8 @@ def _with_gaps(pieces: Iterator[Columns]) -> Iterator[tuple[Columns, float]]:
         interval = interval or _interval(piece["time"])
         time = np.insert(piece["time"], 0, piece["time"][0] if before is None else before)
         before = time[-1]
+        if len(with_gaps(time, time, interval)[0]) == len(time):
+            yield piece, interval
+            continue
         filled = {column: with_gaps(time, np.insert(values, 0, 0), interval) for column, values in piece.items()}
         yield {column: y[1:] for column, (_, y) in filled.items()} | {"time": filled["time"][0][1:]}, interval
