@@ -122,6 +122,7 @@ def _write_page(runs: list[Traces], path: Path) -> None:
     page.write(path)
 
 
+@remembering()
 def _read(folder: Path, name: str, scenario: Scenario | None = None) -> Traces:
     try:
         return read_traces(folder, name, read_summary(folder, name), scenario)

@@ -16,6 +16,7 @@ from wec_nodes.results.limits import in_words
 from wec_nodes.results.model_updates import mismatch_in_words, save_learnt_device
 from wec_nodes.results.names import BAG, COMMANDS, LEARNT, SCENARIO, SUMMARY, TABLES, TICKS, TIMESERIES
 from wec_nodes.results.reader import Extent, extent_of, read_header, read_units
+from wec_nodes.results.remembering import remembering
 from wec_nodes.results.sources import MEASURED, SIMULATED
 from wec_nodes.results.summary import slack, summarise, with_segments
 from wec_nodes.results.wording import segment_lines, what_the_mean_mixes
@@ -27,6 +28,7 @@ from wec_nodes.scenario.schema import Scenario
 _log = logging.getLogger(__name__)
 
 
+@remembering()
 def write_summary(folder: Path, scenario: Scenario, *, stopped: bool = False) -> dict[str, Any] | None:
     """Work out the summary of a run that has ended, and store it and any learnt device. None if the run wrote nothing.
 

@@ -20,7 +20,6 @@ Columns = dict[str, NDArray[Any]]
 """Rows of a table, by the column's name: numbers, or text as objects."""
 _TEXT_COLUMNS = {"fallback", "guard", "source", "name", "mismatch"}
 _PIECE = 20_000  # rows
-_PIECE_WITH_TEXT = 2_000  # rows, whose every cell is a Python object for a while
 
 
 def read_pieces(path: Path, until: float = math.inf) -> Iterator[Columns]:
@@ -53,7 +52,7 @@ def _pieces(path: Path) -> Iterator[Columns]:
             if header[:1] != ["time"]:
                 raise InputError(f"{path}: is not a table of results, whose first column is `time`")
             if not _TEXT_COLUMNS.isdisjoint(header):
-                while lines := _whole_lines(file, _PIECE_WITH_TEXT):
+                while lines := _whole_lines(file, _PIECE):
                     yield _with_text(header, lines)
                 return
             copy = new_copy(header)
@@ -69,7 +68,7 @@ def _pieces(path: Path) -> Iterator[Columns]:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except ValueError as error:
-        raise InputError(f"{path}: is damaged: {str(error).splitlines()[0]}") from None
+        raise InputError(f"{path}: is damaged: {str(error).splitlines()[0].partition('; use ')[0]}") from None
 
 
 def _whole_lines(file: Iterator[str], most: int) -> list[str]:
@@ -77,8 +76,9 @@ def _whole_lines(file: Iterator[str], most: int) -> list[str]:
 
 
 def _with_text(header: list[str], lines: list[str]) -> Columns:
-    cells = zip(header, zip(*csv.reader(lines), strict=True), strict=True)
-    return {name: np.array(column, dtype=object if name in _TEXT_COLUMNS else float) for name, column in cells}
+    kinds = np.dtype([("", object if name in _TEXT_COLUMNS else float) for name in header])
+    rows = np.loadtxt(lines, kinds, comments=None, delimiter=",", quotechar='"', ndmin=1)
+    return {name: rows[field].copy() for name, field in zip(header, kinds.names or (), strict=True)}
 
 
 def read_whole(path: Path, until: float = math.inf) -> Columns:
@@ -89,7 +89,7 @@ def read_whole(path: Path, until: float = math.inf) -> Columns:
 @remembered
 def _whole(path: Path) -> Columns:
     pieces = list(read_pieces(path))
-    return {name: np.concatenate([piece[name] for piece in pieces]) for name in (pieces[0] if pieces else ())}
+    return {name: np.concatenate([piece.pop(name) for piece in pieces]) for name in list(pieces[0] if pieces else ())}
 
 
 def read_units(folder: Path) -> dict[str, str]:
