@@ -145,7 +145,7 @@ def test_the_generator_has_the_efficiency_of_the_thesis():
 def test_the_relay_follows_its_curve_both_ways():
     assert damping_of(WEDGE.ptos, np.array([0.9]))[0] == pytest.approx(0.05 * np.exp(8.1 * 0.9) + 5)
     assert damping_of(WEDGE.ptos, np.array([[0.0], [0.3], [1.0]]))[:, 0].tolist() == [8.84, 8.84, 150]
-    for damping in np.linspace(8.84, 150, 30)[:, None]:
+    for damping in np.linspace(8.84, 150, 30):
         (relay,) = relays_of(WEDGE.ptos)
         assert relay.damping_of(relay.duty_for(damping)) == pytest.approx(damping)
 
