@@ -48,8 +48,10 @@ class Radiation:
 
     def kernel(self, omega: Array) -> ComplexArray:
         """B + i omega (A - A_inf): frequencies x dofs x dofs."""
-        pencil = 1j * omega[:, None, None] * np.eye(self.order) - self.dynamics
-        return self.ports.T @ np.linalg.solve(pencil, self.ports[None])
+        # In parts, since a long run's spectrum would fill hundreds of MB with a matrix for each frequency.
+        parts = np.array_split(omega, 1 + len(omega) // 500)
+        pencils = (1j * part[:, None, None] * np.eye(self.order) - self.dynamics for part in parts)
+        return np.concatenate([self.ports.T @ np.linalg.solve(pencil, self.ports[None]) for pencil in pencils])
 
 
 def fit_radiation(coefficients: Coefficients) -> Radiation:
