@@ -27,6 +27,8 @@ _OTHER_SEA, _HASTE = 4.0, 10
 """While the variance is this many times above or below that of the fitted data, they are forgotten so much faster."""
 _NEWS, _LONGEST_UNFITTED = 1 / 32, 2
 """A model is fitted anew once this share of its rows is new, or after so many periods. Less would hardly move it."""
+_FLOOR_TOLERANCE = 0.02
+"""The share by which the estimate's deviation may drift before the forecast's follows it."""
 
 
 class RowSums:
@@ -269,7 +271,7 @@ class AutoregressiveForecast(Forecaster):
             return None
         # It was scored against the estimate, whose error it shares near lead zero.
         floor = estimate.excitation_deviation.tolist()
-        if prediction.variance is not self._scored or floor != self._floor:
+        if prediction.variance is not self._scored or math.dist(floor, self._floor) > _FLOOR_TOLERANCE * min(floor):
             self._scored, self._floor = prediction.variance, floor
             self._variance = np.maximum(prediction.variance, estimate.excitation_deviation**2)
         return Prediction(prediction.mean, self._variance)

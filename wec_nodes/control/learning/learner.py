@@ -57,14 +57,16 @@ class Learner:
     def step(self, motion: SampleBlock, waves: SampleBlock | None) -> ModelUpdate | None:
         """An update on the ticks of the schedule, and None on the others."""
         self.window.add(motion, waves)
-        return self.review(motion.tick, self.window.record()) if self.schedule.is_review(motion.tick.number) else None
+        if not self.schedule.is_review(motion.tick.number):
+            return None
+        return self.review(motion.tick, None if self._resting else self.window.record())
 
-    def review(self, tick: Tick, record: MotionRecord) -> ModelUpdate:
-        """Fit the constants to the window that ends at `tick`, and draw the consequences."""
+    def review(self, tick: Tick, record: MotionRecord | None) -> ModelUpdate:
+        """Fit the constants to the window that ends at `tick`, and draw the consequences. None changes nothing."""
         # While all is well, every other review is enough.
         if self._resting:
             self._resting = False
-        elif fit := self._learn(tick, record):
+        elif record and (fit := self._learn(tick, record)):
             changes = self.belief.physical().changes
             found = Constants(changes, fit.position_offset(changes))
             stepped = self._settings.enabled and self._step_towards(fit, found)

@@ -32,7 +32,7 @@ class Schedule:
         """Ticks in a natural period: the time that a review is given before its update holds."""
 
     def is_review(self, tick: int) -> bool:
-        return tick == self.last_review(tick) > 0
+        return tick % self.period == 0 and tick == self.last_review(tick) > 0
 
     def last_review(self, tick: int) -> int:
         """The number of the latest tick with a review, up to this one. Zero before the first."""

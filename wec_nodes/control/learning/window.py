@@ -1,7 +1,5 @@
 """The recent readings and commands, from which the model is reviewed."""
 
-from collections import deque
-
 import numpy as np
 
 from wec_nodes.core.signals import SampleBlock
@@ -12,25 +10,40 @@ WINDOW = 32
 """Natural periods."""
 
 
+class _Ring:
+    """The samples of the last so many ticks, for one set of channels."""
+
+    def __init__(self, ticks: int, block: int, channels: int) -> None:
+        self.numbers = np.full(ticks, -1)
+        """The tick that each slot holds."""
+        self.motion, self.gauge = np.zeros((ticks, block, channels)), np.zeros((ticks, block))
+
+
 class Window:
+    """Each tick's samples are filed as they come, so that the tick of a review has little to do."""
+
     def __init__(self, setup: Setup) -> None:
         self._setup, self._ticks = setup, setup.timing.ticks(WINDOW * setup.model.period)
-        self._blocks: deque[tuple[SampleBlock, SampleBlock | None]] = deque(maxlen=self._ticks)
+        self._rings: dict[tuple[str, ...], _Ring] = {}
+        self._first: int | None = None
 
     def add(self, motion: SampleBlock, waves: SampleBlock | None) -> None:
         """Call it with each tick's blocks in order. Ticks may be missing."""
-        self._blocks.append((motion, waves))
+        self._newest, number = motion, motion.tick.number
+        if (ring := self._rings.get(motion.channels)) is None:
+            ring = self._rings[motion.channels] = _Ring(self._ticks, self._setup.timing.block, len(motion.channels))
+            self._first = number if self._first is None else self._first
+        slot = number % self._ticks
+        ring.numbers[slot], ring.motion[slot] = number, motion.values
+        ring.gauge[slot] = waves.values[:, 0] if waves else np.nan
 
     def record(self) -> MotionRecord:
-        """A copy of the window that ends with the last tick added."""
-        block, newest = self._setup.timing.block, self._blocks[-1][0]
-        first = max(self._blocks[0][0].tick.number, newest.tick.number - self._ticks + 1)
-        motion = np.full((newest.tick.number - first + 1, block, len(newest.channels)), np.nan)
-        gauge = np.full(motion.shape[:2], np.nan)
-        for moved, waves in self._blocks:
-            if 0 <= (row := moved.tick.number - first) < len(motion) and moved.channels == newest.channels:
-                motion[row] = moved.values
-                if waves:
-                    gauge[row] = waves.values[:, 0]
-        channels = dict(zip(newest.channels, motion.reshape(gauge.size, -1).T, strict=True))
+        """A copy of the window that ends with the last tick added. Ticks with other channels count as missing."""
+        names, last = self._newest.channels, self._newest.tick.number
+        ring, numbers = self._rings[names], np.arange(max(self._first or 0, last - self._ticks + 1), last + 1)
+        slots = numbers % self._ticks
+        motion, gauge = ring.motion.take(slots, axis=0), ring.gauge.take(slots, axis=0)
+        missing = ring.numbers.take(slots) != numbers
+        motion[missing] = gauge[missing] = np.nan
+        channels = dict(zip(names, motion.reshape(gauge.size, -1).T, strict=True))
         return MotionRecord.of_channels(channels | {"gauge": gauge.ravel()}, self._setup)

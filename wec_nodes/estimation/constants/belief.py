@@ -1,6 +1,8 @@
 """How far a device's constants are from its model's, and how sure that is."""
 
 from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,7 +17,11 @@ OF_GAUGE = ("excitation", "gauge_distance")
 
 
 class Changes(NamedTuple):
-    """What is to be added to each constant of a model, in SI. A rotation has rad and N m."""
+    """What is to be added to each constant of a model, in SI. A rotation has rad and N m.
+
+    Several sets of changes can be stacked, with the axes sets x 1 before each part's own. They then broadcast against
+    the rows of an equation, which so gives the results of all the sets at once.
+    """
 
     mass: Array
     """kg, for each degree of freedom. An error in the added mass cannot be told from it."""
@@ -38,14 +44,17 @@ class Changes(NamedTuple):
 
     @classmethod
     def of(cls, vector: Array, model: Device) -> Self:
-        """Views of the parts of a vector that lists them all in turn."""
-        sizes = [len(model.dofs)] * 5 + [len(model.ptos.names)] * 3 + [1]
-        ends = np.cumsum(sizes).tolist()
-        return cls(*(vector[end - size : end] for size, end in zip(sizes, ends, strict=True)))
+        """Views of the parts of a vector that lists them all in turn, or of a stack of such vectors."""
+        return cls(*[vector[..., part] for part in _parts(len(model.dofs), len(model.ptos.names))])
 
     @property
     def vector(self) -> Array:
         return np.concatenate(self)
+
+
+@cache
+def _parts(dofs: int, ptos: int) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate([dofs] * 5 + [ptos] * 3 + [1], initial=0))]
 
 
 def names_of(model: Device) -> list[tuple[str, str]]:
@@ -54,6 +63,7 @@ def names_of(model: Device) -> list[tuple[str, str]]:
     return [(kind, name) for kind, names in zip(Changes._fields, owners, strict=True) for name in names]
 
 
+@lru_cache(maxsize=4)
 def plausible_changes(model: Device) -> Changes:
     """One standard deviation of how far a real device may be from its drawings, before any data."""
     omega, inertia = 2 * np.pi / model.period, np.diag(model.inertia)

@@ -6,20 +6,21 @@ Every term passes through the same smoothing, after which eight rows per natural
 leaves the equation true, and this one tames the noise in the second difference of the measured position.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from wec_nodes.core.arrays import Array
+from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.core.fourier import fast_length
 from wec_nodes.device.device import Device
 from wec_nodes.device.dynamics import discretise
 from wec_nodes.device.ptos import Ptos
 from wec_nodes.estimation.constants.belief import Belief, Changes
 from wec_nodes.estimation.constants.record import MotionRecord
+from wec_nodes.estimation.constants.regression import known_throughout
 from wec_nodes.estimation.surface import SurfaceSmoother
 from wec_nodes.waves.dispersion import group_velocity, wavenumber
 
@@ -34,7 +35,10 @@ _SHORTEST_WAVES = 1.5  # times the natural frequency: the slowest that must have
 
 
 class Equation:
-    """Arrays are rows x dofs or rows x PTOs. A row that draws on a missing sample or on an end stop is NaN."""
+    """Arrays are rows x dofs or rows x PTOs. A row that draws on a missing sample or on an end stop is NaN.
+
+    The methods for forces take stacked `Changes` too. What only the power needs is worked out when it is asked for.
+    """
 
     def __init__(self, model: Device, record: MotionRecord) -> None:
         self.model, ptos, interval = model, model.ptos, record.interval
@@ -43,35 +47,45 @@ class Equation:
         """s between rows."""
         box = np.full(self._stride, 1 / self._stride)
         self._kernel = np.convolve(np.convolve(box, box), box)
-        self.times = self._rows(np.arange(len(record.position))[:, None] * interval)[:, 0]
+        count = max((len(record.position) - len(self._kernel)) // self._stride + 1, 0)
+        self.times: Array = (np.arange(count) * self._stride + (len(self._kernel) - 1) / 2) * interval
         """s of each row from the record's first sample."""
 
         # A tick that was lost would otherwise cost four periods of rows.
         bridged = partial(_bridged, longest=self._stride // 3)
         position = bridged(record.position) - model.position_offset
-        record = replace(record, damping=bridged(record.damping), drive=bridged(record.drive))
+        self._record = record = replace(record, damping=bridged(record.damping), drive=bridged(record.drive))
         position[(np.abs(ptos.extension(position)) > ptos.stroke).any(axis=1)] = np.nan
         velocity = np.gradient(position, interval, axis=0)
-        acceleration = np.diff(position, 2, axis=0, prepend=np.nan, append=np.nan) / interval**2
+        acceleration = np.full_like(position, np.nan)
+        acceleration[1:-1] = np.diff(position, 2, axis=0) / interval**2
         self.position, self.velocity = self._rows(position), self._rows(velocity)
         self._acceleration = self._rows(acceleration)
-        self._radiation = self._rows(radiation_force(model, np.nan_to_num(velocity), interval))
+        radiation = self._rows(radiation_force(model, _or_zero(velocity), interval))
 
         # What is not linear needs the velocity at each sample, and so a smoother one than the plain difference.
         velocity = smooth_slope(position, interval, round(_SLOPE_WINDOW * model.period / interval))
-        pto_velocity = ptos.extension(velocity)
+        self._pto_velocity = pto_velocity = ptos.extension(velocity)
         creep = 0.2 * np.sqrt(_mean(pto_velocity**2)) + 1e-12
         self._drag = self._rows(velocity * np.abs(velocity))
+        self._unchanged_force = (
+            self._acceleration @ model.inertia.T
+            + radiation
+            + self.velocity @ model.viscous_damping.T
+            + self._drag * model.quadratic_drag
+            + self.position @ model.stiffness.T
+        )
+        """What the body's motion takes, by the model as it is."""
         self._sliding = self._rows(np.clip(10 * pto_velocity / creep, -1, 1))
         idling = np.where(self._unfollowed(record, pto_velocity), np.nan, -ptos.min_damping * pto_velocity)
         self._idling = self._rows(idling)
-        self._commanded, self._power_by_delay = self._commanded_by_delay(record, pto_velocity)
-        self._power = self._power_by_gain(record, pto_velocity)
-        self.load_cell = self._rows(bridged(record.load_cell) + self._half_step(record, pto_velocity))
-
-        generator = bridged(record.load_cell) + ptos.min_damping * pto_velocity + ptos.friction * np.sign(pto_velocity)
-        self._read_power = self._rows(ptos.electrical_power(generator * ~ptos.braking(record.damping), pto_velocity))
-        self._speed = self._rows(np.abs(pto_velocity))
+        self._shifts = sorted({round(rows * self._stride) for rows in _DELAYS})
+        """Samples."""
+        self._generator = _Generators(ptos, record, pto_velocity, max(map(abs, self._shifts)) + 1)
+        self._commanded = self._by_delay(self._mid_step_force)
+        """The generators' force, as a polynomial in their delay."""
+        self._load_cell_samples = bridged(record.load_cell)
+        self.load_cell = self._rows(self._load_cell_samples + self._half_step())
 
         # The mean slope of each of those forces against the velocity.
         self._drag_slope = 2 * _mean(np.abs(velocity))
@@ -109,10 +123,18 @@ class Equation:
         self.buoyancy[:, profile.dof] = force_and_slopes()[0]
 
     def _rows(self, samples: Array) -> Array:
-        if len(samples) < len(self._kernel):
+        count, stride = len(self.times), self._stride
+        if not count:
             return samples[:0]
-        rows: Array = sliding_window_view(samples, len(self._kernel), axis=0)[:: self._stride] @ self._kernel
-        return rows
+        # The kernel spans up to three strides. Each part is one product with the samples, a stride to a line.
+        lines = np.empty((samples.shape[1], (count + 2) * stride))
+        lines[:, : len(samples)] = samples[: lines.shape[1]].T
+        by_stride = lines.reshape(len(lines), -1, stride)
+        rows = np.zeros((len(lines), count))
+        for first in range(0, len(self._kernel), stride):
+            part = self._kernel[first : first + stride]
+            rows += by_stride[:, first // stride : first // stride + count, : len(part)] @ part
+        return rows.T
 
     def _unfollowed(self, record: MotionRecord, pto_velocity: Array) -> NDArray[np.bool_]:
         """Samples x PTOs at which a PTO's force cannot be told from its commands.
@@ -121,7 +143,13 @@ class Equation:
         until it has caught up, which would pass for a delay.
         """
         ptos, unfollowed = self.model.ptos, self.model.ptos.braking(record.damping)
-        force = np.nan_to_num(_generator_force(ptos, record.drive, record.damping, pto_velocity))
+        if not np.isfinite(ptos.max_force_rate).any():
+            return unfollowed
+        force = _or_zero(
+            _generator_force(
+                ptos, record.drive, ptos.generating_damping(record.damping), ptos.beyond_threshold(pto_velocity)
+            )
+        )
         # The rate limits the true force, so a drive that is stronger than it is said to be reaches it sooner.
         size = _mean(np.where(np.isnan(record.load_cell), np.nan, force**2)) + 1e-300
         force = force * np.clip(_mean(force * record.load_cell) / size, ptos.gain, 2 * ptos.gain)
@@ -134,43 +162,52 @@ class Equation:
             unfollowed[:, pto] |= lag > _NOTICEABLE_LAG * force[:, pto].std()
         return unfollowed
 
-    def _commanded_by_delay(self, record: MotionRecord, pto_velocity: Array) -> tuple[Array, Array]:
-        """The generators' force and electrical power, as polynomials in their delay (in rows): powers x rows x PTOs."""
-        ptos, samples = self.model.ptos, np.arange(len(pto_velocity))
-        shifts = np.unique(np.rint(np.array(_DELAYS) * self._stride).astype(int))
-        forces, powers = [], []
-        for shift in shifts:
-            drive, damping = (self._delayed(part, shift) for part in (record.drive, record.damping))
-            # A damping holds over the interval before its sample, so at the sample the next one counts as much.
-            following = damping.take(samples + 1, axis=0, mode="clip")
-            before, after = (_generator_force(ptos, drive, each, pto_velocity) for each in (damping, following))
-            forces.append(self._rows((before + after) / 2))
-            powers.append(self._rows(ptos.electrical_power(ptos.gain * before, pto_velocity)))
-        to_powers = np.linalg.inv(np.vander(shifts / self._stride, increasing=True))
-        return np.tensordot(to_powers, forces, axes=1), np.tensordot(to_powers, powers, axes=1)
+    def _by_delay(self, samples_at: Callable[[int], Array]) -> Array:
+        """What depends on the generators' delay, as a polynomial in that (in rows): powers x rows x PTOs."""
+        to_powers = np.linalg.inv(np.vander(np.divide(self._shifts, self._stride), increasing=True))
+        return np.tensordot(to_powers, [self._rows(samples_at(shift)) for shift in self._shifts], axes=1)
 
-    def _half_step(self, record: MotionRecord, pto_velocity: Array) -> Array:
+    def _mid_step_force(self, shift: int) -> Array:
+        """A damping holds over the interval before its sample, so at the sample the next one counts as much."""
+        return (self._generator.force(shift) + self._generator.force(shift, next_damping=True)) / 2
+
+    def _half_step(self) -> Array:
         """A load cell is read just before the damping steps, and the equation has the force in mid-step."""
-        ptos, drive, damping = self.model.ptos, self._delayed(record.drive), self._delayed(record.damping)
-        dampings = damping, self._delayed(record.damping, -1)
-        before, after = (_generator_force(ptos, drive, each, pto_velocity) for each in dampings)
-        step: Array = np.nan_to_num(ptos.gain * (after - before) / 2)
-        return step
+        step = self._generator.force(0, next_damping=True) - self._generator.force(0)
+        return _or_zero(self.model.ptos.gain / 2 * step)
 
-    def _delayed(self, commands: Array, further: int = 0) -> Array:
-        """Samples x PTOs, each as late as the model's delay and `further` samples more."""
-        lags = np.rint(self.model.ptos.delay / self.interval * self._stride).astype(int) + further
-        earlier = (np.arange(len(commands))[:, None] - lags).clip(0, len(commands) - 1)
-        return np.take_along_axis(commands, earlier, axis=0)
+    def _power(self, shift: int = 0, gain: float = 0.0) -> Array:
+        """W, samples x PTOs, with so many samples more delay and so much more gain."""
+        ptos = self.model.ptos
+        return ptos.electrical_power((ptos.gain + gain) * self._generator.force(shift), self._pto_velocity)
 
-    def _power_by_gain(self, record: MotionRecord, pto_velocity: Array) -> Array:
-        """The electrical power of all PTOs as a parabola in a change of their gain: powers x rows x PTOs."""
-        ptos, gains = self.model.ptos, np.array([-0.25, 0.0, 0.25])
-        force = _generator_force(ptos, self._delayed(record.drive), self._delayed(record.damping), pto_velocity)
-        powers = [ptos.electrical_power((ptos.gain + gain) * force, pto_velocity) for gain in gains]
-        self.sampled_power: Array = powers[1].sum(axis=1)
+    @cached_property
+    def sampled_power(self) -> Array:
         """W at each sample of the record, with no change. The rows leave out its ends, where much power may flow."""
-        return np.tensordot(np.linalg.inv(np.vander(gains, increasing=True)), list(map(self._rows, powers)), axes=1)
+        total: Array = self._power().sum(axis=1)
+        return total
+
+    @cached_property
+    def _power_by_delay(self) -> Array:
+        return self._by_delay(self._power)
+
+    @cached_property
+    def _power_by_gain(self) -> Array:
+        """As a parabola in a change of the gain: powers x rows x PTOs."""
+        gains = [-0.25, 0.0, 0.25]
+        powers = [self._rows(self._power(gain=gain)) for gain in gains]
+        return np.tensordot(np.linalg.inv(np.vander(gains, increasing=True)), powers, axes=1)
+
+    @cached_property
+    def _read_power(self) -> Array:
+        """By the load cells."""
+        ptos, velocity = self.model.ptos, self._pto_velocity
+        generator = self._load_cell_samples + ptos.min_damping * velocity + ptos.friction * np.sign(velocity)
+        return self._rows(ptos.electrical_power(generator * ~ptos.braking(self._record.damping), velocity))
+
+    @cached_property
+    def _speed(self) -> Array:
+        return self._rows(np.abs(self._pto_velocity))
 
     def electrical_power(self, changes: Changes, measured: NDArray[np.bool_] | bool = False) -> Array:
         """W in each row that the generators' model gives for the measured motion.
@@ -179,7 +216,7 @@ class Equation:
         more power to and fro than it harvests, so even a small delay matters.
         """
         ptos, delays = self.model.ptos, self._power_by_delay[1:]
-        power = (self._power * (changes.gain ** np.arange(3)[:, None])[:, None]).sum(axis=0)
+        power = (self._power_by_gain * (changes.gain ** np.arange(3)[:, None])[:, None]).sum(axis=0)
         later = (changes.delay / self.interval) ** np.arange(1, len(delays) + 1)[:, None]
         power += (1 + changes.gain / ptos.gain) * (delays * later[:, None]).sum(axis=0)
         read = self._read_power - ptos.generating_efficiency * changes.friction * self._speed
@@ -190,40 +227,48 @@ class Equation:
         model, elevation = self.model, self._rows(_bridged(record.gauge[:, None], longest=self._stride))
         self._padded = fast_length(2 * len(elevation) + 2)
         omega = 2 * np.pi * np.fft.rfftfreq(self._padded, self.interval)
-        waves = np.fft.rfft(np.nan_to_num(elevation - _mean(elevation)), self._padded, axis=0)
+        waves = np.fft.rfft(_or_zero(elevation - _mean(elevation)), self._padded, axis=0)
         self._wavenumber = wavenumber(omega, model.depth)[:, None]
         self._force_at_gauge = waves * model.coefficients.excitation_at(omega)
         slowest = float(group_velocity(np.array(_SHORTEST_WAVES * 2 * np.pi / model.period), model.depth))
         travel, ahead = round(abs(self.gauge_distance) / slowest / self.interval), ROWS_PER_PERIOD // 2
-        missing = np.pad(np.isnan(elevation[:, 0]), (travel, ahead + 1), constant_values=True)
-        self.foretold = ~sliding_window_view(missing, travel + ahead + 1)[: len(elevation)].any(axis=1)
+        seen = np.concatenate([np.zeros(travel, bool), ~np.isnan(elevation[:, 0]), np.zeros(ahead, bool)])
+        self.foretold = known_throughout(seen, travel + ahead + 1)
         """The rows all of whose waves the gauge saw."""
 
-    def foretold_excitation(self, further: float) -> Array:
-        """By linear theory from the gauge, if that is `further` m further up-wave than it is said to be."""
-        phasors = self._force_at_gauge * np.exp(-1j * self._wavenumber * (self.gauge_distance + further))
+    def foretold_excitation(self, further: Array | float) -> Array:
+        """By linear theory from the gauge, if that is `further` m further up-wave than it is said to be.
+
+        For distances stacked as sets x 1 x 1, it is sets x rows x dofs.
+        """
+        distances = np.ravel(further).tolist()
+        forces = {each: self._foretold_from(self.gauge_distance + each) for each in set(distances)}
+        return np.array([forces[each] for each in distances]) if np.ndim(further) > 1 else forces[distances[0]]
+
+    def _foretold_from(self, distance: float) -> Array:
+        phasors = self._force_at_gauge * np.exp(-1j * distance * self._wavenumber)
         force: Array = np.fft.irfft(phasors, self._padded, axis=0)[: len(self.times)]
         return force
 
     def pto_force(self, changes: Changes) -> Array:
         """What each PTO exerts according to its commands, with its friction."""
-        powers = (changes.delay / self.interval) ** np.arange(len(self._commanded))[:, None]
-        generator = (self._commanded * powers[:, None]).sum(axis=0)
+        generator, delay = self._commanded[-1], changes.delay / self.interval
+        for coefficient in self._commanded[-2::-1]:
+            generator = generator * delay + coefficient
         friction = (self.model.ptos.friction + changes.friction) * self._sliding
         force: Array = (self.model.ptos.gain + changes.gain) * generator + self._idling - friction
         return force
 
     def excitation(self, changes: Changes, pto_force: Array) -> Array:
         """The force that the waves must have exerted, if the model is right with these changes."""
-        model = self.model
         excitation: Array = (
-            self._acceleration @ (model.inertia + np.diag(changes.mass)).T
-            + self._radiation
-            + self.velocity @ (model.viscous_damping + np.diag(changes.damping)).T
-            + self._drag * (model.quadratic_drag + changes.drag)
-            + self.position @ (model.stiffness + np.diag(changes.stiffness)).T
-            - pto_force @ model.ptos.mapping
+            self._unchanged_force
             - self.buoyancy
+            + self._acceleration * changes.mass
+            + self.velocity * changes.damping
+            + self._drag * changes.drag
+            + self.position * changes.stiffness
+            - pto_force @ self.model.ptos.mapping
         )
         return excitation
 
@@ -237,24 +282,43 @@ class Equation:
         along_ptos = ptos.min_damping + (ptos.gain + changes.gain) * self._generator_slope
         along_ptos = along_ptos + (ptos.friction + changes.friction) * self._friction_slope
         damping = model.viscous_damping + (ptos.mapping.T * along_ptos) @ ptos.mapping
-        damping = damping + np.diag(changes.damping + (model.quadratic_drag + changes.drag) * self._drag_slope)
-        stiffness = model.stiffness + np.diag(changes.stiffness)
-        weight: Array = model.inertia + np.diag(changes.mass) + damping * self.interval / 2
-        return weight + stiffness * self.interval**2 / 10
+        half, tenth = self.interval / 2, self.interval**2 / 10
+        own = changes.damping + (model.quadratic_drag + changes.drag) * self._drag_slope
+        diagonal = changes.mass + half * own + tenth * changes.stiffness
+        weight: Array = model.inertia + half * damping + tenth * model.stiffness + np.eye(len(model.dofs)) * diagonal
+        return weight
 
     def unsmoothed(self, rows: Array, factor: int) -> Array:
         """Rows with the smoothing undone and `factor` times as close, from `times[0]` on. NaN counts as zero."""
         size = fast_length(len(rows) + 4 * ROWS_PER_PERIOD)
         cycles = np.fft.rfftfreq(size)[:, None]
         smoothing = (np.sinc(cycles) / np.sinc(cycles / self._stride)) ** 3
-        phasors = np.fft.rfft(np.nan_to_num(rows), size, axis=0) / smoothing
+        phasors = np.fft.rfft(_or_zero(rows), size, axis=0) / smoothing
         samples: Array = factor * np.fft.irfft(phasors, size * factor, axis=0)[: len(rows) * factor]
         return samples
 
 
-def _generator_force(ptos: Ptos, drive: Array, damping: Array, velocity: Array) -> Array:
-    damped = ptos.generating_damping(damping) * ptos.beyond_threshold(velocity)
-    return np.clip(drive - damped, -ptos.max_force, ptos.max_force)
+def _generator_force(ptos: Ptos, drive: Array, generating_damping: Array, resisted_velocity: Array) -> Array:
+    force = drive - generating_damping * resisted_velocity
+    return force.clip(-ptos.max_force, ptos.max_force) if np.isfinite(ptos.max_force).any() else force
+
+
+class _Generators:
+    """The force that a record's commands ask for, samples x PTOs, were they later than the model has them."""
+
+    def __init__(self, ptos: Ptos, record: MotionRecord, pto_velocity: Array, most_shift: int) -> None:
+        """`most_shift` is in samples, either way."""
+        self._ptos, self._margin, self._velocity = ptos, most_shift, ptos.beyond_threshold(pto_velocity)
+        count, lags = len(pto_velocity), np.rint(ptos.delay / record.interval).astype(int)
+        earlier = (np.arange(-most_shift, count + most_shift)[:, None] - lags).clip(0, count - 1)
+        places = earlier * len(lags) + np.arange(len(lags))
+        self._drive, self._damping = record.drive.take(places), ptos.generating_damping(record.damping).take(places)
+
+    def force(self, shift: int, *, next_damping: bool = False) -> Array:
+        """`shift` samples later. The damping may be that of the interval after each sample, and not before it."""
+        first, count = self._margin - shift, len(self._velocity)
+        damping = self._damping[first + next_damping :][:count]
+        return _generator_force(self._ptos, self._drive[first:][:count], damping, self._velocity)
 
 
 def radiation_force(model: Device, velocity: Array, interval: float) -> Array:
@@ -262,21 +326,28 @@ def radiation_force(model: Device, velocity: Array, interval: float) -> Array:
 
     It is worked out as a convolution with the response to one sample, for as long as the slowest mode rings.
     """
-    radiation = model.radiation
-    if not radiation.order:
+    if not model.radiation.order:
         return np.zeros_like(velocity)
-    decay = max(-np.linalg.eigvals(radiation.dynamics).real.max(), 1e-9)
-    count = min(len(velocity), round(_MEMORY / decay / interval) + 2)
-    step, at_start, at_end = discretise(radiation.dynamics, radiation.ports, interval)
-    # The states at each time after that sample, by doubling the span that is known.
-    states = (at_start + step @ at_end)[None]
-    while len(states) < count:
-        states, step = np.concatenate([states, step @ states]), step @ step
-    response = radiation.ports.T @ np.concatenate([at_end[None], states[: count - 1]])
-    size = fast_length(len(velocity) + count)
-    phasors = np.fft.rfft(response, size, axis=0) * np.fft.rfft(velocity, size, axis=0)[:, None]
+    size, response = _radiation_response(model, len(velocity), interval)
+    phasors = response * np.fft.rfft(velocity, size, axis=0)[:, None]
     force: Array = np.fft.irfft(phasors.sum(axis=2), size, axis=0)[: len(velocity)]
     return force
+
+
+@lru_cache(maxsize=1)  # one window after another is as long
+def _radiation_response(model: Device, samples: int, interval: float) -> tuple[int, ComplexArray]:
+    """The length of an FFT for so many samples, and that of the response: frequencies x dofs x dofs."""
+    radiation = model.radiation
+    decay = max(-np.linalg.eigvals(radiation.dynamics).real.max(), 1e-9)
+    count = min(samples, round(_MEMORY / decay / interval) + 2)
+    step, at_start, at_end = discretise(radiation.dynamics, radiation.ports, interval)
+    # The states at each time after that sample, side by side, by doubling the span that is known.
+    states, dofs = at_start + step @ at_end, at_end.shape[1]
+    while states.shape[1] < count * dofs:
+        states, step = np.hstack([states, step @ states]), step @ step
+    response = radiation.ports.T @ np.hstack([at_end, states[:, : (count - 1) * dofs]])
+    size = fast_length(samples + count)
+    return size, np.fft.rfft(response.reshape(dofs, count, dofs).swapaxes(0, 1), size, axis=0)
 
 
 def smooth_slope(samples: Array, interval: float, window: int) -> Array:
@@ -289,6 +360,8 @@ def smooth_slope(samples: Array, interval: float, window: int) -> Array:
 
 def _bridged(samples: Array, longest: int) -> Array:
     """A copy, with straight lines across the gaps of up to `longest` samples."""
+    if np.isfinite(samples).all():
+        return np.array(samples, dtype=float)
     bridged, index = np.array(samples, dtype=float), np.arange(len(samples))
     for column in bridged.T:
         known = np.flatnonzero(np.isfinite(column))
@@ -297,6 +370,11 @@ def _bridged(samples: Array, longest: int) -> Array:
             short = np.isnan(column) & (known[after] - known[after - 1] <= longest + 1)
             column[short] = np.interp(index[short], known, column[known], left=np.nan, right=np.nan)
     return bridged
+
+
+def _or_zero(samples: Array) -> Array:
+    """With zero in place of what is not a number."""
+    return np.where(np.isfinite(samples), samples, 0.0)
 
 
 def _mean(samples: Array) -> Array:

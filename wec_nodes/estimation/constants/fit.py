@@ -62,8 +62,10 @@ class Fit:
         if not self.measured.any():
             return commanded
         # A load cell's zero drifts, so the mean is the commands'.
-        both = np.isfinite((read - commanded)[:, self.measured].sum(axis=1))
-        return np.where(self.measured, read - (read - commanded)[both].mean(axis=0), commanded)
+        beyond = np.where(self.measured, read - commanded, 0.0)
+        both = np.isfinite(beyond.sum(axis=-1, keepdims=True))
+        zero = np.where(both, beyond, 0.0).sum(axis=-2, keepdims=True) / both.sum(axis=-2, keepdims=True)
+        return np.where(self.measured, read - zero, commanded)
 
     def excitation(self, changes: Changes) -> Array:
         """N that the waves must have exerted, if the model is right with these changes: rows x dofs."""
@@ -85,12 +87,12 @@ class Fit:
         """The force that neither the model nor the gauge accounts for, over the inertia: rows x dofs."""
         equation, force = self.equation, self.excitation(changes)
         if self.used_gauge:
-            force -= (1 + changes.excitation) * equation.foretold_excitation(changes.gauge_distance[0])
-            force[~equation.foretold] = np.nan
+            force -= (1 + changes.excitation) * equation.foretold_excitation(changes.gauge_distance)
+            force[..., ~equation.foretold, :] = np.nan
         if self.lively_only:
-            force[~equation.near_lively] = np.nan
-        force[:ROWS_PER_PERIOD] = np.nan  # radiation from before the record is not known
-        return force @ np.linalg.inv(equation.newest_weight(changes)).T
+            force[..., ~equation.near_lively, :] = np.nan
+        force[..., :ROWS_PER_PERIOD, :] = np.nan  # radiation from before the record is not known
+        return force @ np.linalg.inv(equation.newest_weight(changes)).swapaxes(-1, -2)
 
     def waves(self, changes: Changes, factor: int) -> tuple[Array, Array]:
         """Times (s), and the excitation about its mean, `factor` times as close as the rows. Gaps are bridged."""
@@ -170,7 +172,7 @@ def _with_load_cell(fit: Fit, pto: int) -> Fit:
     read = equation.load_cell[:, [pto]]
 
     def errors(at: Array) -> Array:
-        return read - equation.pto_force(Changes.of(at * scale, prior.model))[:, [pto]]
+        return read - equation.pto_force(Changes.of(at * scale, prior.model))[..., pto : pto + 1]
 
     free = prior.indices(OF_PTO, (prior.model.ptos.names[pto],))
     group = Errors(errors, lags=0, rows_per_independent=ROWS_PER_PERIOD / 2)
@@ -212,17 +214,16 @@ def _start_for_gauge(blind: Fit) -> Array | None:
     (index,) = belief.indices(("gauge_distance",))
     unit = plausible_changes(belief.model).gauge_distance[0]
 
-    def likeness(scaled: float) -> float:
-        foretold = (equation.foretold_excitation(scaled * unit) * weights)[equation.foretold][known]
-        return float((foretold * found).sum() / (np.linalg.norm(foretold) * np.linalg.norm(found) + 1e-300))
-
     # A regular wave looks alike a wavelength further on, so of equals the nearest is taken.
     candidates = belief.mean[index] + np.linspace(-2.4, 2.4, 25) * min(np.sqrt(belief.covariance[index, index]), 1)
-    best = max(candidates, key=lambda scaled: likeness(scaled) - 0.02 * abs(scaled - belief.mean[index]))
-    if likeness(best) < _LEAST_EXPLAINED:
+    foretold = equation.foretold_excitation(unit * candidates[:, None, None])[:, equation.foretold][:, known]
+    foretold = (foretold * weights).reshape(len(candidates), -1)
+    likeness = foretold @ found.ravel() / (np.linalg.norm(foretold, axis=1) * np.linalg.norm(found) + 1e-300)
+    best = np.argmax(likeness - 0.02 * np.abs(candidates - belief.mean[index]))
+    if likeness[best] < _LEAST_EXPLAINED:
         return None
     start = belief.mean.copy()
-    start[index] = best
+    start[index] = candidates[best]
     return start
 
 
