@@ -52,18 +52,28 @@ class StartState:
         # Each of these matrices picks its part from the vector, so a formula on them gives that formula's matrix.
         pick = _Known(*np.split(np.eye(ends[-1]), ends[:-1]))
         self._to_state = np.vstack([pick.position, pick.velocity[-dofs:], _radiation_after_block(setup, pick)])
+        self._memory = self._vector[: ends[1]]  # all that the next radiation states depend on
+        self._to_radiation = np.ascontiguousarray(self._to_state[dynamics.radiation, : ends[1]])
         self._to_held_forces = np.vstack([pick.excitation, pick.generator_force])
         self._matrices: dict[bytes, Array] = {}
         self._unbraked_matrix = self._matrix(model.ptos.min_damping)
         self._last_tick = -1
 
+    def follow(self, estimate: Estimate) -> None:
+        """In place of `update`, on a tick whose state is not wanted."""
+        self._take_velocities(estimate)
+        self._known.radiation[...] = self._to_radiation.dot(self._memory)
+
+    def _take_velocities(self, estimate: Estimate) -> None:
+        if self._last_tick != estimate.tick.number - 1:
+            self._known.radiation[:] = 0
+        self._last_tick = estimate.tick.number
+        self._velocities[...] = estimate.velocity
+
     def update(self, estimate: Estimate) -> Array:
         """The state of `LinearDynamics`. Call it on every tick: after a gap, the radiation starts again from rest."""
         ptos, known = self._ptos, self._known
-        if self._last_tick != estimate.tick.number - 1:
-            known.radiation[:] = 0
-        self._last_tick = estimate.tick.number
-        self._velocities[...] = estimate.velocity
+        self._take_velocities(estimate)
         known.position[...] = estimate.position[-1]
         known.excitation[...] = estimate.excitation[-1]
 

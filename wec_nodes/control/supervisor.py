@@ -38,7 +38,7 @@ class _Retuning:
 def _is_sound(forecast: Forecast) -> bool:
     """Whether its two arrays have one shape and are finite. One product finds a NaN or an infinity in either."""
     excitation, deviation = forecast.excitation, forecast.deviation
-    return deviation.shape == excitation.shape and math.isfinite(excitation.ravel().dot(deviation.ravel()))
+    return deviation.shape == excitation.shape and math.isfinite(np.vdot(excitation, deviation))
 
 
 class Supervisor:
@@ -101,7 +101,7 @@ class Supervisor:
         return self._retuning is not None
 
     def step(self, estimate: Estimate, forecast: Forecast | None) -> PtoCommand:
-        """This tick's command. Its `solve_time` is left for the caller to fill."""
+        """This tick's command. It is the caller's own, who fills in its `solve_time`."""
         if forecast is None or not _is_sound(forecast):
             forecast = self._no_forecast
         self._tracker.update(estimate)
@@ -112,11 +112,12 @@ class Supervisor:
             self._retuning = self._retuning if self._retuning.share > 0 else None
         outcome = self._run_wanted(estimate, forecast)
         damping, force = outcome.damping, outcome.force
-        if self._earlier and self._backed_off < 1:
-            earlier = self._run(self._earlier, estimate, forecast)
-            damping, force = self._mixed(damping, force, earlier, min(self._earlier_share, 1 - self._backed_off))
-        self._earlier_share = max(self._earlier_share - self._fade, 0.0)
-        self._earlier = self._earlier if self._earlier_share else None
+        if self._earlier:
+            if self._backed_off < 1:
+                earlier = self._run(self._earlier, estimate, forecast)
+                damping, force = self._mixed(damping, force, earlier, min(self._earlier_share, 1 - self._backed_off))
+            self._earlier_share -= self._fade
+            self._earlier = self._earlier if self._earlier_share > 0 else None
         settled = len(self._shares) == 1 and self.wanted in self._shares
         if not settled:
             for name, share in self._fading():
@@ -140,7 +141,8 @@ class Supervisor:
         """The controller in charge, faded towards passive damping over a natural period while it is backed off."""
         in_charge = self.controllers[self.wanted]
         backs_off = self._backs_off and in_charge[0].relies_on_model
-        self._backed_off = min(max(self._backed_off + (self._fade if backs_off else -self._fade), 0.0), 1.0)
+        if backs_off or self._backed_off:
+            self._backed_off = min(max(self._backed_off + (self._fade if backs_off else -self._fade), 0.0), 1.0)
         if not self._backed_off:
             return self._run(in_charge, estimate, forecast)
         passive = _Outcome(self._tracker.damping(estimate), self._no_force, MODEL_MISMATCH, 0)

@@ -1,5 +1,6 @@
 """The best constant damping, for a known excitation or for the one estimated so far."""
 
+import math
 from collections.abc import Callable
 from typing import Self
 
@@ -116,34 +117,47 @@ class DampingTracker:
         # Until it has seen the sea it takes a broad one, a little longer than the natural period.
         amplitude = np.sqrt(jonswap_shape(omega, 1.25 * model.period, gamma=1.0))
         free = self._response.free_velocity(model.coefficients.excitation_at(omega) * amplitude[:, None])
-        self.best = self._search(free).maximise(model.ptos.max_damping, _FACTORS)
-        """Each PTO's total damping, N s/m."""
+        self._best = self._search(free).maximise(model.ptos.max_damping, _FACTORS)
+        self._steps_owed = 0
+        self._per_stroke = model.ptos.mapping / model.ptos.stroke[:, None]
+        self._per_omega = model.period / (2 * np.pi)
         self.advised: Array | None = None
         """What to use in place of `best`, which is no better than the model."""
 
     def take_over(self, previous: Self) -> None:
         """Go on from a tracker for an earlier model of the same device."""
-        self.history = previous.history
-        self.best = np.minimum(previous.best, self._model.ptos.max_damping)
+        self.history, self._steps_owed = previous.history, previous._steps_owed
+        self._best = np.minimum(previous._best, self._model.ptos.max_damping)
 
     def _search(self, free_velocity: ComplexArray) -> PatternSearch[Array, int]:
         return _damping_search(self._model, lambda damping: self._response.power(free_velocity, damping))
 
     def update(self, estimate: Estimate) -> None:
-        """Call it on every tick. Twice in a natural period, it moves `best` by one step."""
+        """Call it on every tick. Twice in a natural period, it lets `best` move by one step."""
         self.history.add(estimate.tick.number, found_excitation(estimate))
         if estimate.tick.number % self._ticks_per_step == 0 and len(self.history) >= 4 * self._period_ticks:
+            self._steps_owed += 1
+
+    @property
+    def best(self) -> Array:
+        """Each PTO's total damping, N s/m. Its steps are taken only when it is asked for, as a fallback seldom is."""
+        if self._steps_owed and len(self.history) >= 4 * self._period_ticks:
             force = self.history.last(self._size)
             phasors = np.fft.rfft(force - force.mean(axis=0), self._size, axis=0)[self._band]
-            self.best = self._search(self._response.free_velocity(phasors)).one_round(self.best, _TRACKING_FACTOR)
+            search = self._search(self._response.free_velocity(phasors))
+            self._best = [self._best, *search.improvements(self._best, [_TRACKING_FACTOR], self._steps_owed)][-1]
+            self._steps_owed = 0
+        return self._best
 
     def damping(self, estimate: Estimate) -> Array:
         """The best damping, raised towards the most there is as the swing nears the stroke."""
-        ptos = self._model.ptos
+        most = self._model.ptos.max_damping
+        best = self.best if self.advised is None else self.advised  # first, since a long gap empties the history
         if not estimate.valid:
-            return ptos.max_damping
-        speed = ptos.extension(estimate.velocity[-1]) * self._model.period / (2 * np.pi)
-        swing = np.hypot(ptos.extension(estimate.position[-1]), speed) / ptos.stroke
-        braking = np.interp(swing, self._BRAKING, (0.0, 1.0))
-        best = self.best if self.advised is None else self.advised
-        return np.minimum(best + braking * (ptos.max_damping - best), ptos.max_damping)
+            return most
+        extensions = self._per_stroke.dot(estimate.position[-1]).tolist()
+        speeds = self._per_stroke.dot(estimate.velocity[-1]).tolist()
+        swing = [math.hypot(each, speed * self._per_omega) for each, speed in zip(extensions, speeds, strict=True)]
+        if not all(each <= self._BRAKING[0] for each in swing):
+            best = best + np.interp(swing, self._BRAKING, (0.0, 1.0)) * (most - best)
+        return np.minimum(best, most)

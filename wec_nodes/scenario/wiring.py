@@ -247,12 +247,7 @@ class TimedController(Adaptable):
         elapsed = time.perf_counter() - began
         if elapsed > self._deadline if late is None else late:
             command = self.supervisor.too_late(estimate, command)
-        damping, force = as_commands(self._ptos, command.damping, command.force)
-        return dataclasses.replace(
-            command,
-            damping=damping,
-            force=self._compensation.command(force),
-            solve_time=elapsed,
-            had_forecast=forecast is not None,
-            replayed=self._replayed,
-        )
+        command.damping, force = as_commands(self._ptos, command.damping, command.force)
+        command.force, command.solve_time = self._compensation.command(force), elapsed
+        command.had_forecast, command.replayed = forecast is not None, self._replayed
+        return command

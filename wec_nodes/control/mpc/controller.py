@@ -1,4 +1,4 @@
-"""The MPC: each tick, the generators' forces with the most electrical energy over the horizon.
+"""The MPC: the generators' forces with the most electrical energy over the horizon.
 
 In the forces, that energy is concave for any passive device. Only the linear term and the bounds change between ticks.
 
@@ -26,11 +26,15 @@ from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import horizon_ticks
 
 _Weight = Annotated[float, Field(ge=0, le=1e15)]
+_LEAST_PLANS, _MOST_TICKS = 12, 3
+"""For dampers alone, by default: plans in a natural period, and ticks from one to the next."""
 
 
 class MpcSettings(PredictiveSettings):
     steps: int = Field(48, ge=2, le=400)
     """Into how many steps the horizon is cut. The first is one tick long, and later ones are longer."""
+    plan_every: int | None = Field(None, ge=1, le=100)
+    """Ticks from one plan to the next, where no PTO is reactive. Absent, a twelfth of a natural period, up to 3."""
     stroke_fraction: float = Field(0.88, gt=0, le=1)
     """The share of the stroke, and of the velocity limit, that plans keep within."""
     margin: float = Field(1.5, ge=0, le=100)
@@ -48,7 +52,23 @@ class MpcSettings(PredictiveSettings):
         if self.steps * len(setup.model.ptos.names) > 800:
             raise SettingError("steps", "times the number of PTOs must be 800 or less")
         self._weights(setup)
+        self._ticks_per_plan(setup)
         return super().filled(setup)
+
+    def _ticks_per_plan(self, setup: Setup) -> int:
+        """A damping suits a motion that turns out a little otherwise. A drive's force needs feedback on every tick."""
+        ticks = horizon_ticks(self.horizon, setup)
+        if setup.model.ptos.reactive.any():
+            if (self.plan_every or 1) > 1:
+                raise SettingError("plan_every", "must be 1 for a device with a reactive PTO")
+            return 1
+        if self.plan_every is None:
+            return max(
+                min(setup.timing.ticks(setup.model.period / _LEAST_PLANS), _MOST_TICKS, ticks // _LEAST_PLANS), 1
+            )
+        if self.plan_every > ticks:
+            raise SettingError("plan_every", f"must be within the horizon of {ticks} ticks")
+        return self.plan_every
 
     def _weights(self, setup: Setup) -> tuple[Array, Array]:
         """On each PTO's force and travel. Raises SettingError for a list of the wrong length."""
@@ -56,7 +76,7 @@ class MpcSettings(PredictiveSettings):
 
 
 class MpcController(Controller):
-    """Plans the forces over the horizon on each tick, and commands the first step.
+    """Plans the forces over the horizon, and commands the start of that plan until it makes the next.
 
     A plan, `forces`, is each generator's force against its motion: steps x PTOs flattened, N. A drive is a generator
     that can push the body, and a damper one that cannot.
@@ -73,7 +93,8 @@ class MpcController(Controller):
         self._most_change = ptos.max_force_rate * setup.timing.period
         self._onto_body = -1.0 * ptos.reactive
 
-        horizon = Horizon(setup, horizon_ticks(settings.horizon, setup), settings.steps)
+        self._plan_every = settings._ticks_per_plan(setup)
+        horizon = Horizon(setup, horizon_ticks(settings.horizon, setup), settings.steps, self._plan_every)
         self._start = StartState(setup, horizon.dynamics)
         self._generators = GeneratorLimits(setup, horizon, capped=bool(settings.force_cap))
         self._cap, self._most_force = (
@@ -108,10 +129,15 @@ class MpcController(Controller):
 
         self._solver = self._build_solver(self._hessian)
         self._forces: Array = np.zeros(size)
-        self._last_tick = -1
+        self._last_tick, self._planned_at = -1, -self._plan_every
 
     def decide(self, estimate: Estimate, forecast: Forecast) -> Decision | Failure:
-        continues = self._last_tick == estimate.tick.number - 1
+        tick = estimate.tick.number
+        continues = self._last_tick == tick - 1
+        if continues and tick - self._planned_at < self._plan_every:
+            self._start.follow(estimate)
+            self._last_tick = tick
+            return Decision(self._ptos.min_damping + self._dampers.on_tick[tick - self._planned_at])
         if not continues:
             self._forget()
         if self._has_drives:
@@ -121,7 +147,7 @@ class MpcController(Controller):
             self._generators.cap_drives(self._most_force)
         self._predict_free_response(estimate, forecast)
 
-        # The last plan, one tick on, is where the solver starts and what the problem is linearised about.
+        # The last plan, moved on in time, is where the solver starts and what the problem is linearised about.
         guess = self._shift.dot(self._forces) if self._has_drives else self._forces
         if self._has_dampers:
             guess = self._dampers.run_forward(self._free_velocity, guess)
@@ -136,7 +162,7 @@ class MpcController(Controller):
         forces = self._solver.solve(linear, self._free_motion, forecast.deviation, guess)
         if forces is None:
             return Failure(self._solver.iterations)
-        self._forces, self._last_tick = forces, estimate.tick.number
+        self._forces, self._last_tick, self._planned_at = forces, tick, tick
         damping = self._first_damping(forces) if self._has_dampers else self._ptos.min_damping
         force = self._first_force(forces) if self._has_drives else None
         return Decision(damping, force, self._solver.iterations)
@@ -196,9 +222,9 @@ class MpcController(Controller):
         """Each PTO's total damping on the plan's first step, N s/m."""
         self._dampers.keep(self._free_velocity, forces)
         if not self._has_drives:
-            return self._ptos.min_damping + self._dampers.first_damping
+            return self._ptos.min_damping + self._dampers.on_tick[0]
         damping = self._ptos.min_damping.copy()
-        damping[~self._ptos.reactive] += self._dampers.first_damping
+        damping[~self._ptos.reactive] += self._dampers.on_tick[0]
         return damping
 
     def _first_force(self, forces: Array) -> Array:

@@ -54,14 +54,16 @@ class Horizon:
     Its rows are steps x PTOs, unless it says otherwise.
     """
 
-    def __init__(self, setup: Setup, ticks: int, steps: int) -> None:
+    def __init__(self, setup: Setup, ticks: int, steps: int, plan_every: int = 1) -> None:
+        self.plan_every = plan_every
+        """Ticks from one plan to the next."""
         self._setup, model, period = setup, setup.model, setup.timing.period
         self.dynamics = LinearDynamics(model)
         self.edges = edges = step_edges(ticks, steps)
         self.steps = len(edges) - 1
         self.lengths: Array = np.diff(edges) * period
         """Of the steps, s."""
-        self._step_of_tick = np.repeat(np.arange(self.steps), np.diff(edges))
+        self.step_of_tick = np.repeat(np.arange(self.steps), np.diff(edges))
         ptos, dofs = len(model.ptos.names), len(model.dofs)
         buoyant = [model.profile.dof] if model.profile else []
         self.elements: Array = np.vstack(
@@ -95,7 +97,7 @@ class Horizon:
 
     def _generator_force(self, *, at_end: bool) -> Array:
         """The map to each generator's force at the start or the end of each tick: ticks x PTOs x columns."""
-        reactive, step = self._setup.model.ptos.reactive, self._step_of_tick
+        reactive, step = self._setup.model.ptos.reactive, self.step_of_tick
         tick, count = np.arange(len(step)), len(reactive)
         through_step = (tick + at_end - self.edges[step]) / np.diff(self.edges)[step]
         force = np.zeros((len(tick), count, self.resistances.stop))
@@ -110,7 +112,7 @@ class Horizon:
     def _simulate(self) -> _Response:
         """Step the dynamics through the horizon, with a map in place of each value."""
         model, timing, dynamics = self._setup.model, self._setup.timing, self.dynamics
-        ticks, dofs, elements = len(self._step_of_tick), len(model.dofs), len(self.elements)
+        ticks, dofs, elements = len(self.step_of_tick), len(model.dofs), len(self.elements)
         system = dynamics.system(model.ptos.min_damping)
         transition, at_start, at_end = discretise(system, dynamics.input, timing.period)
         # The horizon starts so many ticks after the forecast does, so it takes its excitation from later leads.
@@ -118,7 +120,7 @@ class Horizon:
         state = np.eye(dynamics.order, self.resistances.stop)
         motion = np.empty((ticks + 1, 2 * dofs, self.resistances.stop))
         motion[0] = state[: 2 * dofs]
-        for tick, step in enumerate(self._step_of_tick.tolist()):
+        for tick, step in enumerate(self.step_of_tick.tolist()):
             state = transition @ state
             for lead, force, effect in ((tick, self._force_before, at_start), (tick + 1, self._force_after, at_end)):
                 state -= effect @ model.ptos.mapping.T @ force[tick]
@@ -185,9 +187,9 @@ class Horizon:
         return np.hstack([from_known[:, :first], by_knot.reshape(len(from_known), -1)]), stride
 
     def shift(self, *, at_ends: bool = False) -> Array:
-        """Moves values of the steps, or of their ends, on by one tick: steps x steps."""
+        """Moves values of the steps, or of their ends, on to the next plan: steps x steps."""
         times = self.edges[1:] if at_ends else (self.edges[1:] + self.edges[:-1]) / 2
-        return np.array([np.interp(times + 1, times, column) for column in np.eye(self.steps)]).T
+        return np.array([np.interp(times + self.plan_every, times, column) for column in np.eye(self.steps)]).T
 
     def shift_of_ptos(self, *, at_ends: bool = False) -> Array:
         """`shift`, for a vector of steps x PTOs."""

@@ -59,15 +59,16 @@ class DamperPlan:
         self.has_diodes = bool(self.threshold.any())
         # Behind diodes it takes more damping than force over velocity.
         self._commanded = self._damping.copy() if self.has_diodes else self._damping
-        self.first_damping: Array = self._commanded[: len(self.entries) // horizon.steps]
-        """Of each damper, on the first step."""
+        of_steps = self._commanded.reshape(horizon.steps, -1)
+        self.on_tick: list[Array] = [of_steps[step] for step in horizon.step_of_tick[: horizon.plan_every]]
+        """What to command of each damper, on each tick until the next plan. They are views, which `keep` fills."""
 
     def forget(self) -> None:
         """Start the next plan from half of the most damping."""
         self._damping[:] = self.most_damping / 2
 
     def run_forward(self, free_velocity: Array, forces: Array) -> Array:
-        """`forces`, with the dampers' replaced by those that the last plan's damping gives, one tick on."""
+        """`forces`, with the dampers' replaced by those that the last plan's damping gives, moved on in time."""
         damping = self._shift.dot(self._damping)
         if self._no_drives:
             return self._coupled.forces(damping, free_velocity)
@@ -130,7 +131,7 @@ class GeneratorLimits:
         self.shift: Array = block_diag(
             *(shift[np.ix_(entries, entries)] for entries in (dampers.entries, force_limited, rate_limited))
         )
-        """Moves a value for each row on by one tick."""
+        """Moves a value for each row on to the next plan."""
 
         # A damper's two rows each run from a near bound, which has no sign to choose, to a far one, which has.
         self._damper_lower, self._damper_upper = self.bounds[:, : 2 * count]
@@ -235,7 +236,7 @@ class MotionLimits:
         """To the limited motion, from all the horizon's columns."""
         self.rows: Array = np.ascontiguousarray(self.maps[:, horizon.forces])
         self.shift: Array = np.kron(np.eye(2), horizon.shift_of_ptos(at_ends=True))[np.ix_(limited, limited)]
-        """Moves a value for each row on by one tick."""
+        """Moves a value for each row on to the next plan."""
 
         step_length = np.tile(np.repeat(horizon.lengths, count), 2)[limited]
         own_stiffness = at_every_step(model.pto_inertia * omega**2, model.pto_inertia)[limited]

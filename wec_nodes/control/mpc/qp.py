@@ -38,8 +38,8 @@ class Pace(NamedTuple):
     check_termination: int
 
 
-SHORT = Pace(0.6, 1.25, 6)
-"""For dampers, whose start is close: on the Berkeley rig, nine in ten pass the first check."""
+SHORT = Pace(0.8, 1.4, 7)
+"""For dampers, whose start is close: on the Berkeley rig, most pass the first check."""
 LONG = Pace(1.0, 1.6, 5)
 """For limits on a drive or on the motion, whose duals are large and take many iterations to move."""
 

@@ -40,6 +40,16 @@ def _row_scale(rows: Array, inverse_hessian: Array, compliance: Array | float = 
     return scale
 
 
+def _stretch(rows: Array) -> float:
+    """A further factor on dampers' rows, which acts as its square on OSQP's step size.
+
+    Unit dual curvature suits a few active rows. With dampers about half are active, which pins the forces, and rows
+    of unit length suit that. The two differ where the PTO has little loss, and there going four fifths of the way
+    takes a tenth of the iterations.
+    """
+    return math.exp(-0.8 * np.log(np.linalg.norm(rows, axis=1)).mean())
+
+
 def _shift_of_duals(shift: Array, row_scale: Array) -> Array:
     """A shift of the duals in SI, made into one of the duals of the scaled rows."""
     return shift * row_scale / row_scale[:, None]
@@ -48,7 +58,7 @@ def _shift_of_duals(shift: Array, row_scale: Array) -> Array:
 class Solver:
     """The caller works in SI. OSQP gets each force scaled to unit curvature, and each row to unit dual curvature.
 
-    Each solve starts from the duals of the last, one tick on.
+    Each solve starts from the duals of the last, moved on in time.
     """
 
     def __init__(self, hessian: Array, generators: GeneratorLimits, motion: MotionLimits, max_iterations: int) -> None:
@@ -64,6 +74,8 @@ class Solver:
 
         hard_rows, soft_rows = generators.rows * unit, motion.rows * unit
         self._hard_scale = _row_scale(hard_rows, inverse)
+        if has_dampers:
+            self._hard_scale *= _stretch(self._hard_scale[:, None] * hard_rows)
         self._soft_scale = _row_scale(soft_rows, inverse, compliance=1 / motion.stiffness)
         hard_rows, soft_rows = self._hard_scale[:, None] * hard_rows, self._soft_scale[:, None] * soft_rows
         self._hard_shift = _shift_of_duals(generators.shift, self._hard_scale)
