@@ -8,9 +8,10 @@ from scipy import signal
 
 from wec_nodes.device.device_file import load_device
 from wec_nodes.estimation.constants.belief import Belief
-from wec_nodes.estimation.constants.equation import Equation, radiation_force, smooth_slope
+from wec_nodes.estimation.constants.equation import Equation
 from wec_nodes.estimation.constants.fit import fit_constants
 from wec_nodes.estimation.constants.record import MotionRecord
+from wec_nodes.estimation.constants.samples import radiation_force, smooth_slope
 from wec_nodes.estimation.constants.wording import differences
 from wec_nodes.waves.dispersion import wavenumber
 

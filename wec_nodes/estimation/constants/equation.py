@@ -16,16 +16,15 @@ from numpy.typing import NDArray
 from wec_nodes.core.arrays import Array, ComplexArray
 from wec_nodes.core.fourier import fast_length
 from wec_nodes.device.device import Device
-from wec_nodes.device.dynamics import discretise
 from wec_nodes.device.ptos import Ptos
 from wec_nodes.estimation.constants.belief import Belief, Changes
 from wec_nodes.estimation.constants.record import MotionRecord
 from wec_nodes.estimation.constants.regression import known_throughout
+from wec_nodes.estimation.constants.samples import bridged, known_mean, or_zero, radiation_force, smooth_slope
 from wec_nodes.estimation.surface import SurfaceSmoother
 from wec_nodes.waves.dispersion import group_velocity, wavenumber
 
 ROWS_PER_PERIOD = 8
-_MEMORY = 8  # time constants of the slowest mode of radiation
 _SURFACE_STEPS = (0.6, 0.6, 0.8, 0.8, 0.8, 0.8)  # shares of a full step
 _LEAD_IN = 4  # natural periods
 _NOTICEABLE_LAG = 0.1  # of the force's standard deviation
@@ -52,21 +51,21 @@ class Equation:
         """s of each row from the record's first sample."""
 
         # A tick that was lost would otherwise cost four periods of rows.
-        bridged = partial(_bridged, longest=self._stride // 3)
-        position = bridged(record.position) - model.position_offset
-        self._record = record = replace(record, damping=bridged(record.damping), drive=bridged(record.drive))
-        position[(np.abs(ptos.extension(position)) > ptos.stroke).any(axis=1)] = np.nan
+        mended = partial(bridged, longest=self._stride // 3)
+        position = mended(record.position) - model.position_offset
+        self._record = record = replace(record, damping=mended(record.damping), drive=mended(record.drive))
+        position[(np.abs(np.asfortranarray(ptos.extension(position))) > ptos.stroke).any(axis=1)] = np.nan
         velocity = np.gradient(position, interval, axis=0)
         acceleration = np.full_like(position, np.nan)
         acceleration[1:-1] = np.diff(position, 2, axis=0) / interval**2
         self.position, self.velocity = self._rows(position), self._rows(velocity)
         self._acceleration = self._rows(acceleration)
-        radiation = self._rows(radiation_force(model, _or_zero(velocity), interval))
+        radiation = self._rows(radiation_force(model, or_zero(velocity), interval))
 
         # What is not linear needs the velocity at each sample, and so a smoother one than the plain difference.
         velocity = smooth_slope(position, interval, round(_SLOPE_WINDOW * model.period / interval))
-        self._pto_velocity = pto_velocity = ptos.extension(velocity)
-        creep = 0.2 * np.sqrt(_mean(pto_velocity**2)) + 1e-12
+        self._pto_velocity = pto_velocity = np.asfortranarray(ptos.extension(velocity))
+        creep = 0.2 * np.sqrt(known_mean(pto_velocity**2)) + 1e-12
         self._drag = self._rows(velocity * np.abs(velocity))
         self._unchanged_force = (
             self._acceleration @ model.inertia.T
@@ -84,13 +83,13 @@ class Equation:
         self._generator = _Generators(ptos, record, pto_velocity, max(map(abs, self._shifts)) + 1)
         self._commanded = self._by_delay(self._mid_step_force)
         """The generators' force, as a polynomial in their delay."""
-        self._load_cell_samples = bridged(record.load_cell)
+        self._load_cell_samples = mended(record.load_cell)
         self.load_cell = self._rows(self._load_cell_samples + self._half_step())
 
         # The mean slope of each of those forces against the velocity.
-        self._drag_slope = 2 * _mean(np.abs(velocity))
-        self._friction_slope = _mean(1.0 * (np.abs(pto_velocity) < creep)) / creep
-        self._generator_slope = _mean(ptos.generating_damping(record.damping))
+        self._drag_slope = 2 * known_mean(np.abs(velocity))
+        self._friction_slope = known_mean(1.0 * (np.abs(pto_velocity) < creep)) / creep
+        self._generator_slope = known_mean(ptos.generating_damping(record.damping))
 
         since_lively = (self.times[:, None] - record.lively_starts(model.period)) / model.period
         self.lively_periods = since_lively.shape[1]
@@ -145,14 +144,14 @@ class Equation:
         ptos, unfollowed = self.model.ptos, self.model.ptos.braking(record.damping)
         if not np.isfinite(ptos.max_force_rate).any():
             return unfollowed
-        force = _or_zero(
+        force = or_zero(
             _generator_force(
                 ptos, record.drive, ptos.generating_damping(record.damping), ptos.beyond_threshold(pto_velocity)
             )
         )
         # The rate limits the true force, so a drive that is stronger than it is said to be reaches it sooner.
-        size = _mean(np.where(np.isnan(record.load_cell), np.nan, force**2)) + 1e-300
-        force = force * np.clip(_mean(force * record.load_cell) / size, ptos.gain, 2 * ptos.gain)
+        size = known_mean(np.where(np.isnan(record.load_cell), np.nan, force**2)) + 1e-300
+        force = force * np.clip(known_mean(force * record.load_cell) / size, ptos.gain, 2 * ptos.gain)
         for pto in np.flatnonzero(np.isfinite(ptos.max_force_rate)):
             most_change = ptos.max_force_rate[pto] * record.interval
             reach = most_change * np.arange(len(force))
@@ -174,7 +173,7 @@ class Equation:
     def _half_step(self) -> Array:
         """A load cell is read just before the damping steps, and the equation has the force in mid-step."""
         step = self._generator.force(0, next_damping=True) - self._generator.force(0)
-        return _or_zero(self.model.ptos.gain / 2 * step)
+        return or_zero(self.model.ptos.gain / 2 * step)
 
     def _power(self, shift: int = 0, gain: float = 0.0) -> Array:
         """W, samples x PTOs, with so many samples more delay and so much more gain."""
@@ -224,13 +223,11 @@ class Equation:
         return total
 
     def _prepare_gauge(self, record: MotionRecord) -> None:
-        model, elevation = self.model, self._rows(_bridged(record.gauge[:, None], longest=self._stride))
+        model, elevation = self.model, self._rows(bridged(record.gauge[:, None], longest=self._stride))
         self._padded = fast_length(2 * len(elevation) + 2)
-        omega = 2 * np.pi * np.fft.rfftfreq(self._padded, self.interval)
-        waves = np.fft.rfft(_or_zero(elevation - _mean(elevation)), self._padded, axis=0)
-        self._wavenumber = wavenumber(omega, model.depth)[:, None]
-        self._force_at_gauge = waves * model.coefficients.excitation_at(omega)
-        slowest = float(group_velocity(np.array(_SHORTEST_WAVES * 2 * np.pi / model.period), model.depth))
+        waves = np.fft.rfft(or_zero(elevation - known_mean(elevation)), self._padded, axis=0)
+        self._wavenumber, excitation, slowest = _wave_tables(model, self._padded, self.interval)
+        self._force_at_gauge = waves * excitation
         travel, ahead = round(abs(self.gauge_distance) / slowest / self.interval), ROWS_PER_PERIOD // 2
         seen = np.concatenate([np.zeros(travel, bool), ~np.isnan(elevation[:, 0]), np.zeros(ahead, bool)])
         self.foretold = known_throughout(seen, travel + ahead + 1)
@@ -293,9 +290,17 @@ class Equation:
         size = fast_length(len(rows) + 4 * ROWS_PER_PERIOD)
         cycles = np.fft.rfftfreq(size)[:, None]
         smoothing = (np.sinc(cycles) / np.sinc(cycles / self._stride)) ** 3
-        phasors = np.fft.rfft(_or_zero(rows), size, axis=0) / smoothing
+        phasors = np.fft.rfft(or_zero(rows), size, axis=0) / smoothing
         samples: Array = factor * np.fft.irfft(phasors, size * factor, axis=0)[: len(rows) * factor]
         return samples
+
+
+@lru_cache(maxsize=1)  # one window after another is as long
+def _wave_tables(model: Device, size: int, interval: float) -> tuple[Array, ComplexArray, float]:
+    """The wavenumber and the excitation in each bin of an FFT, and the speed (m/s) of the slowest waves awaited."""
+    omega = 2 * np.pi * np.fft.rfftfreq(size, interval)
+    slowest = float(group_velocity(np.array(_SHORTEST_WAVES * 2 * np.pi / model.period), model.depth))
+    return wavenumber(omega, model.depth)[:, None], model.coefficients.excitation_at(omega), slowest
 
 
 def _generator_force(ptos: Ptos, drive: Array, generating_damping: Array, resisted_velocity: Array) -> Array:
@@ -310,75 +315,14 @@ class _Generators:
         """`most_shift` is in samples, either way."""
         self._ptos, self._margin, self._velocity = ptos, most_shift, ptos.beyond_threshold(pto_velocity)
         count, lags = len(pto_velocity), np.rint(ptos.delay / record.interval).astype(int)
-        earlier = (np.arange(-most_shift, count + most_shift)[:, None] - lags).clip(0, count - 1)
-        places = earlier * len(lags) + np.arange(len(lags))
-        self._drive, self._damping = record.drive.take(places), ptos.generating_damping(record.damping).take(places)
+        earlier = np.arange(-most_shift, count + most_shift) - lags[:, None]
+        self._drive, self._damping = (
+            np.array([column.take(at, mode="clip") for column, at in zip(commands.T, earlier, strict=True)]).T
+            for commands in (record.drive, ptos.generating_damping(record.damping))
+        )
 
     def force(self, shift: int, *, next_damping: bool = False) -> Array:
         """`shift` samples later. The damping may be that of the interval after each sample, and not before it."""
         first, count = self._margin - shift, len(self._velocity)
         damping = self._damping[first + next_damping :][:count]
         return _generator_force(self._ptos, self._drive[first:][:count], damping, self._velocity)
-
-
-def radiation_force(model: Device, velocity: Array, interval: float) -> Array:
-    """ports' x, where x' = dynamics x + ports v from rest, and v is linear between its samples: samples x dofs.
-
-    It is worked out as a convolution with the response to one sample, for as long as the slowest mode rings.
-    """
-    if not model.radiation.order:
-        return np.zeros_like(velocity)
-    size, response = _radiation_response(model, len(velocity), interval)
-    phasors = response * np.fft.rfft(velocity, size, axis=0)[:, None]
-    force: Array = np.fft.irfft(phasors.sum(axis=2), size, axis=0)[: len(velocity)]
-    return force
-
-
-@lru_cache(maxsize=1)  # one window after another is as long
-def _radiation_response(model: Device, samples: int, interval: float) -> tuple[int, ComplexArray]:
-    """The length of an FFT for so many samples, and that of the response: frequencies x dofs x dofs."""
-    radiation = model.radiation
-    decay = max(-np.linalg.eigvals(radiation.dynamics).real.max(), 1e-9)
-    count = min(samples, round(_MEMORY / decay / interval) + 2)
-    step, at_start, at_end = discretise(radiation.dynamics, radiation.ports, interval)
-    # The states at each time after that sample, side by side, by doubling the span that is known.
-    states, dofs = at_start + step @ at_end, at_end.shape[1]
-    while states.shape[1] < count * dofs:
-        states, step = np.hstack([states, step @ states]), step @ step
-    response = radiation.ports.T @ np.hstack([at_end, states[:, : (count - 1) * dofs]])
-    size = fast_length(samples + count)
-    return size, np.fft.rfft(response.reshape(dofs, count, dofs).swapaxes(0, 1), size, axis=0)
-
-
-def smooth_slope(samples: Array, interval: float, window: int) -> Array:
-    """Each column's rate of change, from a cubic through the `window` samples about each. It is NaN at the ends."""
-    half = max(window // 2, 2)
-    weights = np.linalg.pinv(np.vander(np.arange(-half, half + 1.0), 4, increasing=True))[1] / interval
-    padded = np.pad(samples, ((half, half), (0, 0)), constant_values=np.nan)
-    return np.column_stack([np.correlate(column, weights) for column in padded.T])
-
-
-def _bridged(samples: Array, longest: int) -> Array:
-    """A copy, with straight lines across the gaps of up to `longest` samples."""
-    if np.isfinite(samples).all():
-        return np.array(samples, dtype=float)
-    bridged, index = np.array(samples, dtype=float), np.arange(len(samples))
-    for column in bridged.T:
-        known = np.flatnonzero(np.isfinite(column))
-        if 1 < len(known) < len(column):
-            after = np.clip(np.searchsorted(known, index), 1, len(known) - 1)
-            short = np.isnan(column) & (known[after] - known[after - 1] <= longest + 1)
-            column[short] = np.interp(index[short], known, column[known], left=np.nan, right=np.nan)
-    return bridged
-
-
-def _or_zero(samples: Array) -> Array:
-    """With zero in place of what is not a number."""
-    return np.where(np.isfinite(samples), samples, 0.0)
-
-
-def _mean(samples: Array) -> Array:
-    """Of each column's numbers, and zero where it has none."""
-    known = np.isfinite(samples)
-    mean: Array = np.where(known, samples, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    return mean

@@ -7,7 +7,7 @@ no gauge, the motion is as foreseeable as the waves, and the fit rightly learns 
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,16 +62,21 @@ class Fit:
         if not self.measured.any():
             return commanded
         # A load cell's zero drifts, so the mean is the commands'.
-        beyond = np.where(self.measured, read - commanded, 0.0)
-        both = np.isfinite(beyond.sum(axis=-1, keepdims=True))
-        zero = np.where(both, beyond, 0.0).sum(axis=-2, keepdims=True) / both.sum(axis=-2, keepdims=True)
+        beyond = (read - commanded).take(self._comparable_rows, axis=-2)
+        zero = np.ones((1, beyond.shape[-2])) @ beyond / (beyond.shape[-2] or np.nan)
         return np.where(self.measured, read - zero, commanded)
+
+    @cached_property
+    def _comparable_rows(self) -> NDArray[np.intp]:
+        """Those in which both the commands and the load cells that are believed tell the force."""
+        beyond = self.equation.load_cell - self.equation.pto_force(plausible_changes(self.equation.model))
+        return np.flatnonzero(np.isfinite(beyond[:, self.measured].sum(axis=1)))
 
     def excitation(self, changes: Changes) -> Array:
         """N that the waves must have exerted, if the model is right with these changes: rows x dofs."""
         return self.equation.excitation(changes, self.pto_force(changes))
 
-    @property
+    @cached_property
     def lags(self) -> int:
         """The order of the autoregression on `motion_errors`: the highest that leaves five rows for each coefficient.
 

@@ -16,7 +16,10 @@ _LEAST_MOTION = 3  # times the noise
 
 @dataclass(frozen=True)
 class MotionRecord:
-    """Readings and commands at the sample rate, on one clock. NaN marks what was not read."""
+    """Readings and commands at the sample rate, on one clock. NaN marks what was not read.
+
+    Arrays are best laid out column by column: NumPy is many times slower along rows of a few numbers.
+    """
 
     interval: float
     """s between samples."""
@@ -36,11 +39,11 @@ class MotionRecord:
     @property
     def moves(self) -> bool:
         """Whether some position swings well clear of its noise. Noise alone would be fitted as a very soft body."""
-        position = self.position[np.isfinite(self.position.sum(axis=1))]
-        if len(position) < 3:
+        position = self.position.T.compress(np.isfinite(self.position.sum(axis=1)), axis=1)
+        if position.shape[1] < 3:
             return False
-        noise = np.diff(position, 2, axis=0).std(axis=0) / np.sqrt(6)
-        return bool((position.std(axis=0) > _LEAST_MOTION * noise).any())
+        noise = np.diff(position, 2).std(axis=1) / np.sqrt(6)
+        return bool((position.std(axis=1) > _LEAST_MOTION * noise).any())
 
     def lively_starts(self, period: float) -> Array:
         """s at which each natural period (of `period` s) begins whose commands were no nearly constant damping.
@@ -62,9 +65,10 @@ class MotionRecord:
         Spikes in the position and the gauge are mended.
         """
         dofs, ptos, count = setup.model.dofs, setup.model.ptos, len(channels["gauge"])
+        unread = np.full(count, np.nan)
 
         def stacked(quantity: str, names: tuple[str, ...]) -> Array:
-            return np.column_stack([channels.get(f"{quantity}_{name}", np.full(count, np.nan)) for name in names])
+            return np.array([channels.get(f"{quantity}_{name}", unread) for name in names]).T
 
         damping, drive = stacked("pto_damping", ptos.names), stacked("commanded_force", ptos.names)
         # A drive that reports its whole force has its damping's in that.
@@ -74,7 +78,7 @@ class MotionRecord:
         later = np.arange(count) + setup.timing.samples(setup.gauge_latency - setup.motion_latency)
         # With no noise to hide behind, a brake's jolt would pass for a spike.
         noise = np.maximum(setup.sensor_noise.get("position", 0.0), 1e-3 * setup.model.reach)
-        position = np.column_stack(list(map(despiked, stacked("position", dofs).T, noise.tolist())))
+        position = np.array(list(map(despiked, stacked("position", dofs).T, noise.tolist()))).T
         if ptos.with_dynamics:
             drive = drive + Departure(ptos, setup.timing.interval).of(position, damping, drive)
         return cls(

@@ -77,7 +77,9 @@ class Whitening:
         """The weighted rows' products, scaled to a unit diagonal, and that scale. A slight ridge is added."""
         products = past.T.dot(past)
         norms = np.sqrt(products.diagonal())[:, None] + 1e-300
-        return products / norms / norms.T + 1e-11 * np.eye(len(norms)), norms
+        products = products / norms / norms.T
+        products.flat[:: len(norms) + 1] += 1e-11
+        return products, norms
 
     def _fitted(self, targets: Array) -> Array:
         """The filter that best gives these weighted rows from the weighted past."""
@@ -91,7 +93,7 @@ class Whitening:
         self._filter = self._fitted(present)
         left = (present - self._past.dot(self._filter)) / self._scale
         covariance = left.T.dot(left) / (self.rows - len(products)) + 1e-12 * np.eye(left.shape[1])
-        self._to_unit = np.linalg.inv(np.linalg.cholesky(covariance)).T / self._scale[:, None]
+        self._to_unit = lapack.dtrtri(np.linalg.cholesky(covariance).T)[0] / self._scale[:, None]
 
     def _innovations(self, past: Array, present: Array) -> Array:
         innovations: Array = ((present - past.dot(self._filter)) * self._weights).dot(self._to_unit)
@@ -117,7 +119,7 @@ class Whitening:
         past, present = self._split(errors)
         past, present = past * self._weights, (present * self._weights).dot(self._to_unit)
         products, norms = self._normal_equations(past)
-        left = present - past.dot(np.linalg.solve(products, past.T.dot(present) / norms) / norms)
+        left = present - past.dot(lapack.dgesv(products, past.T.dot(present) / norms)[2] / norms)
         covariance = left.T.dot(left) / self.rows + 1e-12 * np.eye(left.shape[1])
         return float((self.rows - past.shape[1]) * np.linalg.slogdet(covariance)[1])
 
