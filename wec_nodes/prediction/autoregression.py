@@ -249,6 +249,10 @@ class AutoregressiveSettings(ForecastSettings):
     """Natural periods over which the autoregression forgets."""
 
 
+def _is_near(deviation: float, earlier: float) -> bool:
+    return abs(deviation - earlier) <= _FLOOR_TOLERANCE * earlier
+
+
 class AutoregressiveForecast(Forecaster):
     """The estimated excitation, carried on. It needs no gauge."""
 
@@ -271,7 +275,7 @@ class AutoregressiveForecast(Forecaster):
             return None
         # It was scored against the estimate, whose error it shares near lead zero.
         floor = estimate.excitation_deviation.tolist()
-        if prediction.variance is not self._scored or math.dist(floor, self._floor) > _FLOOR_TOLERANCE * min(floor):
+        if prediction.variance is not self._scored or not all(map(_is_near, floor, self._floor)):
             self._scored, self._floor = prediction.variance, floor
             self._variance = np.maximum(prediction.variance, estimate.excitation_deviation**2)
         return Prediction(prediction.mean, self._variance)

@@ -6,11 +6,12 @@ straight to the target, which takes care of the excitation's non-causality, and 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, toeplitz
 
 from wec_nodes.core.arrays import Array, ComplexArray, Leads
 from wec_nodes.core.fourier import fast_length
@@ -24,6 +25,7 @@ from wec_nodes.waves.transfer import Transfer
 _TAP_SPACING, _SPECTRUM_SPAN, _REDESIGN_EVERY, _SHORTEST_HISTORY, _LONGEST_GAP = 1 / 12, 60, 4, 2, 0.25
 _WIDEST_SPACING = 1 / 5
 _MOST_TAPS = 360
+_STAGES = 3  # of a design
 _SPECTRUM_FLOOR = 1e-3
 """Of the peak: keeps the filter right for waves that the gauges have not seen yet."""
 _MISMATCH = 1e-4
@@ -110,6 +112,8 @@ class GaugeFilter:
         self._to_tap = np.full(stride, 1 / stride)
         self._in_use: dict[int, int] = {}
         self._redesign_in = 0
+        self._stages: Iterator[None] = iter(())
+        """What is left to do of a design."""
 
     def _set_knots(self, spacing: int) -> None:
         knots = spacing * np.arange(self._leads.min() // spacing - 1, self._leads.max() // spacing + 3)
@@ -138,14 +142,17 @@ class GaugeFilter:
         """`values` has each gauge's reading, m, or NaN. None while no gauge has been alive for long enough."""
         live = self._take_readings(tick, values)
         self._redesign_in -= 1
-        if live.keys() != self._in_use.keys() or self._redesign_in <= 0:
-            self._in_use = live
-            if live:
-                self._design(live)
-            growing = any(taps < self._taps[index] for index, taps in live.items())
-            self._redesign_in = self._period * (1 if growing else _REDESIGN_EVERY)
         if not live:
+            self._in_use = {}
             return None
+        is_urgent = live.keys() != self._in_use.keys()
+        if is_urgent or self._redesign_in <= 0:
+            self._stages = self._design(live)
+            growing = any(taps < self._taps[index] for index, taps in live.items())
+            self._redesign_in = max(self._period * (1 if growing else _REDESIGN_EVERY), _STAGES)
+        for _ in self._stages:
+            if not is_urgent:
+                break
         pasts = [self._histories[index].last(taps * self._stride) for index, taps in self._in_use.items()]
         past = np.concatenate(pasts) if len(pasts) > 1 else pasts[0]
         mean = self._weights.dot(past.reshape(-1, self._stride).dot(self._to_tap)).reshape(len(self._knots), -1)
@@ -186,20 +193,27 @@ class GaugeFilter:
 
     def _moments(self, spectrum: Array, live: dict[int, int]) -> _Moments:
         by_tap = covariance_at_lags(spectrum[:, None, None] * self._between, self._size)
-        blocks = [
-            [by_tap[:, i, j].take(np.arange(-rows, 0)[:, None] - np.arange(-columns, 0)) for j, columns in live.items()]
-            for i, rows in live.items()
-        ]
-        return _Moments(np.block(blocks), self._with_target(spectrum, live))
+        among_taps, ends = np.empty((sum(live.values()),) * 2), np.cumsum(list(live.values())).tolist()
+        for (i, rows), below in zip(live.items(), ends, strict=True):
+            for (j, columns), right in zip(live.items(), ends, strict=True):
+                corner = columns - rows  # the lag between the two gauges' oldest taps
+                down, across = by_tap[corner + np.arange(rows), i, j], by_tap[corner - np.arange(columns), i, j]
+                among_taps[below - rows : below, right - columns : right] = toeplitz(down, across)
+        return _Moments(among_taps, self._with_target(spectrum, live))
 
-    def _design(self, live: dict[int, int]) -> None:
-        """Set the weights and their error, for the sea that the live gauges have seen."""
+    def _design(self, live: dict[int, int]) -> Iterator[None]:
+        """Set the weights and their error, for the sea that the live gauges have seen.
+
+        It pauses between its stages. While the old weights can serve, a tick does one stage, and so is never long.
+        """
         noise = self._noise**2 / self._stride  # the variance in a tap
         smooth, sharp = np.mean([self._spectra(self._histories[index]) for index in live], axis=0) - noise
         smooth *= smooth > noise  # or what chance leaves of the noise would pass for waves
+        yield
         weights = (
             self._analytic_weights(live) if self._method == "analytic" else self._wiener_weights(smooth, noise, live)
         )
+        yield
         # Smoothing spreads the peak into the long waves, which outrun the forecast, and so overstates its error. The
         # periodogram understates it, for the filter was fitted to those very waves.
         likely = (smooth + sharp * (sharp > 4 * noise)) / 2
@@ -209,6 +223,7 @@ class GaugeFilter:
             variance = np.column_stack(deviations) ** 2
         self._variance: Array = variance
         self._weights: Array = weights.T
+        self._in_use = live
 
     def _analytic_weights(self, live: dict[int, int]) -> Array:
         """The impulse response over the band, made blind to offset and drift: taps x (knots x channels)."""
@@ -223,14 +238,15 @@ class GaugeFilter:
         floor = _SPECTRUM_FLOOR * spectrum.max() / (1 + (self._omega / self._band[1]) ** 8)
         among_taps, with_target = self._moments(spectrum + floor, live)
         variance, nuisance = among_taps[0, 0] + 1e-300, _offsets_and_drifts(live)
-        among_taps += (noise + _MISMATCH * variance) * np.eye(len(among_taps)) + 1e4 * variance * nuisance @ nuisance.T
-        weights: Array = cho_solve(cho_factor(among_taps), with_target, check_finite=False)
+        among_taps += (1e4 * variance * nuisance).dot(nuisance.T)
+        among_taps.flat[:: len(among_taps) + 1] += noise + _MISMATCH * variance
+        weights: Array = cho_solve(cho_factor(among_taps.T, overwrite_a=True), with_target, check_finite=False)
         return weights
 
     def _error_variance(self, weights: Array, spectrum: Array, noise: float, live: dict[int, int]) -> Array:
         """var(target) - 2 w @ cov(taps, target) + w @ cov(taps, taps) @ w, for each w: knots x channels."""
         among_taps, with_target = self._moments(spectrum, live)
         of_target = covariance_at_lags(spectrum[:, None] * self._target_power, self._size)[0]
-        change = (weights * ((among_taps + noise * np.eye(len(among_taps))) @ weights - 2 * with_target)).sum(axis=0)
+        change = (weights * (among_taps @ weights + noise * weights - 2 * with_target)).sum(axis=0)
         variance: Array = np.maximum(of_target + change.reshape(len(self._knots), -1), 1e-9 * of_target)
         return variance
