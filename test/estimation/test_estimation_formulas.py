@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from wec_nodes.core.spikes import SpikeGate
 from wec_nodes.estimation.kalman import kronecker, measurement_update
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.wiring import build_estimator
+from wec_nodes.study.loop import closed_loop
 from wec_nodes.study.tuning import record
 
 
@@ -37,3 +39,22 @@ def test_one_covariance_a_tick_is_as_good_as_one_for_every_sample():
     )
     assert quick_error != plain_error
     assert quick_error < 1.05 * plain_error
+
+
+def test_samples_taken_together_give_what_they_do_one_by_one_and_with_spikes_too():
+    changes = "duration=8", "settle=0", "motion.spikes={sensor: position, rate: 3, size: 0.02}"
+    scenario = load_scenario("berkeley", changes)
+    quick, plain = build_estimator(scenario), build_estimator(scenario)
+    plain._hurry = lambda *_: False
+    for tick in closed_loop(scenario):
+        assert quick.update(tick.motion).excitation == pytest.approx(plain.update(tick.motion).excitation, abs=1e-9)
+
+
+def test_a_gate_that_passes_samples_together_is_left_as_if_it_had_judged_each():
+    random, together, singly, refused = np.random.default_rng(0), SpikeGate(), SpikeGate(), 0
+    for misses in random.standard_t(2, (300, 10)).tolist():
+        verdicts = [singly.refuses(miss, 1.0) for miss in misses]
+        passed = together.passes_all(misses, 1.0)
+        assert verdicts == [not passed and together.refuses(miss, 1.0) for miss in misses]
+        refused += sum(verdicts)
+    assert refused > 20

@@ -86,3 +86,12 @@ def test_a_snapshot_is_the_sum_of_the_waves_at_each_cell(normal):
     plain = (phasors * np.exp(1j * (omega * 0.5 - omega**2 / 9.81 * along))).real.sum(axis=2)
     seen = radar.measure(Tick(0, 10, 0)).elevation
     assert seen == pytest.approx(np.where(settings.covered, plain, np.nan), nan_ok=True)
+
+
+@pytest.mark.parametrize(("start", "count"), [(0, 11), (1020, 11), (5_000_000, 3000)])
+def test_pages_of_waves_are_the_sum_of_the_sinusoids(normal, start, count):
+    omega, phasors, gains = np.abs(3 * normal(7)), normal(7) + 1j * normal(7), normal((7, 2)) + 1j * normal((7, 2))
+    waves = ComponentSea(omega, phasors).response(lambda *_: gains, 200.0)
+    plain = (np.exp(1j * np.outer(np.arange(start, start + count) / 200, omega)) * phasors @ gains).real
+    waves(start, count)[:] = 0  # what it gives is the caller's
+    assert waves(start, count) == pytest.approx(plain, abs=1e-8)

@@ -23,6 +23,18 @@ class SpikeGate:
     def __init__(self) -> None:
         self._recent, self._refused = math.inf, 0
 
+    def passes_all(self, misses: list[float], deviation: float) -> bool:
+        """Take several samples at once if none is far off. Otherwise nothing is taken, and each must be judged."""
+        recent, bound = self._recent, DEVIATIONS * deviation
+        for size in map(abs, misses):
+            if not size <= bound:
+                return False
+            recent *= _FADING
+            if not size < recent < math.inf:
+                recent = size
+        self._recent, self._refused = recent, 0
+        return True
+
     def refuses(self, miss: float, deviation: float) -> bool:
         """Call it for each sample in order. `deviation` is the standard one of a sound reading's miss."""
         size = abs(miss)
@@ -51,6 +63,13 @@ class _SmoothChannel:
         return not (~gradual & (misses[1:] > DEVIATIONS * self._deviation)).any()
 
     def mended(self, readings: list[float]) -> list[float]:
+        track = [self.before, self.last, *readings]
+        misses = [
+            reading - (2 * last - before) for before, last, reading in zip(track, track[1:], readings, strict=False)
+        ]
+        if misses and self._gate.passes_all(misses, self._deviation):
+            self.before, self.last = track[-2:]
+            return readings
         mended = []
         for reading in readings:
             expected = 2 * self.last - self.before

@@ -14,6 +14,8 @@ from wec_nodes.core.arrays import Array
 from wec_nodes.device.device import Device
 
 _MOST_TERMS = 12
+_PATIENCE = 3
+"""Dampings that are worked out exactly first. Many users of a table never ask for more."""
 
 
 def _terms_needed(swing: float) -> int | None:
@@ -27,7 +29,7 @@ def _terms_needed(swing: float) -> int | None:
 class DampingTable:
     """Gives `matrix(damping)` for the total damping of each PTO. What it gives must not be changed.
 
-    It interpolates within the range of a lone PTO, once so many dampings have been asked for that this pays.
+    It interpolates within the range of a lone PTO, once a few dampings have been asked for.
     """
 
     def __init__(self, matrix: Callable[[Array], Array], device: Device, interval: float) -> None:
@@ -42,7 +44,7 @@ class DampingTable:
 
     def at(self, damping: tuple[float, ...]) -> Array:
         if self._terms and self._low < damping[0] < self._high:
-            if self._coefficients is None and self._exact.cache_info().misses >= self._terms:
+            if self._coefficients is None and self._exact.cache_info().misses >= _PATIENCE:
                 self._tabulate(self._terms)
             if self._coefficients is not None:
                 powers = np.power((damping[0] - self._middle) / self._half_range, self._exponents)

@@ -7,6 +7,7 @@ so that one tuning serves every sea.
 """
 
 import math
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -66,6 +67,14 @@ def measurement_update(covariance: Array, rows: Array, noise: Array) -> tuple[Ar
     return gain, (corrected + corrected.T) * 0.5
 
 
+def _run_length(values: list[list[float]]) -> int:
+    """How many of the first values are alike."""
+    length = 1
+    while length < len(values) and values[length] == values[0]:
+        length += 1
+    return length
+
+
 def _expected_variance(device: Device, period: float, wave_height: float) -> Array:
     """Of each dof's excitation, N^2, in a sea of this period (s) and significant height (m)."""
     band = 2 * np.pi / period * np.array([0.8, 1.05, 1.4])
@@ -83,9 +92,10 @@ class KalmanEstimator(Estimator):
     so this one renews them on the first sample of each tick. It is eager, and does so on all, after a start, a gap or
     a change of brake.
 
-    So that each other sample costs one product, a sample is kept as a row: the state, the surprise that led to it (its
-    readings less those predicted), the next sample's readings, and the known force until then. `_prediction` takes a
-    row to the predicted state and the surprise, and `_correction` takes these to the first two parts of the next row.
+    A sample is kept as a row: the state, the surprise that led to it (its readings less those predicted), the next
+    sample's readings, and the known force until then. `_prediction` takes a row to the predicted state and the
+    surprise, and `_correction` takes these to the head of the next row: its first two parts. So a sample that does not
+    renew the gain costs one product.
     """
 
     settings_type = KalmanSettings
@@ -107,6 +117,7 @@ class KalmanEstimator(Estimator):
         self._readings = slice(self._head, 2 * self._head - size)
         self._push = slice(self._readings.stop, self._readings.stop + len(expected))
         self._state: Array = np.zeros(size)
+        self._room = lru_cache(maxsize=2)(self._new_room)
         self._process = np.zeros((size, size))
         self._excitation: Array = np.pad(model.excitation, [(0, 0), (0, extra_states)]).T
         self._to_variance: Array = np.array([np.outer(row, row).ravel() for row in self._excitation.T])
@@ -147,7 +158,6 @@ class KalmanEstimator(Estimator):
         linear = self._sensors.set_damping(damping, self._pace)
         self._prediction = self._predictions.at(tuple(linear.tolist()))
         self._transition = self._prediction[: self._size, : self._size]
-        self._whole_step: Array | None = None
 
     def _prediction_at(self, linear_damping: Array) -> Array:
         sensors, size, modelled = self._sensors, self._size, self._model.size
@@ -179,54 +189,77 @@ class KalmanEstimator(Estimator):
             self._set_damping(self._damping)
         self._bridge_missed_blocks(motion.tick.number)
         readings = sensors.read(motion)
-        damping, size = motion.select("pto_damping", self._device.ptos.names), self._size
-        rows = np.zeros((len(damping) + 1, self._push.stop))
-        rows[0, :size], rows[:-1, self._readings] = self._state, readings.values
+        rows = self._room(len(readings.values))[0]
+        rows[0, : self._size], rows[:-1, self._readings] = self._state, readings.values
+        rows[:, self._push] = 0.0
         if readings.pushes is not None:
             rows[:-1, self._push] = readings.pushes
+        self._filter(readings, motion.select("pto_damping", self._device.ptos.names))
+        states = rows[1:, : self._size].copy()
+        self._state = states[-1]
+        return self._conclude(motion, states)
+
+    def _filter(self, readings: Readings, damping: Array) -> None:
+        """Write the head of each of a block's rows. `damping` is what was applied: samples x PTOs."""
+        sensors, size = self._sensors, self._size
+        (rows, steps), applied = self._room(len(damping)), damping.tolist()
         pushed_by_motion = sensors.force_follows_motion(readings)
-        samples = zip(damping.tolist(), readings.usable, rows, rows[1:, : self._head], strict=False)
-        for index, (applied, usable, row, head) in enumerate(samples):
-            if applied != self._modelled and math.isfinite(sum(applied)):
+        may_hurry, index = not pushed_by_motion and all(readings.usable), 0
+        while index < len(steps):
+            (row, head), usable, end = steps[index], readings.usable[index], index + 1
+            if applied[index] != self._modelled and math.isfinite(sum(applied[index])):
                 self._change_damping(damping[index])
             if pushed_by_motion:
                 row[self._push] += sensors.motion_force(readings, index, row[:size], settled=self._unsettled_for <= 0)
             if index == 0 or self._eager_for > 0 or self._always_eager or not usable:
-                corrected = self._step_in_full(row, head, readings, usable=usable)
+                self._step_in_full(row, head, readings, usable=usable)
+            elif may_hurry:
+                end = index + _run_length(applied[index:])
+                if not self._hurry(steps[index:end], rows[index + 1 : end + 1, size : self._head]):
+                    may_hurry, end = False, index
             else:
-                corrected = self._step_with_last_gain(row, head)
-            if corrected:
-                self._blind_for = 0
-                self._unsettled_for -= 1
-                self._eager_for -= 1
-        self._state = rows[-1, :size]
-        return self._conclude(motion, rows[1:, :size])
+                self._step_with_last_gain(row, head)
+            index = end
 
-    def _step_in_full(self, row: Array, head: Array, readings: Readings, *, usable: bool) -> bool:
-        """Write the `head` of the row after this one, with a new gain. It tells whether the readings were used."""
+    def _new_room(self, samples: int) -> tuple[Array, list[tuple[Array, Array]]]:
+        """The rows of a block, and views of each with the head of the next. Making a view costs as much as a step."""
+        rows = np.zeros((samples + 1, self._push.stop))
+        return rows, list(zip(rows, rows[1:, : self._head], strict=False))
+
+    def _step_in_full(self, row: Array, head: Array, readings: Readings, *, usable: bool) -> None:
+        """Write the `head` of the row after this one, with a new covariance and gain."""
         sensors, size = self._sensors, self._size
         self._prediction.dot(row, head)
         state, surprise = head[:size], head[size:]
         self._spread(row, state)
         if not usable:
             self._note_gap()
-            return False
+            return
         sensors.allow_for_generators(readings, state, surprise)
-        if sensors.is_spike(surprise.tolist(), self._covariance):
-            return False
-        gain, self._covariance = measurement_update(self._covariance, sensors.rows, sensors.noise)
-        self._correction[:size, size:], self._whole_step = gain, None
-        state += gain.dot(surprise)
-        return True
+        if not sensors.is_spike(surprise.tolist(), self._covariance):
+            gain, self._covariance = measurement_update(self._covariance, sensors.rows, sensors.noise)
+            self._correction[:size, size:] = gain
+            state += gain.dot(surprise)
+            self._note_corrections(1)
 
-    def _step_with_last_gain(self, row: Array, head: Array) -> bool:
-        """As `_step_in_full`, for a sample that is usable."""
-        if self._whole_step is None:
-            self._whole_step = self._correction.dot(self._prediction)
-        if self._sensors.is_spike(self._whole_step.dot(row, head).tolist()[self._size :], self._covariance):
-            self._prediction.dot(row, head)
-            return False
-        return True
+    def _step_with_last_gain(self, row: Array, head: Array) -> None:
+        if not self._sensors.is_spike(self._prediction.dot(row, head).tolist()[self._size :], self._covariance):
+            head[:] = self._correction.dot(head)
+            self._note_corrections(1)
+
+    def _hurry(self, steps: list[tuple[Array, Array]], surprises: Array) -> bool:
+        """`_step_with_last_gain` for samples at one damping. If one may be a spike, they must all be done again."""
+        step = self._correction.dot(self._prediction).dot
+        for row, head in steps:
+            step(row, head)
+        if sound := self._sensors.pass_all(surprises):
+            self._note_corrections(len(steps))
+        return sound
+
+    def _note_corrections(self, samples: int) -> None:
+        self._blind_for = 0
+        self._unsettled_for -= samples
+        self._eager_for -= samples
 
     def _spread(self, before: Array, after: Array) -> None:
         """Carry the covariance over a sample, from a row or state to the state that is predicted from it."""

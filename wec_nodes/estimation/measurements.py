@@ -229,6 +229,15 @@ class Measurements:
         velocity = ptos.extension(state[self._model.velocity])
         return ptos.generating_damping(self._damping) * (velocity - ptos.beyond_threshold(velocity))
 
+    def pass_all(self, surprises: Array) -> bool:
+        """In place of `is_spike` for several samples x channels, if none is far off. Otherwise nothing is taken."""
+        misses = surprises.T.tolist()
+        if len(misses) > 1 and any(
+            max(map(abs, each)) > DEVIATIONS * self._deviations[i] for i, each in enumerate(misses)
+        ):
+            return False
+        return all(map(SpikeGate.passes_all, self._gates, misses, self._deviations))
+
     def is_spike(self, surprise: list[float], covariance: Array) -> bool:
         """Whether a sample is to be left out. Call it once for each, with the covariance of the state."""
         spiked = False

@@ -101,10 +101,10 @@ class StuckSensors:
             self._channels, self._standing, self._repeats = block.channels, {}, {}
             self._blocks.clear()
             self._columns = [(name, block.channels.index(name)) for name in self._watched if name in block.channels]
-        missed = min(block.tick.number - self._tick - 1, self._kept) if self._blocks else 0
-        for _ in range(missed):
-            self._blocks.append(np.full_like(block.values, np.nan))
-            self._samples += len(block.values)
+        if (missed := block.tick.number - self._tick - 1) and self._blocks:
+            for _ in range(min(missed, self._kept)):
+                self._blocks.append(np.full_like(block.values, np.nan))
+                self._samples += len(block.values)
         self._blocks.append(block.values)
         self._samples += len(block.values)
         self._tick = block.tick.number
@@ -112,6 +112,8 @@ class StuckSensors:
     def _count_repeats(self, name: str, readings: list[float]) -> int:
         """For how many samples a channel has read the same, after these. A missing sample is no change."""
         value, repeats = self._repeats.get(name, (math.nan, 0))
+        if len(readings) > 1 and 0 < abs(readings[-1] - readings[-2]) < math.inf:
+            readings = readings[-2:]  # it has just changed, so the others do not matter
         for reading in readings:
             if reading == value:
                 repeats += 1

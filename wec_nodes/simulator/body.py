@@ -10,7 +10,7 @@ from wec_nodes.device.damping_table import DampingTable
 from wec_nodes.device.device import Device
 from wec_nodes.device.dynamics import LinearDynamics
 from wec_nodes.simulator.drives import NonlinearForces
-from wec_nodes.simulator.stepping import Stepping
+from wec_nodes.simulator.stepping import Rows, Stepping
 
 
 class Forces(NamedTuple):
@@ -92,21 +92,19 @@ class Body:
 
     def move(self, force: Array, elevation: Array | None = None) -> Array:
         """As `advance`, but it gives all the outputs at each sample, in the columns that `layout` names."""
-        layout = self.layout
-        rows = np.zeros((len(force), layout.width))
-        rows[:, layout.excitation], rows[:-1, layout.next_excitation] = force, force[1:]
-        rows[0, layout.begun] = self.state
+        layout, rows = self.layout, self.layout.rows(len(force))
+        rows.start[:], rows.excitation[:], rows.next_excitation[:] = self.state, force, force[1:]
         if self._is_linear:
             onward = self._onward.dot
-            for before, head in zip(rows, rows[1:, : layout.head], strict=False):
-                onward(before, head)
+            for row, head in rows.steps:
+                onward(row, head)
         else:
             self._step_with_forces(rows, elevation)
-        outputs = rows.dot(self._readout)
+        outputs = rows.all.dot(self._readout)
         if _is_beyond_stroke(outputs[:, layout.travel]):
             if self._is_linear:
                 self._step_with_forces(rows, elevation)
-                outputs = rows.dot(self._readout)
+                outputs = rows.all.dot(self._readout)
             self._add_stops(outputs)
         self._outputs: Array = outputs[1:]
         self._outputs[:, layout.damping] = self.damping
@@ -133,29 +131,28 @@ class Body:
         surface: list[list[float]] = np.column_stack([elevation, np.diff(track, 2) / self._interval**2]).tolist()
         return surface
 
-    def _step_with_forces(self, rows: Array, elevation: Array | None) -> None:
+    def _step_with_forces(self, rows: Rows, elevation: Array | None) -> None:
         """Fill in rows that have their excitation, from the present state, with nonlinear forces and end stops."""
-        layout, nonlinear, profile = self.layout, self._nonlinear, self._profile
-        heads, forces = rows[:, : layout.head], rows[:, layout.nonlinear]
+        layout, nonlinear, profile, forces = self.layout, self._nonlinear, self._profile, rows.nonlinear
         to_state = self._readout[:, layout.state]
         from_forces = to_state[layout.nonlinear]
         forces[0] = nonlinear.force
         if profile:  # its force goes with the drag on the same degree of freedom
-            surface = self._surface(np.zeros(len(rows)) if elevation is None else elevation)
+            surface = self._surface(np.zeros(len(forces)) if elevation is None else elevation)
             forces[0, profile.dof] += profile.force_at(self.state.item(profile.dof), *surface[0])
-        rows[0, layout.begun] = self.state - forces[0].dot(from_forces)
+        rows.start[:] = self.state - forces[0].dot(from_forces)
         touching = _is_beyond_stroke(layout.to_travel.dot(self.state))
         onward, first_travel = self._onward.dot, layout.head - len(self._ptos.names)
-        for index in range(1, len(rows)):
-            head = onward(rows[index - 1], heads[index]).tolist()
-            forces[index] = nonlinear.advance(head[layout.predicted])
+        for index, (row, head) in enumerate(rows.steps, start=1):
+            values = onward(row, head).tolist()
+            forces[index] = nonlinear.advance(values[layout.predicted])
             if profile:
-                forces[index, profile.dof] += profile.force_at(head[profile.dof], *surface[index])
-            if touching or max(map(abs, head[first_travel:])) > 1:
+                forces[index, profile.dof] += profile.force_at(values[profile.dof], *surface[index])
+            if touching or max(map(abs, values[first_travel:])) > 1:
                 both = slice(index - 1, index + 1)
-                start, end = rows[both, layout.excitation] + forces[both] @ nonlinear.onto_dofs.T
-                state = self._runge_kutta(rows[index - 1] @ to_state, start, end)
-                rows[index, layout.begun] = state - forces[index] @ from_forces
+                start, end = rows.excitation[both] + forces[both] @ nonlinear.onto_dofs.T
+                state = self._runge_kutta(row @ to_state, start, end)
+                head[layout.begun] = state - forces[index] @ from_forces
                 touching = _is_beyond_stroke(layout.to_travel @ state)
 
     def _stop_force(self, extension: Array, velocity: Array) -> Array:

@@ -15,6 +15,8 @@ from wec_nodes.device.sensors import GaugeSettings, MotionSettings, SensorSettin
 
 _Each = float | list[float] | Array
 _DRAWN = 1000  # samples
+_FINEST = 2.0**-200
+"""The step of a channel that has none. Rounding to so small a power of two changes no number."""
 
 
 class _Group(NamedTuple):
@@ -34,12 +36,12 @@ class _Group(NamedTuple):
 
 class _Instrument:
     def __init__(self, settings: SensorSettings, timing: Timing, seed: list[int], groups: list[_Group]) -> None:
-        self._settings, self._timing = settings, timing
+        self._fault, self._latency, self._interval = settings.fault, settings.latency, timing.interval
         self._names = tuple(name for group in groups for name in group.channels)
         self._noise, resolution, self._gain, self._offset, spike_rate, self._spike_size = np.hstack(
             [[np.broadcast_to(figure, len(group.channels)) for figure in group[1:]] for group in groups]
         )
-        self._quantised, self._step = resolution > 0, np.where(resolution > 0, resolution, 1.0)
+        self._step = np.where(resolution > 0, resolution, _FINEST)
         self._counts_per_unit = self._gain / self._step
         self._random, self._errors = np.random.default_rng(seed), np.zeros((0, len(self._names)))
         self._spike_chance = spike_rate * timing.interval
@@ -66,16 +68,16 @@ class _Instrument:
         values += self._next_errors(len(truth))
         if drift:
             values += drift / self._step
-        np.rint(values, out=values, where=self._quantised)
+        np.rint(values, values)
         values *= self._step
-        fault = self._settings.fault
+        fault = self._fault
         if fault and tick.time > fault.start and (fault.end is None or tick.time <= fault.end):
             values[:, can_fail] = self._last[can_fail] if fault.type == "frozen" else np.nan
-        else:
+        elif fault:
             self._last = values[-1]
         if len(self._in_transit):
             values, self._in_transit = np.split(np.concatenate([self._in_transit, values]), [len(values)])
-        return SampleBlock(tick, self._timing.interval, self._settings.latency, self._names, values)
+        return SampleBlock(tick, self._interval, self._latency, self._names, values)
 
 
 class SimulatedGauge(_Instrument):

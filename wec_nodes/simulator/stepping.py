@@ -14,6 +14,7 @@ The next g depends on the next motion, so that is first predicted as if g stayed
 The first two parts of each row are linear in the row before, and all that is reported is linear in the row itself.
 """
 
+from functools import lru_cache, partial
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -25,6 +26,17 @@ from wec_nodes.device.dynamics import LinearDynamics, discretise
 
 def _slices(*lengths: int) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
+
+
+class Rows:
+    """Room for the rows of an advance, with views of their parts, since making a view costs as much as a step."""
+
+    def __init__(self, layout: "Stepping", count: int) -> None:
+        self.all = rows = np.zeros((count, layout.width))
+        self.start, self.nonlinear = rows[0, layout.begun], rows[:, layout.nonlinear]
+        self.excitation, self.next_excitation = rows[:, layout.excitation], rows[:-1, layout.next_excitation]
+        self.steps = list(zip(rows, rows[1:, : layout.head], strict=False))
+        """Each row, and the head of the one after it."""
 
 
 class Stepping:
@@ -44,6 +56,8 @@ class Stepping:
         """`travel` is each PTO's extension over its stroke. The damping is left at zero, and the end stops left out."""
         self.to_travel: Array = dynamics.pto_position / device.ptos.stroke[:, None]
         """From the state."""
+        self.rows = lru_cache(maxsize=4)(partial(Rows, self))
+        """Gives the room for so many rows. Each advance of that length uses the same."""
 
     def matrix(self, damping: Array) -> Array:
         """From a row to the head of the next, and below that to the outputs, at a linear damping of each PTO."""
