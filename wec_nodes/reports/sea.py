@@ -65,7 +65,9 @@ def measure(elevation: Array, interval: float) -> SeaState | str:
     span = np.arange(known[0], known[-1] + 1)
     if len(known) < 0.8 * len(span):
         return "over a fifth of the gauge's readings are missing"
-    level = elevation[span] - np.polyval(np.polyfit(known, elevation[known], 1), span)
+    offsets, mean = known - known.mean(), elevation[known].mean()
+    drift = offsets.dot(elevation[known] - mean) / offsets.dot(offsets)
+    level = elevation[span] - mean - drift * (span - known.mean())
     frequency, density = _welch(level, interval, len(level) // 4)
     if np.ptp(elevation[known]) == 0 or density.max() < _CLEAR * np.median(density):
         return "no waves stand out of the gauge's noise"
@@ -86,10 +88,12 @@ def _welch(level: Array, interval: float, length: int) -> tuple[Array, Array]:
     SciPy's takes no gaps, and takes longer to import than the page does to write.
     """
     starts = np.linspace(0, len(level) - length, -(-2 * len(level) // length) - 1).astype(int)
-    segments = level[starts[:, None] + np.arange(length)]
-    windows = np.hanning(length) * np.isfinite(segments)
-    power = (np.abs(np.fft.rfft(windows * np.nan_to_num(segments))) ** 2).sum(axis=0)
-    return np.fft.rfftfreq(length, interval), 2 * interval * power / (windows**2).sum()
+    power, weight, hann = np.zeros(length // 2 + 1), 0.0, np.hanning(length)
+    for start in starts:
+        known = np.isfinite(segment := level[start : start + length])
+        power += np.abs(np.fft.rfft(np.where(known, hann * segment, 0))) ** 2
+        weight += (hann[known] ** 2).sum()
+    return np.fft.rfftfreq(length, interval), 2 * interval * power / weight
 
 
 def asked_in_words(sea: SeaSettings) -> str:

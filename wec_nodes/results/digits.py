@@ -33,6 +33,12 @@ class Lines(NamedTuple):
     """What a reader of the text will get, to the last bit."""
 
 
+def plain_lines(rows: Array) -> bytes:
+    """The same text by Python, which is quicker for some hundreds of numbers."""
+    line = b"%.10g" + b",%.7g" * (rows.shape[1] - 1) + b"\n"
+    return line * len(rows) % tuple(rows.ravel().tolist())
+
+
 def csv_lines(rows: Array) -> Lines:
     """Of rows x columns, of which the first is the time."""
     numbers = rows[:, 1:].ravel()
@@ -42,8 +48,7 @@ def csv_lines(rows: Array) -> Lines:
     values[:, 1:] = np.where(ordinary, np.copysign(rounded, numbers), numbers).reshape(len(rows), -1)
     values[:, 0] = _rounded(rows[:, 0], _TIME_DIGITS)[2] if rows[:, 0].min() > 0 else _by_python(rows[:, 0])
     if exponent.min() not in _EXPONENTS or exponent.max() not in _EXPONENTS:
-        line = b"%.10g" + b",%.7g" * (rows.shape[1] - 1) + b"\n"
-        return Lines(line * len(rows) % tuple(rows.ravel().tolist()), values)
+        return Lines(plain_lines(rows), values)
     tables = _tables()
     first, upper = digits // 1_000_000, digits // 100
     middle, last = upper - 10_000 * first, digits - 100 * upper

@@ -130,12 +130,12 @@ def _from_samples(
     """The means and scores are of the time from `settle` to `until` s."""
     timing, audit, estimate = scenario.timing, SampleAudit(device, scenario), _Score(device.dofs)
     delay, competition = timing.samples(scenario.motion.latency), ScoreAudit(device)
-    on_ticks, tick_excitation, filled = [], [], set[str]()
+    forecast, filled = _Score(device.dofs), set[str]()
     end = float(ticks["time"][-1]) + timing.interval / 2
     until += timing.interval / 2
     for piece in read_pieces(folder / TIMESERIES, end):
         settled = (piece["time"] > settle) & (piece["time"] < until)
-        filled |= {name for name, column in piece.items() if np.isfinite(column).any()}
+        filled |= {name for name, column in piece.items() if name not in filled and np.isfinite(column).any()}
         excitation = _excitation(piece, device)
         audit.add(piece, settled)
         competition.add(piece, settled)
@@ -144,13 +144,12 @@ def _from_samples(
         if "elevation" in piece:
             estimate.add(guess[settled[delay:]], excitation[: len(guess)][settled[delay:]])
         on_tick = np.rint(piece["time"] * timing.sample_rate) % timing.block == 0
-        on_ticks.append(piece["time"][on_tick])
-        tick_excitation.append(excitation[on_tick])
+        scored = np.flatnonzero(on_tick & settled)
+        first, last = np.searchsorted(ticks["time"], [piece["time"].min(), piece["time"].max() + timing.interval])
+        _, rows, places = np.intersect1d(ticks["time"][first:last], piece["time"][scored], return_indices=True)
+        guess = np.column_stack([ticks[f"forecast_{dof}"][first + rows] for dof in device.dofs])
+        forecast.add(guess, excitation[scored[places]])
 
-    truth, forecast = np.concatenate(tick_excitation), _Score(device.dofs)
-    times, rows, truth_rows = np.intersect1d(ticks["time"], np.concatenate(on_ticks), return_indices=True)
-    scored = (times > settle) & (times < until)
-    forecast.add(stack(ticks, "forecast", device.dofs)[rows[scored]], truth[truth_rows[scored]])
     powers = audit.powers.figures()
     # The oldest results do not say where their power came from, so it is left as it is.
     is_measured = "measured_electrical_power" in filled or not filled & readings_of(device).keys()

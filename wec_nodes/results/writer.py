@@ -19,7 +19,7 @@ from wec_nodes.core.events import split_count
 from wec_nodes.core.signals import SECOND, Event, ModelUpdate, PtoCommand, SampleBlock, Tick, TickRecord
 from wec_nodes.files.spool import Spool
 from wec_nodes.results.columns import SampleColumns, each
-from wec_nodes.results.digits import csv_lines
+from wec_nodes.results.digits import csv_lines, plain_lines
 from wec_nodes.results.model_updates import update_row, update_units
 from wec_nodes.results.names import COMMANDS, EVENTS, MODEL_UPDATES, TICKS, TIMESERIES, UNITS
 from wec_nodes.results.remembering import new_copy
@@ -30,7 +30,7 @@ from wec_nodes.scenario.schema import Scenario
 _FLUSH_EVERY = 0.25  # s of wall time
 _BATCH = 20_000
 """Numbers of the time series that are gathered and then written at once. More would not fit the processor's cache."""
-_TIMELY_BATCH, _TIMELY_TICKS = 1_500, 16
+_SMALL_BATCH, _SMALL_BATCH_TICKS = 600, 8
 """The same in real time, and the most ticks, so that no call takes over about 1 ms."""
 
 
@@ -125,7 +125,7 @@ class ResultWriter:
         headers = _headers(scenario, has_truth=has_truth)
         headers[TIMESERIES] += self._extra
         per_tick = len(headers[TIMESERIES]) * self._timing.block
-        batch = _BATCH // per_tick if scenario.lock_step else min(_TIMELY_BATCH // per_tick, _TIMELY_TICKS)
+        batch = _BATCH // per_tick if scenario.lock_step else min(_SMALL_BATCH // per_tick, _SMALL_BATCH_TICKS)
         self._batch = max(batch, 1)
         self._records: list[TickRecord] = []
         self._wall_times: list[float] = []
@@ -150,7 +150,6 @@ class ResultWriter:
         # Events are latched, so a recorder that starts again is told the old ones once more.
         with (folder / EVENTS).open(encoding="utf-8", newline="") as file:
             self._earlier_events = {tuple(row) for row in csv.reader(file)}
-        csv_lines(np.ones((1, 2)))  # its tables take some ms to make, which no tick should wait for
         self.error: OSError | None = None
         """Why the disk refused the last flush."""
         self.flush()
@@ -185,10 +184,13 @@ class ResultWriter:
         if self._extra:
             extra = [self._extra_columns(record.extra) for record in records if self._columns.has_rows(record)]
             rows = np.hstack([rows, np.concatenate(extra)])
-        text, values = csv_lines(rows)
+        if self._copy or rows.size > _SMALL_BATCH:
+            text, values = csv_lines(rows)
+            if self._copy:
+                self._copy.add(values)
+        else:
+            text = plain_lines(rows)
         self._tables[TIMESERIES].spool.write(text)
-        if self._copy:
-            self._copy.add(values)
 
     def _extra_columns(self, block: SampleBlock | None) -> Array:
         """Samples x extra channels, with NaN for what did not come."""
