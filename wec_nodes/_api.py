@@ -79,7 +79,9 @@ def simulate(
         wanted = Path(scratch if out is None else _path_text(out, "out")).expanduser()
         with StopRequest() as stop:
             folder = prepare(checked, name, wanted, overwrite=overwrite)
-            simulation.simulate(checked, folder, progress=progress, should_stop=lambda: stop.requested)
+            simulation.simulate(
+                checked, folder, progress=progress, should_stop=lambda: stop.requested, kept=out is not None
+            )
             if out is None:
                 write_summary(folder, checked)
             else:

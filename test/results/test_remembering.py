@@ -8,7 +8,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+import wec_nodes
 from wec_nodes.cli.main import main
+from wec_nodes.core.errors import RunError
 from wec_nodes.results import reader, remembering, writer
 from wec_nodes.results.columns import SampleColumns
 from wec_nodes.results.reader import extent_of, read_pieces, read_whole
@@ -22,8 +24,8 @@ def run():
     return scenario, list(closed_loop(scenario))
 
 
-def write(folder, scenario, records):
-    with closing(writer.ResultWriter(folder, scenario, has_truth=True)) as tables:
+def write(folder, scenario, records, **options):
+    with closing(writer.ResultWriter(folder, scenario, has_truth=True, **options)) as tables:
         for record in records:
             tables.add(record, 0.0)
     return folder / "timeseries.csv"
@@ -46,6 +48,21 @@ def test_the_rows_are_the_files_to_the_last_bit_with_or_without_room_for_a_copy(
         path = write(tmp_path, *run)
         assert bool(remembering.copy_of(path)) == (not trouble)
         np.testing.assert_array_equal(rows(path), np.loadtxt(path, delimiter=",", skiprows=1))
+
+
+def test_a_folder_that_is_not_kept_reads_the_same_without_its_text(run, tmp_path_factory):
+    kept = write(tmp_path_factory.mktemp("kept"), *run)
+    with remembering.remembering():
+        scratch = write(tmp_path_factory.mktemp("scratch"), *run, kept=False)
+        assert scratch.read_text().count("\n") == 1
+        assert extent_of(scratch) == extent_of(kept)
+        np.testing.assert_array_equal(rows(scratch), rows(kept))
+
+
+def test_a_run_that_is_not_kept_fails_if_its_rows_find_no_room(monkeypatch):
+    monkeypatch.setattr(tempfile, "TemporaryFile", no_room)
+    with pytest.raises(RunError, match=r"No space left on device$"):
+        wec_nodes.simulate("berkeley", {"duration": 0.2, "settle": 0})
 
 
 def test_a_table_that_has_grown_is_read_again(run, tmp_path):

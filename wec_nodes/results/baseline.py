@@ -127,8 +127,8 @@ class _Damper:
 def _is_linear(device: Device) -> bool:
     """Whether, within its limits, a constant damping is all that acts on it besides the water's linear forces."""
     ptos = device.ptos
-    others = (device.quadratic_drag, ptos.friction, ptos.chopped, ptos.dynamics)
-    return not (device.profile or any(map(any, others)))
+    others = (*device.quadratic_drag, *ptos.friction, *ptos.chopped, *ptos.dynamics)
+    return not (device.profile or any(others))
 
 
 def _linear_states(transition: Array, start: Array, forced: Array) -> Array:

@@ -41,12 +41,8 @@ def plain_lines(rows: Array) -> bytes:
 
 def csv_lines(rows: Array) -> Lines:
     """Of rows x columns, of which the first is the time."""
+    values, ordinary, digits, exponent = _decimals(rows)
     numbers = rows[:, 1:].ravel()
-    size, values = np.abs(numbers), np.empty(rows.shape)
-    ordinary = (size > 0) & (size < np.inf)
-    digits, exponent, rounded = _rounded(np.where(ordinary, size, 1.0), _DIGITS)
-    values[:, 1:] = np.where(ordinary, np.copysign(rounded, numbers), numbers).reshape(len(rows), -1)
-    values[:, 0] = _rounded(rows[:, 0], _TIME_DIGITS)[2] if rows[:, 0].min() > 0 else _by_python(rows[:, 0])
     if exponent.min() not in _EXPONENTS or exponent.max() not in _EXPONENTS:
         return Lines(plain_lines(rows), values)
     tables = _tables()
@@ -55,7 +51,7 @@ def csv_lines(rows: Array) -> Lines:
     count = np.maximum(tables.count_to_middle.take(middle), tables.count_to_last.take(last))
     kind = (exponent - _EXPONENTS.start) * _DIGITS + count - 1
     special = np.flatnonzero(~ordinary)
-    kind[special] = len(_EXPONENTS) * _DIGITS + (size[special] != 0) + np.isnan(size[special])
+    kind[special] = len(_EXPONENTS) * _DIGITS + (numbers[special] != 0) + np.isnan(numbers[special])
     slots = tables.patterns.take(2 * kind + np.signbit(numbers), axis=0)
     slots[:, 0] &= tables.first.take(first)
     slots[:, 1] &= tables.middle.take(middle)
@@ -63,6 +59,22 @@ def csv_lines(rows: Array) -> Lines:
     lines = np.empty((len(rows), 2 + slots.size // len(rows)), np.uint64)
     lines[:, :1], lines[:, 1:-1], lines[:, -1:] = _words(b"%.10g"), slots.reshape(len(rows), -1), _words(b"\n")
     return Lines(lines.tobytes().translate(None, b"\0") % tuple(rows[:, 0].tolist()), values)
+
+
+def as_read(rows: Array) -> Array:
+    """The values of `csv_lines`, without its text."""
+    return _decimals(rows)[0]
+
+
+def _decimals(rows: Array) -> tuple[Array, NDArray[np.bool_], _Integers, _Integers]:
+    """The rows as rounded; and of each number but the times, whether it has digits, those, and its exponent."""
+    numbers = rows[:, 1:].ravel()
+    size, values = np.abs(numbers), np.empty(rows.shape)
+    ordinary = (size > 0) & (size < np.inf)
+    digits, exponent, rounded = _rounded(np.where(ordinary, size, 1.0), _DIGITS)
+    values[:, 1:] = np.where(ordinary, np.copysign(rounded, numbers), numbers).reshape(len(rows), -1)
+    values[:, 0] = _rounded(rows[:, 0], _TIME_DIGITS)[2] if rows[:, 0].min() > 0 else _by_python(rows[:, 0])
+    return values, ordinary, digits, exponent
 
 
 def _by_python(times: Array) -> list[float]:

@@ -124,6 +124,8 @@ class Extent(NamedTuple):
 @remembered
 def extent_of(path: Path) -> Extent | None:
     """None if the table is missing. It counts lines and parses only the last, so it is quick on any size."""
+    if (copy := copy_of(path)) and copy.sole_in:
+        return Extent(copy.rows, copy.end, unfinished=False)
     lines, tail, last_byte = 0, b"", b""
     try:
         with path.open("rb") as file:

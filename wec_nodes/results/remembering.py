@@ -1,10 +1,11 @@
 """Lets a command go through a run's tables many times, and parse each at most once.
 
 Within `remembering()`, the time series is copied in binary to a nameless temporary file as it is written or first
-read, and what is worked out from a table is kept until the table changes. All of it only saves time: whatever is not
-remembered is read from the table.
+read, and what is worked out from a table is kept until the table changes. Whatever is not remembered is read
+from the table. A run whose folder is about to be deleted needs no text of its time series, and has only the copy.
 """
 
+import errno
 import os
 import tempfile
 from collections.abc import Callable, Iterator
@@ -27,21 +28,26 @@ _LARGEST_COPY = 300_000_000
 class BinaryCopy:
     """The rows of a table of numbers. It gives up, and is then of no table, if it finds no room."""
 
-    def __init__(self, header: list[str]) -> None:
-        self.header = header
+    def __init__(self, header: list[str], sole_in: Path | None) -> None:
+        """With `sole_in`, the table's own file has only its header, and the copy lies in that folder, at any size."""
+        self.header, self.sole_in = header, sole_in
+        self.rows, self.end = 0, 0.0
+        """How many it has, and the time (s) in the last."""
+        self.error: OSError | None = None
         self._file: IO[bytes] | None = None
-        self._size, self._given_up = 0, False
         self._state: tuple[int, ...] | None = None
 
     def add(self, rows: Array) -> None:
-        if self._given_up:
+        if self.error or not len(rows):
             return
-        self._size += rows.nbytes
+        self.rows, self.end = self.rows + len(rows), float(rows[-1, 0])
+        has_room = self.sole_in or self.rows * rows[0].nbytes <= _LARGEST_COPY
         try:
-            self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-            if self._size > _LARGEST_COPY or self._file.write(rows.tobytes()) < rows.nbytes:
-                self.close()
-        except OSError:
+            self._file = self._file or tempfile.TemporaryFile(buffering=0, dir=self.sole_in)  # noqa: SIM115
+            if not has_room or self._file.write(rows.tobytes()) < rows.nbytes:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        except OSError as error:
+            self.error = error
             self.close()
 
     def finish(self, path: Path) -> None:
@@ -49,19 +55,17 @@ class BinaryCopy:
         self._state = _state(path)
 
     def is_of(self, path: Path) -> bool:
-        return not self._given_up and self._state is not None and self._state == _state(path)
+        return not self.error and self._state is not None and self._state == _state(path)
 
     def pieces(self, rows: int) -> Iterator[Array]:
         """So many rows x columns at a time."""
-        row_size = 8 * len(self.header)
-        for start in range(0, self._size, rows * row_size):
+        for start in range(0, self.rows, rows):
             assert self._file
-            piece = np.empty((min(rows, (self._size - start) // row_size), len(self.header)))
-            os.preadv(self._file.fileno(), [piece.data], start)
+            piece = np.empty((min(rows, self.rows - start), len(self.header)))
+            os.preadv(self._file.fileno(), [piece.data], start * piece[0].nbytes)
             yield piece
 
     def close(self) -> None:
-        self._given_up = True
         if self._file:
             self._file.close()
 
@@ -90,11 +94,11 @@ def remembering() -> Iterator[None]:
             copy.close()
 
 
-def new_copy(header: list[str]) -> BinaryCopy | None:
+def new_copy(header: list[str], sole_in: Path | None = None) -> BinaryCopy | None:
     """An empty one to fill and finish, if anything is being remembered."""
     if not (memory := _memory.get()):
         return None
-    memory.copies.append(BinaryCopy(header))
+    memory.copies.append(BinaryCopy(header, sole_in))
     return memory.copies[-1]
 
 

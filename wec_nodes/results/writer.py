@@ -19,7 +19,7 @@ from wec_nodes.core.events import split_count
 from wec_nodes.core.signals import SECOND, Event, ModelUpdate, PtoCommand, SampleBlock, Tick, TickRecord
 from wec_nodes.files.spool import Spool
 from wec_nodes.results.columns import SampleColumns, each
-from wec_nodes.results.digits import csv_lines, plain_lines
+from wec_nodes.results.digits import as_read, csv_lines, plain_lines
 from wec_nodes.results.model_updates import update_row, update_units
 from wec_nodes.results.names import COMMANDS, EVENTS, MODEL_UPDATES, TICKS, TIMESERIES, UNITS
 from wec_nodes.results.remembering import new_copy
@@ -109,9 +109,18 @@ class ResultWriter:
     """
 
     def __init__(
-        self, folder: Path, scenario: Scenario, *, has_truth: bool, extra: Mapping[str, str] | None = None
+        self,
+        folder: Path,
+        scenario: Scenario,
+        *,
+        has_truth: bool,
+        extra: Mapping[str, str] | None = None,
+        kept: bool = True,
     ) -> None:
-        """`extra` has the unit of each extra channel. They are the last columns of the time series."""
+        """`extra` has the unit of each extra channel. They are the last columns of the time series.
+
+        A folder that is not `kept` is read only within the present `remembering()`, so its time series needs no text.
+        """
         self._device = device = scenario.plant_device
         self._timing, self._lead = scenario.timing, forecast_lead(scenario)
         self._columns = SampleColumns(device, scenario.timing, has_truth=has_truth)
@@ -140,7 +149,8 @@ class ResultWriter:
             (folder / UNITS).write_text(json.dumps(units | self._extra, indent=2) + "\n", encoding="utf-8")
         self._tables = {name: _Table(folder / name, header) for name, header in headers.items()}
         self._path = folder / TIMESERIES
-        self._copy = new_copy(headers[TIMESERIES]) if self._tables[TIMESERIES].is_new else None
+        is_new = self._tables[TIMESERIES].is_new
+        self._copy = new_copy(headers[TIMESERIES], None if kept else folder) if is_new else None
         self._scenario, last_update = scenario, self._tables[MODEL_UPDATES].last_row
         self._last_review = self._timing.ticks(float(last_update[0])) if last_update else 0
         if not last_update:
@@ -184,13 +194,15 @@ class ResultWriter:
         if self._extra:
             extra = [self._extra_columns(record.extra) for record in records if self._columns.has_rows(record)]
             rows = np.hstack([rows, np.concatenate(extra)])
-        if self._copy or rows.size > _SMALL_BATCH:
-            text, values = csv_lines(rows)
-            if self._copy:
-                self._copy.add(values)
+        spool, copy = self._tables[TIMESERIES].spool, self._copy
+        if not copy:
+            spool.write(csv_lines(rows).text if rows.size > _SMALL_BATCH else plain_lines(rows))
+        elif copy.sole_in:
+            copy.add(as_read(rows))
         else:
-            text = plain_lines(rows)
-        self._tables[TIMESERIES].spool.write(text)
+            text, values = csv_lines(rows)
+            spool.write(text)
+            copy.add(values)
 
     def _extra_columns(self, block: SampleBlock | None) -> Array:
         """Samples x extra channels, with NaN for what did not come."""
@@ -247,7 +259,9 @@ class ResultWriter:
         self._flushed = time.monotonic()
         for table in self._tables.values():
             table.spool.flush()
-        self.error = next((table.spool.error for table in self._tables.values() if table.spool.error), None)
+        errors = [table.spool.error for table in self._tables.values()]
+        errors += [self._copy.error] if self._copy and self._copy.sole_in else []
+        self.error = next(filter(None, errors), None)
 
     def close(self) -> None:
         self.flush()

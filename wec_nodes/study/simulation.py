@@ -14,12 +14,18 @@ from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.loop import closed_loop
 
 
-def simulate(scenario: Scenario, folder: Path, *, progress: bool, should_stop: Callable[[], bool]) -> None:
-    """Write the tables of a run to `folder`. `should_stop` is asked after each tick, and ends the run early."""
+def simulate(
+    scenario: Scenario, folder: Path, *, progress: bool, should_stop: Callable[[], bool], kept: bool = True
+) -> None:
+    """Write the tables of a run to `folder`. `should_stop` is asked after each tick, and ends the run early.
+
+    `kept` is as for `ResultWriter`.
+    """
     fallbacks, faults = Conditions("controller", scenario.ticks), Conditions("ssr_driver", scenario.ticks)
     mismatches, notices = Conditions("learner", scenario.ticks), ModelNotices(scenario.timing, shown=progress)
+    error = None
     with (
-        closing(ResultWriter(folder, scenario, has_truth=True)) as writer,
+        closing(ResultWriter(folder, scenario, has_truth=True, kept=kept)) as writer,
         progress_bar(scenario, shown=progress) as bar,
     ):
         try:
@@ -38,10 +44,10 @@ def simulate(scenario: Scenario, folder: Path, *, progress: bool, should_stop: C
                 for event in events + faults.update(record.tick, record.actuation.faults):
                     writer.add_event(event)
                 bar.update()
-                if writer.error:
-                    raise RunError(f"{folder}: {writer.error.strerror}; the results so far are kept")
-                if should_stop():
-                    return
+                if (error := writer.error) or should_stop():
+                    break
         finally:
             for event in fallbacks.flush() + faults.flush() + mismatches.flush():
                 writer.add_event(event)
+    if error := error or writer.error:
+        raise RunError(f"{folder}: {error.strerror}{'; the results so far are kept' * kept}")

@@ -96,7 +96,7 @@ def _simulate(job: Job, folder: Path, notes: BufferingHandler) -> Outcome:
     scenario = scenario_from(job.values, [], job.source)
     if job.keep_in:
         prepare(scenario, job.source, folder)
-    simulate(scenario, folder, progress=False, should_stop=lambda: False)
+    simulate(scenario, folder, progress=False, should_stop=lambda: False, kept=bool(job.keep_in))
     summary = _finish(job, folder, scenario) if job.keep_in else summarise(folder, scenario)
     device = scenario.plant_device
     if not summary or not summary["complete"]:
