@@ -36,7 +36,8 @@ class Lines(NamedTuple):
 def plain_lines(rows: Array) -> bytes:
     """The same text by Python, which is quicker for some hundreds of numbers."""
     line = b"%.10g" + b",%.7g" * (rows.shape[1] - 1) + b"\n"
-    return line * len(rows) % tuple(rows.ravel().tolist())
+    text: bytes = line * len(rows) % tuple(rows.ravel().tolist())
+    return text
 
 
 def csv_lines(rows: Array) -> Lines:
