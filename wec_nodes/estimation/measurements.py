@@ -149,7 +149,7 @@ class Measurements:
         readings = motion.values.take(self._columns, axis=1)
         usable = [not self._stuck.any_in(motion)] * len(readings)
         if not math.isfinite(sum(readings.ravel().tolist())):
-            whole = np.isfinite(readings).all(axis=1)
+            whole = np.asarray(np.isfinite(readings).all(axis=1))
             readings[~whole], usable = 0, (whole & usable).tolist()
         if not self._driven:
             return Readings(readings, usable, None)

@@ -100,7 +100,7 @@ class Body:
                 onward(row, head)
         else:
             self._step_with_forces(rows, elevation)
-        outputs = rows.all.dot(self._readout)
+        outputs: Array = rows.all.dot(self._readout)
         if _is_beyond_stroke(outputs[:, layout.travel]):
             if self._is_linear:
                 self._step_with_forces(rows, elevation)
