@@ -31,7 +31,7 @@ def table(header: list[str], rows: Iterable[list[str]]) -> None:
 
 
 def run(name: str, seed: int, *overrides: str) -> Recording:
-    # Passive, as in the thesis, so that the figures do not move with the controllers.
+    # Passive, as in Ling (2015), so that the figures do not move with the controllers.
     scenario = load_scenario(name, [*PASSIVE, f"seed={seed}", *overrides])
     if hasattr(scenario.sea, "seed"):
         scenario = load_scenario(name, [*PASSIVE, f"seed={seed}", f"sea.seed={seed}", *overrides])

@@ -1,4 +1,4 @@
-# The WEC Control Competition's 1:20 Wavestar: a float on a hinged arm, in fresh water. See docs/wecccomp.md.
+# The WEC Control Competition's 1:20 Wavestar: a float on a hinged arm, in fresh water. See docs/benchmarks.md.
 # The figures are those of WEC-Sim/WECCCOMP and WEC-Sim/WEC-Sim_Applications (Apache-2.0), unless marked as chosen.
 format: 1
 depth: 0.65

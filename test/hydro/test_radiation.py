@@ -1,4 +1,4 @@
-"""Run with -s for the figures in docs/radiation.md."""
+"""Run with -s for the figures in docs/import.md."""
 
 import time
 from dataclasses import replace
@@ -73,7 +73,7 @@ def impedance_at(model, omega):
 
 
 def measured_error(table, model):
-    """As docs/radiation.md defines it. Also the least share of a wave band that was trusted."""
+    """As docs/import.md defines it. Also the least share of a wave band that was trusted."""
     omega, judged, scales, shares = table.omega, {}, {}, []
     for dof in np.flatnonzero(model.trusted.any(axis=0)):
         trusted, damping, added_mass = model.trusted[:, dof], table.damping[:, dof, dof], table.added_mass[:, dof, dof]

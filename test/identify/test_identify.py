@@ -268,7 +268,7 @@ def test_the_generator_is_the_printed_one():
 def test_best_points_of_the_published_fits(identify):
     flat, wedge = (identify("bench", "--device", name) for name in ("berkeley_flat", "berkeley_wedge"))
     assert (flat["load"], flat["gap"]) == pytest.approx((11, 0.00635), rel=0.05)
-    # The thesis's (9 ohm, 1.11 cm) is not the peak of its own fits, but lies on the same flat ridge.
+    # Son's (9 ohm, 1.11 cm) is not the peak of Son's own fits, but lies on the same flat ridge.
     assert (wedge["load"], wedge["gap"]) == pytest.approx((10, 0.0092), rel=0.02)
 
     def product(load):

@@ -8,14 +8,14 @@ from wec_nodes.core.arrays import Array
 
 _REFERENCE_GAP = 0.0152  # m, the gamma of eq. 3.4
 LOADS = (2.0, 17.0)
-"""Ohm: the range in which the thesis ran its generator. The fits do not hold far beyond it; eq. 3.6 diverges."""
+"""Ohm: the range in which Son ran the generator. The fits do not hold far beyond it; eq. 3.6 diverges."""
 GAPS = (0.00635, 0.01429)
 """m: the same for the gap (table 4.3)."""
 
 
 @dataclass(frozen=True)
 class Generator:
-    """The constants are the thesis's, in SI. Methods take loads in ohm and gaps in m, and broadcast them."""
+    """The constants are Son's, in SI. Methods take loads in ohm and gaps in m, and broadcast them."""
 
     friction: float = 4.74
     cogging: float = 0.65

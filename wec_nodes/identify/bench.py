@@ -20,7 +20,7 @@ from wec_nodes.identify.uncertainty import Fit, Measured, covariance_of
 
 _LEAST_SCATTER, _DOUBTFUL_SCATTER = 0.002, 0.1  # relative
 _PRIOR = 2.0  # how far, in natural logarithms, a constant that the runs do not fix may stray
-_THESIS = np.array(astuple(Generator()))
+_SONS_CONSTANTS = np.array(astuple(Generator()))
 _log = logging.getLogger(__name__)
 
 
@@ -34,7 +34,7 @@ class Point(NamedTuple):
 
 
 def measure_run(run: Run, position: str, force: str, voltages: Sequence[str], reading: Reading) -> Point:
-    """Each voltage is across one resistor of the run's load, as with the three phases of the thesis's generator."""
+    """Each voltage is across one resistor of the run's load, as with the three phases of Son's generator."""
     columns = [position, force, *(voltages if math.isfinite(run.load) else ())]
     record, where = read_test(run.file, columns, reading), str(run.file)
     check_units(run.file, record, columns, ["position", "force", *["voltage"] * len(voltages)])
@@ -51,7 +51,7 @@ def measure_run(run: Run, position: str, force: str, voltages: Sequence[str], re
 
 @dataclass(frozen=True)
 class Curves:
-    """A generator, and the loads (ohm) and gaps (m) between which it is known. By default the thesis's."""
+    """A generator, and the loads (ohm) and gaps (m) between which it is known. By default Son's."""
 
     loads: tuple[float, float] = LOADS
     gaps: tuple[float, float] = GAPS
@@ -70,14 +70,16 @@ class Curves:
 
 
 def _generator(values: Array, scales: tuple[float, float, float]) -> Generator:
-    """Zeros give the thesis's generator, scaled. Its positive constants stay so; the two others may change sign."""
-    constants = np.where(_THESIS > 0, _THESIS * np.exp(np.clip(values, -20, 20)), _THESIS * (1 + values))
+    """Zeros give Son's generator, scaled. Its positive constants stay so; the two others may change sign."""
+    constants = np.where(
+        _SONS_CONSTANTS > 0, _SONS_CONSTANTS * np.exp(np.clip(values, -20, 20)), _SONS_CONSTANTS * (1 + values)
+    )
     return Generator(*constants).scaled(*scales)
 
 
 def fit_curves(points: Sequence[Point], table: Path) -> Curves:
     """Least squares on relative errors. The forms have 16 constants, more than a small bench can fix, so each is tied
-    loosely to the thesis's. That matters little between the runs, and the curves are used nowhere else."""
+    loosely to Son's. That matters little between the runs, and the curves are used nowhere else."""
     load, gap = np.array([(point.run.load, point.run.gap) for point in points]).T
     closed = np.isfinite(load)
     if len(set(load[closed])) < 3 or closed.all():
@@ -85,7 +87,7 @@ def fit_curves(points: Sequence[Point], table: Path) -> Curves:
     damping = np.array([point.damping.value for point in points])
     efficiency = np.array([point.efficiency.value for point in points if point.efficiency])
     known = float(np.median([(point.damping.uncertainty or 0) / point.damping.value for point in points]))
-    # The largest load and gap map to the thesis's, so that the search starts where eq. 3.6 holds.
+    # The largest load and gap map to Son's, so that the search starts where eq. 3.6 holds.
     by_load, by_gap = load[closed].max() / LOADS[1], math.sqrt(gap.min() * gap.max() / (GAPS[0] * GAPS[1]))
     by_damping = float(np.median(damping / Generator().damping(load / by_load, gap / by_gap)))
     scales = (float(by_load), by_gap, by_damping)
@@ -104,7 +106,7 @@ def fit_curves(points: Sequence[Point], table: Path) -> Curves:
             [*(part / size for part, size in zip(errors(values), scatter, strict=True)), values / _PRIOR]
         )
 
-    values, scatter = np.zeros(len(_THESIS)), [0.02, 0.02]
+    values, scatter = np.zeros(len(_SONS_CONSTANTS)), [0.02, 0.02]
     for _ in range(3):  # the scatter weighs the runs, and is known only from a fit
         found = least_squares(weighted, values, args=(scatter,), max_nfev=60, ftol=1e-4)
         values, covariance = found.x, covariance_of(found.jac)

@@ -1,4 +1,4 @@
-"""A state-space model of radiation that is stable and passive by construction. See docs/radiation.md.
+"""A state-space model of radiation that is stable and passive by construction. See docs/import.md.
 
 The model is x' = dynamics x + ports v with force ports^T x. It stores the energy |x|^2 / 2, and dynamics + dynamics^T
 is negative semi-definite, so it never gives out more than it took in.
