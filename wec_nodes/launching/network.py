@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from jinja2 import Template
 from wec_nodes.core.errors import InputError
 
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # Kilted's, Jazzy's
+_EAGER_PROFILE = "dds_eager.xml"
 _LOOPBACK = "127.0.0.1"
 _LINK_PATIENCE = 3.0
 """s. Linux can take a second to report a link that has just come up."""
@@ -59,13 +61,26 @@ def dds_environment(folder: Path, link: Link | None = None) -> dict[str, str]:
     if os.environ.get("RMW_IMPLEMENTATION", "rmw_fastrtps_cpp") != "rmw_fastrtps_cpp":
         return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", **({"ROS_STATIC_PEERS": link.peer} if link else {})}
     jazzy = os.environ.get("ROS_DISTRO") == "jazzy"
-    text = Template(Path(__file__).with_name("profile.xml.jinja").read_text(encoding="utf-8")).render(
+    profile = partial(
+        Template(Path(__file__).with_name("profile.xml.jinja").read_text(encoding="utf-8")).render,
         own=[_LOOPBACK] if not link else [] if link.all_interfaces else dict.fromkeys([_LOOPBACK, link.own]),
         peers=dict.fromkeys([_LOOPBACK, link.peer if link else _LOOPBACK]),
         heartbeat="heartbeatPeriod" if jazzy else "heartbeat_period",
+        acknack="initialAcknackDelay" if jazzy else "initial_acknack_delay",
     )
-    (folder / "dds.xml").write_text(text, encoding="utf-8")
+    (folder / "dds.xml").write_text(profile(eager=False), encoding="utf-8")
+    (folder / _EAGER_PROFILE).write_text(profile(eager=True), encoding="utf-8")
     return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT", _PROFILE_VARIABLES[jazzy]: str(folder / "dds.xml")}
+
+
+def announce_eagerly() -> None:
+    """Let this process, which has no DDS participant yet, announce itself ten times a second rather than once.
+
+    A newcomer such as `wec stop` mostly finds a node only at its next announcement. Each costs about 1 ms of CPU.
+    """
+    for variable in _PROFILE_VARIABLES:
+        if (path := os.environ.get(variable)) and (eager := Path(path).parent / _EAGER_PROFILE).is_file():
+            os.environ[variable] = str(eager)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ with made_for_life():
     from rclpy.signals import SignalHandlerOptions
     from rclpy.utilities import remove_ros_args
 
-    from wec_nodes.launching.network import on_loopback
+    from wec_nodes.launching.network import announce_eagerly, on_loopback
     from wec_nodes.nodes.base import GraphNode
     from wec_nodes.scenario.graph import NODES
 
@@ -39,6 +39,8 @@ def _executor() -> Executor:
 def _spin(names: list[str], parent: int | None, stop: StopRequest) -> int:
     with ExitStack() as cleanup:
         cleanup.enter_context(on_loopback())  # for a node started by hand; a launcher has set its own profile
+        if "ssr_driver" in names:  # it takes the emergency stop
+            announce_eagerly()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         cleanup.callback(rclpy.try_shutdown)
         executor = _executor()

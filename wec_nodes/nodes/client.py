@@ -16,6 +16,9 @@ from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.launching.network import on_loopback
 from wec_nodes.srv import SwitchController
 
+_DISCOVERY, _ROUND = 1.3, 2.5
+"""s by which every node has been found, and has reported. Each announces itself, and reports, once a second."""
+
 
 @contextmanager
 def _node(namespace: str) -> Iterator[Node]:
@@ -44,7 +47,7 @@ def _call(namespace: str, wait: float, kind: Any, request: Any, *services: str) 
         # The answer to a first request can be lost while DDS is still matching. Every request here can be repeated.
         while time.monotonic() < deadline:
             if not (client := next((client for client in clients if client.service_is_ready()), None)):
-                time.sleep(0.01)
+                time.sleep(0.005)
                 continue
             future = client.call_async(request)
             rclpy.spin_until_future_complete(node, future, timeout_sec=1.0)
@@ -93,6 +96,12 @@ def statuses_in(namespace: str, report: Any) -> Iterator[tuple[str, Any, dict[st
             yield name, status, {pair.key: pair.value for pair in status.values}
 
 
+def _reporters(node: Node, namespace: str) -> set[str]:
+    """The names of the nodes that publish /diagnostics. One whose namespace is not known yet counts too."""
+    publishers = node.get_publishers_info_by_topic("/diagnostics")
+    return {p.node_name for p in publishers if p.node_namespace == namespace or not p.node_namespace.startswith("/")}
+
+
 def read_health(namespace: str, wait: float) -> dict[str, tuple[str, dict[str, str]]]:
     """Each node's state and figures, from one round of /diagnostics."""
     found: dict[str, tuple[str, dict[str, str]]] = {}
@@ -103,10 +112,12 @@ def read_health(namespace: str, wait: float) -> dict[str, tuple[str, dict[str, s
 
     with _node(namespace) as node:
         node.create_subscription(DiagnosticArray, "/diagnostics", take, 50)
-        deadline = time.monotonic() + wait
+        all_known, deadline = time.monotonic() + _DISCOVERY, time.monotonic() + wait
         while time.monotonic() < deadline:
-            rclpy.spin_once(node, timeout_sec=0.1)
-            deadline = min(deadline, time.monotonic() + 1.5) if found else deadline
+            rclpy.spin_once(node, timeout_sec=0.05)
+            if found and time.monotonic() > all_known and _reporters(node, namespace) <= found.keys():
+                break
+            deadline = min(deadline, time.monotonic() + _ROUND) if found else deadline
     if not found:
         raise RunError(f"no node reports in {namespace}; is a run going on, in this namespace and ROS_DOMAIN_ID?")
     return found
