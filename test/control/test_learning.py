@@ -10,6 +10,7 @@ from support import truth
 
 import wec_nodes
 from wec_nodes.control.learning.updates import Schedule, changes_in
+from wec_nodes.control.learning.window import Window
 from wec_nodes.core.signals import SampleBlock
 from wec_nodes.device.corrections import MotionCorrection, as_commands, exerted_damping
 from wec_nodes.files.editing import edited_yaml
@@ -218,3 +219,22 @@ def test_corrections_turn_commands_into_what_is_exerted_and_back():
     assert damping[13:] == pytest.approx(8.84 + 0.8 * (commanded[:-13] - 8.84))
     assert as_commands(ptos, exerted_damping(ptos, np.array([60.0])), np.zeros(1))[0] == pytest.approx(60)
     assert as_commands(ptos, np.array([149.0]), np.zeros(1))[0] == 150
+
+
+def test_the_window_holds_the_last_ticks_in_order_with_gaps_for_what_did_not_come():
+    setup = build_setup(load_scenario("berkeley"))
+    window, timing, length = Window(setup), setup.timing, setup.timing.ticks(32 * setup.model.period)
+    last = length + 300
+    lost, ungauged, other_channels = last - 20, last - 30, last - 40
+    for number in range(100, last + 1):
+        values, tick = np.full((timing.block, 1), 1e-6 * number), timing.tick(number)
+        name = "velocity_heave" if number == other_channels else "position_heave"
+        motion, waves = (SampleBlock(tick, timing.interval, 0, (each,), values) for each in (name, "gauge"))
+        if number != lost:
+            window.add(motion, None if number == ungauged else waves)
+        if number == 102:
+            assert window.record().position[:: timing.block, 0] == pytest.approx([100e-6, 101e-6, 102e-6])
+    record, numbers = window.record(), np.arange(last - length + 1, last + 1).repeat(timing.block)
+    expected = np.where(np.isin(numbers, [lost, other_channels]), np.nan, 1e-6 * numbers)
+    assert record.position[:, 0] == pytest.approx(expected, nan_ok=True)
+    assert record.gauge == pytest.approx(np.where(numbers == ungauged, np.nan, expected), nan_ok=True)

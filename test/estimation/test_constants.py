@@ -9,7 +9,7 @@ from scipy import signal
 from wec_nodes.device.device_file import load_device
 from wec_nodes.estimation.constants.belief import Belief
 from wec_nodes.estimation.constants.equation import Equation
-from wec_nodes.estimation.constants.fit import fit_constants
+from wec_nodes.estimation.constants.fit import Fit, fit_constants
 from wec_nodes.estimation.constants.record import MotionRecord
 from wec_nodes.estimation.constants.samples import radiation_force, smooth_slope
 from wec_nodes.estimation.constants.wording import differences
@@ -162,3 +162,14 @@ def test_a_drive_that_is_stronger_than_stated_is_known_to_reach_its_rate_sooner(
     record = MotionRecord(INTERVAL, 0.1 * np.sin(times), 0 * times, drive, gain * drive, times[:, 0] * np.nan, 60.0)
     force = Equation(SPHERE, record).pto_force(Belief.before_data(SPHERE).changes)
     assert np.isnan(force[2:-2]).any() == lags
+
+
+@pytest.mark.parametrize("measured", [False, True])
+def test_stacked_changes_give_the_errors_of_each_set(measured):
+    record, belief = steady_motion(1), Belief.before_data(MODEL)
+    record.position[5000:5100] = record.load_cell[9000:9100] = np.nan
+    fit = Fit(belief, Equation(MODEL, record), np.array([measured]), used_gauge=True)
+    sets = 0.3 * np.random.default_rng(1).normal(size=(3, len(belief.mean)))
+    each = np.array([fit.motion_errors(belief.in_si(one)) for one in sets])
+    assert 0.5 < np.isfinite(each).mean() < 1
+    assert fit.motion_errors(belief.in_si(sets[:, None])) == pytest.approx(each, nan_ok=True)

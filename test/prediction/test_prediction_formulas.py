@@ -44,12 +44,13 @@ def test_the_tracker_gives_the_mean_square_of_the_errors_that_it_could_score(eve
     leads, ticks = np.array([0, 2, 7]), range(96)
     forecasts = {tick: random.normal(size=(3, 2)) for tick in ticks if tick % 5 and not 40 < tick < 70}
     outcomes, tracker = random.normal(size=(96, 2)), ErrorTracker(leads, 2, 1000, every, batch)
+    forecasts[21][0, 1] = np.nan
     for tick in ticks:
         tracker.update(tick, forecasts.get(tick), outcomes[tick])
     for row, lead in enumerate(leads):
         errors = [forecasts[tick - lead][row] - outcomes[tick] for tick in ticks[::every] if tick - lead in forecasts]
-        assert tracker.count[row] == every * len(errors)
-        assert tracker.squared_error[row] == pytest.approx(np.mean(np.square(errors), axis=0))
+        assert tracker.count[row] == pytest.approx(every * np.isfinite(errors).sum(axis=0))
+        assert tracker.squared_error[row] == pytest.approx(np.nanmean(np.square(errors), axis=0))
 
 
 def test_a_spline_through_a_few_leads_gives_what_a_design_for_that_lead_would(random):

@@ -25,8 +25,8 @@ class ErrorTracker:
         self._outcomes: dict[int, Array] = {}
         """Those that are yet to be scored, by tick."""
         self.squared_error: Array = np.zeros((len(leads), channels))
-        self.count: Array = np.zeros((len(leads), 1))
-        """The ticks of evidence behind each lead's mean, up to the memory."""
+        self.count: Array = np.zeros((len(leads), channels))
+        """The ticks of evidence behind each mean, up to the memory."""
 
     def update(self, tick: int, forecast: Array | None, outcome: Array | None) -> bool:
         """Note the forecast made at this tick (leads x channels) and its outcome. True if the means were renewed."""
@@ -44,8 +44,8 @@ class ErrorTracker:
     def _score(self) -> None:
         made_at = np.array(list(self._outcomes))[:, None] - self._leads
         slots = made_at % self._slots
-        known = (self._made_at.take(slots) == made_at)[..., None]
         errors = self._forecasts[slots, self._rows] - np.array(list(self._outcomes.values()))[:, None]
+        known = (self._made_at.take(slots) == made_at)[..., None] & np.isfinite(errors)
         self._outcomes = {}
         evidence = self._every * np.add.reduce(known)
         self.count = np.minimum(self.count + evidence, self._memory)
