@@ -6,6 +6,8 @@ import sys
 import pytest
 
 from wec_nodes.device.device_file import load_device
+from wec_nodes.scenario import wiring
+from wec_nodes.scenario.loading import load_scenario
 
 UNUSED_BY_A_RUN = {
     *("pandas", "plotly", "matplotlib", "xarray", "h5py", "openpyxl", "nptdms"),
@@ -45,6 +47,13 @@ def test_a_simulation_loads_only_what_it_uses(tmp_path):
     status, modules = status_and_modules(COMMAND, "sim", "berkeley", *short)
     assert (status, "osqp" in modules) == (0, True)
     assert not modules & {"rclpy", "rosbags", "mcap", *UNUSED_BY_A_RUN}
+
+
+def test_a_controller_with_a_deadline_has_the_limiters_solver_before_its_first_tick(monkeypatch):
+    imported = []
+    monkeypatch.setattr(wiring, "import_module", imported.append)
+    wiring.TimedController(load_scenario("berkeley", ["duration=40", "simulation.lock_step=false"]))
+    assert imported == ["scipy.optimize"]
 
 
 def test_the_nodes_and_their_launcher_load_only_what_they_use():

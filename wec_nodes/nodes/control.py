@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from typing import Any, ClassVar
 
 from rcl_interfaces.msg import SetParametersResult
@@ -66,7 +65,6 @@ class ControllerNode(GraphNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        import_module("scipy.optimize")  # or the limiter would, on the very tick on which it must first act
         self._wanted = self.memory.recall("controller_type") or self.scenario.controller.type
         self._last: PtoCommand | None = None
         self._slowest = 0.0

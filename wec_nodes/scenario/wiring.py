@@ -8,6 +8,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from importlib import import_module
 
 import numpy as np
 
@@ -200,6 +201,8 @@ class TimedController(Adaptable):
         self._replayed = scenario.rig.type == "replay"
         # In lock-step, time stands still during a solve.
         self._deadline = scenario.controller.deadline or (math.inf if scenario.lock_step else scenario.wall_period / 2)
+        if self._deadline < math.inf:
+            import_module("scipy.optimize")  # or the limiter would, on the very tick on which it must first act
 
     def _build(self, update: ModelUpdate | None) -> Supervisor:
         setup, ptos = build_setup(self._scenario, update), model_of(self._scenario, update).ptos

@@ -52,7 +52,7 @@ class Verdict(NamedTuple):
 
 def least_distance(rows: Array, least: Array) -> Array:
     """The shortest y with rows @ y >= least, from the dual problem, which is one of non-negative least squares."""
-    from scipy.optimize import nnls  # slow to import, and many runs never need it; a node imports it beforehand
+    from scipy.optimize import nnls  # slow to import, and many runs never need it; one with a deadline has it by now
 
     matrix = np.vstack([rows.T, least])
     target = np.zeros(len(matrix))
