@@ -32,7 +32,7 @@ def test_the_manuals_example_gives_what_wec_sim_gives():
     exec(example, names := {})
     run = names["run"]
     assert main(["sim", "berkeley", *sets("duration=40", "sea.hs=0.1"), "--out", "shell", "--quiet"]) == 0
-    assert run.summary == summary("results") == wec_nodes.load("results").summary
+    assert run.summary == summary("first_run") == wec_nodes.load("first_run").summary
     assert run.summary["mean_electrical_power"] == summary("shell")["mean_electrical_power"]
     expected = pd.read_csv("shell/timeseries.csv", index_col="time")
     pd.testing.assert_frame_equal(run.timeseries, expected, check_dtype=False)
@@ -51,6 +51,12 @@ def test_without_a_folder_nothing_is_left_and_the_arguments_stay_as_they_were(tm
     assert run.folder is None
     assert not list(tmp_path.iterdir())
     assert sea["period"] == 2
+
+
+def test_a_folder_in_use_is_refused_in_the_words_of_python():
+    wec_nodes.simulate("berkeley", BRIEF, out="used")
+    with pytest.raises(wec_nodes.InputError, match="or pass overwrite=True"):
+        wec_nodes.simulate("berkeley", BRIEF, out="used")
 
 
 def test_it_runs_in_a_thread():

@@ -78,7 +78,10 @@ def simulate(
     with tempfile.TemporaryDirectory(prefix="wec_nodes-") as scratch, remembering():
         wanted = Path(scratch if out is None else _path_text(out, "out")).expanduser()
         with StopRequest() as stop:
-            folder = prepare(checked, name, wanted, overwrite=overwrite)
+            try:
+                folder = prepare(checked, name, wanted, overwrite=overwrite)
+            except InputError as error:
+                raise InputError(str(error).replace("add --overwrite", "pass overwrite=True")) from None
             simulation.simulate(
                 checked, folder, progress=progress, should_stop=lambda: stop.requested, kept=out is not None
             )

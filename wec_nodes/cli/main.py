@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from wec_nodes.cli.arguments import hydro, identify, rig, runs, studies, waves
 from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.core.starting import configure_libraries, made_for_life
+from wec_nodes.core.version import VERSION
 from wec_nodes.launching.ros import require_ros
 
 _NEED_ROS = ("wec_nodes.cli.graph:", "wec_nodes.cli.operating:")
@@ -30,6 +31,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = _Parser(
         prog="wec", description="Run and study wave-energy converter experiments."
     )
+    parser.add_argument("--version", action="version", version=f"wec_nodes {VERSION}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     runs.add_runs(commands)
     studies.add_compare(commands)

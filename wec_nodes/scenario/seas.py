@@ -78,7 +78,8 @@ class PiersonMoskowitzSea(_IrregularSea):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.tp is None) == (self.te is None):
-            raise ValueError("give one of tp (the peak period) and te (the energy period), and set the other to null")
+            both = "" if self.tp is None else ", and set the other to null"
+            raise ValueError(f"give one of tp (the peak period) and te (the energy period){both}")
         if self.band and not 0 < self.band[0] < 2 * np.pi / self.peak_period < self.band[1]:
             raise ValueError(f"band must rise through the peak, at {2 * np.pi / self.peak_period:.3g} rad/s")
         return self
