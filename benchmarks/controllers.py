@@ -16,7 +16,6 @@ import numpy as np
 from scoring import joined, verdict
 
 from wec_nodes.control.limiting.limiter import Limiter
-from wec_nodes.prediction.snapshot_filter import SnapshotFilter
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.study.comparison import enter
 from wec_nodes.study.loop import closed_loop
@@ -25,7 +24,6 @@ Common = Callable[[str], list[str]]
 Target = tuple[str, float, float]
 NO_CONTROL = "controller={type: passive, damping: 614e3}"
 """The constant damping that Brask's thesis calls no control."""
-_filters: dict[int, SnapshotFilter] = {}
 
 
 class Outcome(NamedTuple):
@@ -37,15 +35,6 @@ class Outcome(NamedTuple):
     """Likewise, and with friction and the brake."""
     gain: float = 1.0
     """Over best passive damping."""
-
-
-def _designed_once(*arguments: Any) -> SnapshotFilter:
-    """Only `korde` has a radar, and its design does not depend on the sea."""
-    leads = len(arguments[4])
-    if leads not in _filters:
-        _filters[leads] = SnapshotFilter(*arguments)
-    _filters[leads].forget()
-    return _filters[leads]
 
 
 def measure(name: str, controller: str, overrides: Sequence[str]) -> Outcome | None:
@@ -197,8 +186,7 @@ def main() -> int:
         duration = arguments.periods * load_scenario(name).plant_device.period
         return [f"seed={arguments.seed}", f"duration={duration}", f"settle={duration / 4}"]
 
-    with patch("wec_nodes.prediction.fixed_time.SnapshotFilter", _designed_once):
-        return verdict([target for name in arguments.parts or parts for target in parts[name](arguments.seed, common)])
+    return verdict([target for name in arguments.parts or parts for target in parts[name](arguments.seed, common)])
 
 
 if __name__ == "__main__":

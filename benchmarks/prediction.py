@@ -86,14 +86,9 @@ def fixed_point(method: Any, seed: int) -> Score:
     return score_predictions([gauge.update(i, row[1:]) for i, row in enumerate(waves[:-60])][800:], waves[860:, 0])
 
 
-@cache
-def _snapshot_design(radar: RadarSettings, method: Any) -> SnapshotFilter:
-    return SnapshotFilter(radar, np.inf, BAND, elevation_here, np.array([0, 30]), 1.0, method)
-
-
 def fixed_time(method: str, sea: Any, settings: RadarSettings = LINE) -> Score:
-    design, waves = _snapshot_design(settings, method), sea.components()
-    design.forget()
+    design = SnapshotFilter(settings, np.inf, BAND, elevation_here, np.array([0, 30]), 1.0, method)
+    waves = sea.components()
     timing, times = Timing(sample_rate=1, control_rate=1, latency=0), np.arange(0, 3000, 6)
     radar = SimulatedRadar(settings, waves, np.inf, timing, SEEDS[0])
     predictions = [design.predict(time, radar.measure(Tick(0, time, 0)).elevation) for time in times.tolist()]

@@ -7,25 +7,10 @@ from support import truth
 from wec_nodes.control.schedule import improve
 from wec_nodes.control.switching import LatchingController
 from wec_nodes.core.errors import InputError
-from wec_nodes.prediction import fixed_time
-from wec_nodes.prediction.snapshot_filter import SnapshotFilter
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.true_sea import true_excitation
 from wec_nodes.scenario.wiring import build_setup
 from wec_nodes.study.loop import closed_loop
-
-_filters = {}
-
-
-@pytest.fixture(autouse=True)
-def _radar_designed_once(monkeypatch):
-    def reused(*arguments):
-        leads = len(arguments[4])
-        _filters[leads] = _filters.get(leads) or SnapshotFilter(*arguments)
-        _filters[leads].forget()
-        return _filters[leads]
-
-    monkeypatch.setattr(fixed_time, "SnapshotFilter", reused)
 
 
 def run(name, controller, *overrides):

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from wec_nodes.device.device_file import load_device
+from wec_nodes.files import cache
 from wec_nodes.hydro.bem import read_bem
 from wec_nodes.hydro.coefficients import Coefficients
-from wec_nodes.hydro.radiation import cache
 from wec_nodes.hydro.radiation import model as radiation
 from wec_nodes.hydro.radiation.model import fit_radiation
 
@@ -34,7 +34,7 @@ INFINITE = np.array([[4e4, 1e4], [1e4, 9e4]])
 @pytest.fixture(autouse=True)
 def cache_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    return tmp_path / "wec_nodes" / "radiation"
+    return tmp_path / "wec_nodes" / "fits"
 
 
 def read(path):
@@ -316,7 +316,7 @@ def test_other_data_or_another_algorithm_misses_the_cache(cache_folder, monkeypa
     fit_radiation(replace(table, damping=np.nextafter(table.damping, np.inf)))
     fit_radiation(replace(table, added_mass_infinite=INFINITE))
     fit_radiation(replace(table, dofs=("c_heave", "d_heave")))
-    monkeypatch.setattr(radiation, "_version", lambda: "another")
+    monkeypatch.setattr(cache, "version_of", lambda *_: "another")
     fit_radiation(table)
     assert len(list(cache_folder.iterdir())) == 5
 

@@ -7,6 +7,7 @@ wavenumbers, so a forecast is one product. Its error is worked out for a cos^2 s
 """
 
 import math
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,12 +17,17 @@ from scipy.linalg import cho_factor, cho_solve
 from wec_nodes.core.arrays import Array, ComplexArray, Leads
 from wec_nodes.core.spline import spline_weights
 from wec_nodes.device.radar import RadarSettings
+from wec_nodes.files import cache
 from wec_nodes.prediction.base import Prediction
 from wec_nodes.prediction.hindsight import Hindsight
 from wec_nodes.waves.dispersion import GRAVITY, group_velocity, wavenumber
 from wec_nodes.waves.spectra import jonswap_shape
 from wec_nodes.waves.transfer import Transfer
 
+_ALGORITHM = [
+    Path(__file__).parents[1] / name
+    for name in ("prediction/snapshot_filter.py", "device/radar.py", "waves/dispersion.py", "waves/spectra.py")
+]
 _MISMATCH = {1: 1e-4, 2: 3e-3}
 """Of the sea's variance, as noise in each cell of a line and of a disc."""
 _DESIGN_PEAKS = (1.7, 2.4, 3.4)
@@ -116,6 +122,19 @@ class _Designer:
         self.to_leads: Array = np.eye(len(ahead)) if self.times is ahead else spline_weights(self.times, ahead)
         self.channels = self._transfer.shape[1]
 
+    def key(self, method: str) -> str:
+        """Stands for all that `work_out` depends on."""
+        given = repr((method, self._radar, self._depth, self._band, self._grid.shape))
+        return cache.key_of(cache.version_of(*_ALGORITHM), given, self.times, self._transfer)
+
+    def work_out(self, method: str) -> dict[str, Array]:
+        """The `designs`, and their `_ErrorTables`. It takes seconds for a radar that sees an area."""
+        if method == "analytic":
+            designs = [self.analytic()]
+        else:
+            designs = [self.least_squares(multiple * self._band[0]) for multiple in _DESIGN_PEAKS]
+        return {"designs": np.array(designs), **self.error_tables(designs)._asdict()}
+
     def analytic(self) -> Array:
         """The impulse response over the band, made blind to an offset."""
         grid, (low, high) = self._grid, self._band
@@ -182,25 +201,19 @@ class SnapshotFilter:
         method: Literal["least_squares", "analytic"] = "least_squares",
     ) -> None:
         """`leads` are ticks after the snapshot, from 0, and a tick lasts `interval` s. `band` is in rad/s."""
-        self._leads, self._covered, self._noise = leads, radar.covered, radar.noise**2
+        self._covered, self._noise = radar.covered, radar.noise**2
         designer = _Designer(radar, depth, band, target, leads * interval)
-        if method == "analytic":
-            self._designs = [designer.analytic()]
-        else:
-            self._designs = [designer.least_squares(multiple * band[0]) for multiple in _DESIGN_PEAKS]
-        self._to_leads, self._tables = designer.to_leads, designer.error_tables(self._designs)
+        tables = cache.cached(designer.key(method), lambda: designer.work_out(method))
+        self._designs, self._to_leads = tables.pop("designs"), designer.to_leads
+        self._tables = _ErrorTables(**tables)
         gain = np.array([(design**2).sum(axis=1) for design in self._designs])
         noise = self._noise * gain.reshape(len(self._designs), len(designer.times), designer.channels)
         self._from_noise = np.array([noise, noise + noise[:, :1]])  # in each of the two misses
-        self.forget()
-
-    def forget(self) -> None:
-        """Drop what the snapshots have shown of the sea, and keep the designs."""
         self._moments, self._seen = np.zeros(3), 0
         """Running means of the snapshots' variance, steps and ripples, as in `_ErrorTables`."""
         self._tail = 1.0
         """The waves above the band, over those that a Pierson-Moskowitz sea has there."""
-        self._hindsight = Hindsight(self._leads, self._from_noise.shape[-1])
+        self._hindsight = Hindsight(leads, designer.channels)
 
     def _difference(self, elevation: Array, order: int) -> float:
         """The mean square of the differences along x, without the noise's."""

@@ -13,8 +13,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import wraps
+from io import FileIO
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class BinaryCopy:
         self.rows, self.end = 0, 0.0
         """How many it has, and the time (s) in the last."""
         self.error: OSError | None = None
-        self._file: IO[bytes] | None = None
+        self._file: FileIO | None = None
         self._state: tuple[int, ...] | None = None
 
     def add(self, rows: Array) -> None:
@@ -62,7 +63,8 @@ class BinaryCopy:
         for start in range(0, self.rows, rows):
             assert self._file
             piece = np.empty((min(rows, self.rows - start), len(self.header)))
-            os.preadv(self._file.fileno(), [piece.data], start * piece[0].nbytes)
+            self._file.seek(start * piece[0].nbytes)  # another reader may have moved on
+            self._file.readinto(piece.data)
             yield piece
 
     def close(self) -> None:

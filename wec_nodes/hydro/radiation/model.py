@@ -4,24 +4,21 @@ The model is x' = dynamics x + ports v with force ports^T x. It stores the energ
 is negative semi-definite, so it never gives out more than it took in.
 """
 
-from dataclasses import dataclass, fields, replace
-from functools import cache as memoised
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from wec_nodes.core.arrays import Array, ComplexArray
+from wec_nodes.files import cache
 from wec_nodes.hydro.coefficients import Coefficients
-from wec_nodes.hydro.radiation import cache
 from wec_nodes.hydro.radiation.data import Mask, RadiationData, clean, pairs
 from wec_nodes.hydro.radiation.fit import ACCEPTABLE, fit_group, nearest_semidefinite
 
 _UNCOUPLED = 0.015  # of an entry's scale: no more than a fit may miss by anyway
-_ALGORITHM = ("model", "data", "fit", "oscillators", "spikes")
+_ALGORITHM = [Path(__file__).with_name(f"{name}.py") for name in ("model", "data", "fit", "oscillators", "spikes")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,43 +54,27 @@ class Radiation:
 def fit_radiation(coefficients: Coefficients) -> Radiation:
     """From the cache on disk, if these coefficients have been fitted before."""
     key = cache.key_of(
-        _version(),
+        cache.version_of(*_ALGORITHM),
         repr(coefficients.dofs),
         coefficients.omega,
         coefficients.added_mass,
         coefficients.damping,
         coefficients.added_mass_infinite,
     )
-    arrays = cache.load(key)
-    if arrays is None:
-        fitted = _fit(coefficients)
-        arrays = {field.name: np.asarray(getattr(fitted, field.name)) for field in fields(Radiation)}
-        cache.store(key, arrays)
-    # Fresh and cached results take the same way from here, since the layout of an array changes how products round.
+    arrays = cache.cached(key, lambda: vars(_fit(coefficients)))
     return Radiation(
-        dynamics=_copy(arrays["dynamics"]),
-        ports=_copy(arrays["ports"]),
-        added_mass=_copy(arrays["added_mass"]),
+        dynamics=arrays["dynamics"],
+        ports=arrays["ports"],
+        added_mass=arrays["added_mass"],
         error=float(arrays["error"]),
         notes=tuple(str(note) for note in arrays["notes"]),
-        trusted=_copy(arrays["trusted"]),
+        trusted=arrays["trusted"],
     )
-
-
-def _copy(array: NDArray[Any]) -> NDArray[Any]:
-    return np.array(array, order="C")
-
-
-@memoised
-def _version() -> str:
-    """A hash of the algorithm's source, which nobody can forget to raise."""
-    sources = (Path(__file__).with_name(f"{name}.py").read_text(encoding="utf-8") for name in _ALGORITHM)
-    return cache.key_of(np.__version__, scipy.__version__, *sources)
 
 
 def _fit(coefficients: Coefficients) -> Radiation:
     # Sums round by layout, and equal data must give equal models.
-    coefficients = replace(coefficients, added_mass=_copy(coefficients.added_mass), damping=_copy(coefficients.damping))
+    coefficients = replace(coefficients, added_mass=coefficients.added_mass.copy(), damping=coefficients.damping.copy())
     data, names = clean(coefficients), np.array(coefficients.dofs)
     notes, given = list(data.notes), coefficients.added_mass_infinite
     if given is not None and not np.isfinite(given).all():

@@ -3,12 +3,14 @@
 import hashlib
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 MOST_FILES = 256
@@ -25,6 +27,24 @@ def key_of(*parts: str | NDArray[Any] | None) -> str:
         else:
             digest.update(repr(part).encode())
     return digest.hexdigest()
+
+
+@cache
+def version_of(*sources: Path) -> str:
+    """A hash of an algorithm's source files and libraries, which nobody can forget to raise."""
+    return key_of(np.__version__, scipy.__version__, *(source.read_text(encoding="utf-8") for source in sources))
+
+
+def cached(key: str, work_out: Callable[[], Mapping[str, Any]]) -> dict[str, NDArray[Any]]:
+    """The arrays under this key, which are worked out and stored if they are not there.
+
+    Fresh and stored ones are laid out alike, since the layout of an array changes how products round.
+    """
+    arrays = load(key)
+    if arrays is None:
+        arrays = {name: np.asarray(values) for name, values in work_out().items()}
+        store(key, arrays)
+    return {name: np.array(values, order="C") for name, values in arrays.items()}
 
 
 def load(key: str) -> dict[str, NDArray[Any]] | None:
@@ -68,7 +88,7 @@ def _checksum(key: str, payload: bytes) -> bytes:
 def _folder() -> Path:
     """Raises RuntimeError for a user with no home."""
     base = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    return (base if base.is_absolute() else Path.home() / ".cache") / "wec_nodes" / "radiation"
+    return (base if base.is_absolute() else Path.home() / ".cache") / "wec_nodes" / "fits"
 
 
 def _evict(folder: Path) -> None:
