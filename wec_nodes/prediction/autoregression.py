@@ -184,7 +184,7 @@ class Autoregression:
     """Forecasts each channel from its own past, with a model of its own. Times are in ticks.
 
     The model works on taps: means of the signal over a stride of ticks. A row is `order` taps and the one that follows.
-    A tick makes one row and one forecast. The rows are learnt from, and the errors scored, every half period.
+    A tick makes one row and one forecast. Rows are learnt from every half period, and errors scored every period.
     """
 
     def __init__(self, channels: int, leads: Leads, period: float, order: int, memory: float) -> None:
@@ -201,7 +201,7 @@ class Autoregression:
         self._channels = [_Channel(leads, stride, period, order, memory * period) for _ in range(channels)]
         self._rows_per_lesson = max(round(period / 2), 1)
         self._new_rows: list[Array] = []
-        batch = max(self._rows_per_lesson // stride, 1)
+        batch = max(round(period / stride), 1)
         self._errors = ErrorTracker(leads, channels, _ERROR_MEMORY * period, every=stride, batch=batch)
         self._is_fitted = False
         self._variance: Array | None = None

@@ -24,6 +24,8 @@ from wec_nodes.waves.transfer import Transfer
 # In periods, of waves at half the band's highest frequency.
 _TAP_SPACING, _SPECTRUM_SPAN, _REDESIGN_EVERY, _SHORTEST_HISTORY, _LONGEST_GAP = 1 / 12, 60, 4, 2, 0.25
 _WIDEST_SPACING = 1 / 5
+_SETTLED_REDESIGN_EVERY = 8
+"""Once the spectrum spans all its periods. The newest few then hardly count, under its window."""
 _MOST_TAPS = 360
 _STAGES = 3  # of a design
 _SPECTRUM_FLOOR = 1e-3
@@ -148,8 +150,7 @@ class GaugeFilter:
         is_urgent = live.keys() != self._in_use.keys()
         if is_urgent or self._redesign_in <= 0:
             self._stages = self._design(live)
-            growing = any(taps < self._taps[index] for index, taps in live.items())
-            self._redesign_in = max(self._period * (1 if growing else _REDESIGN_EVERY), _STAGES)
+            self._redesign_in = max(self._period * self._periods_to_redesign(live), _STAGES)
         for _ in self._stages:
             if not is_urgent:
                 break
@@ -157,6 +158,12 @@ class GaugeFilter:
         past = np.concatenate(pasts) if len(pasts) > 1 else pasts[0]
         mean = self._weights.dot(past.reshape(-1, self._stride).dot(self._to_tap)).reshape(len(self._knots), -1)
         return Prediction(mean if self._to_leads is None else self._to_leads.dot(mean), self._variance)
+
+    def _periods_to_redesign(self, live: dict[int, int]) -> int:
+        if any(taps < self._taps[index] for index, taps in live.items()):
+            return 1
+        is_settled = all(len(self._histories[index]) >= _SPECTRUM_SPAN * self._period for index in live)
+        return _SETTLED_REDESIGN_EVERY if is_settled else _REDESIGN_EVERY
 
     def _take_readings(self, tick: int, values: Array | list[float] | None) -> dict[int, int]:
         live = {}
