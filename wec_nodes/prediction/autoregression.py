@@ -25,7 +25,7 @@ _SPACING, _ERROR_MEMORY, _LEVEL_MEMORY = 1 / 10, 30, 10
 _RIDGE = 1e-7
 _OTHER_SEA, _HASTE = 4.0, 10
 """While the variance is this many times above or below that of the fitted data, they are forgotten so much faster."""
-_NEWS, _LONGEST_UNFITTED = 1 / 32, 2
+_NEWS, _LONGEST_UNFITTED = 1 / 64, 2
 """A model is fitted anew once this share of its rows is new, or after so many periods. Less would hardly move it."""
 _FLOOR_TOLERANCE = 0.02
 """The share by which the estimate's deviation may drift before the forecast's follows it."""
