@@ -14,6 +14,7 @@ import pandas as pd
 from wec_nodes.bags.reader import is_bag
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.stopping import StopRequest
+from wec_nodes.core.threads import one_blas_thread
 from wec_nodes.results.finished import headline, read_summary, write_summary
 from wec_nodes.results.folder import prepare
 from wec_nodes.results.from_bag import write_results
@@ -49,6 +50,7 @@ class Run:
         return headline(self.summary)
 
 
+@one_blas_thread()
 def simulate(
     scenario: _PathLike | Mapping[str, Any],
     overrides: Mapping[str, Any] | None = None,
