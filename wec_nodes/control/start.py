@@ -1,9 +1,11 @@
 """The state when this tick's command takes effect, from the estimate, which is of an earlier moment."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from wec_nodes.control.mpc.shortcuts import any_true
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import Estimate
 from wec_nodes.device.dynamics import LinearDynamics, discretise
@@ -41,6 +43,7 @@ class StartState:
         self._dynamics, self._ptos = dynamics, ptos
         self._delay = setup.motion_latency + setup.actuation_delay + ahead
         self._only_plain_dampers = not (ptos.driven | ptos.chopped | np.isfinite(ptos.latch_damping)).any()
+        self._all_driven = bool(ptos.driven.all())
 
         dofs, samples = len(model.dofs), setup.timing.block
         ends = np.cumsum([model.radiation.order, samples * dofs, dofs, dofs, len(model.ptos.names)])
@@ -76,22 +79,28 @@ class StartState:
         self._take_velocities(estimate)
         known.position[...] = estimate.position[-1]
         known.excitation[...] = estimate.excitation[-1]
+        known.generator_force[...] = self._generator_force(estimate)
 
-        pto_velocity = ptos.mapping.dot(self._last_velocity)
-        if self._only_plain_dampers:  # the other branch with no drive, diodes or brake, which is quicker
-            np.multiply(ptos.min_damping - estimate.pto_damping, pto_velocity, out=known.generator_force)
-            matrix = self._unbraked_matrix
-        else:
-            damper_force = ptos.generator_force(estimate.pto_damping, pto_velocity)
-            known.generator_force[:] = np.where(ptos.driven, estimate.drive_force, damper_force)
-            # A brake is too stiff for its force to be held, so it goes into the dynamics.
-            braked = estimate.pto_damping > ptos.max_damping
+        matrix = self._unbraked_matrix
+        # A brake is too stiff for its force to be held, so it goes into the dynamics.
+        if not self._only_plain_dampers and any_true(braked := estimate.pto_damping > ptos.max_damping):
             matrix = self._matrix(np.where(braked, ptos.latch_damping, ptos.min_damping))
 
         result: Array = matrix.dot(self._vector)
         order = self._dynamics.order
-        known.radiation[...] = result[order:]
+        # Otherwise one estimate that is no number would spoil every later state.
+        known.radiation[...] = result[order:] if math.isfinite(result.item(0)) else 0
         return result[:order]
+
+    def _generator_force(self, estimate: Estimate) -> Array:
+        """N on the body. The first two cases are the last one, made quicker."""
+        ptos = self._ptos
+        if self._all_driven:
+            return estimate.drive_force
+        velocity: Array = ptos.mapping.dot(self._last_velocity)
+        if self._only_plain_dampers:
+            return (ptos.min_damping - estimate.pto_damping) * velocity
+        return np.where(ptos.driven, estimate.drive_force, ptos.generator_force(estimate.pto_damping, velocity))
 
     def _matrix(self, damping: Array) -> Array:
         """From the known vector to the start state, and below it the radiation states to keep for the next tick."""

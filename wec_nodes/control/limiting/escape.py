@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from wec_nodes.control.limiting.outlook import Outlook
 from wec_nodes.control.mpc.horizon import Horizon
+from wec_nodes.control.mpc.shortcuts import all_true, within
 from wec_nodes.core.arrays import Array
 from wec_nodes.device.setup import Setup
 
@@ -50,6 +51,36 @@ class Verdict(NamedTuple):
     """The largest share by which the best escape still passes a limit, less its margin."""
 
 
+class _Pto(NamedTuple):
+    """What `Escapes` needs of one PTO on every call, as plain floats, which are quicker than arrays this short."""
+
+    reactive: float
+    min_damping: float
+    max_damping: float
+    max_force: float
+    threshold_speed: float
+    most_change: float
+    """Of a drive's force in a tick."""
+    give: float
+    """The velocity that it loses over this tick, per force."""
+
+    def first_force(
+        self, damping: float, force: float, present: float, velocity: float, end_velocity: float
+    ) -> tuple[float, float, float]:
+        """The force that a command gives, and the least and the most that may take its place.
+
+        `velocity` is at the tick's start, and `end_velocity` at its end with no force.
+        """
+        generating, most = damping - self.min_damping, self.max_force
+        if self.reactive:
+            low, high = within(present - self.most_change, -most, most), within(present + self.most_change, -most, most)
+            return within((generating * end_velocity - force) / (1 + generating * self.give), low, high), low, high
+        resisted = velocity - within(velocity, -self.threshold_speed, self.threshold_speed)
+        wanted = within(generating * resisted, -most, most)
+        hardest = within((self.max_damping - self.min_damping) * resisted, -most, most)
+        return wanted, min(wanted, hardest), max(wanted, hardest)
+
+
 def least_distance(rows: Array, least: Array) -> Array:
     """The shortest y with rows @ y >= least, from the dual problem, which is one of non-negative least squares."""
     from scipy.optimize import nnls  # slow to import, and many runs never need it; one with a deadline has it by now
@@ -67,7 +98,7 @@ class Escapes:
     def __init__(self, setup: Setup, stroke_fraction: float) -> None:
         model, ptos, timing = setup.model, setup.model.ptos, setup.timing
         omega, count = 2 * np.pi / model.period, len(ptos.names)
-        self._ptos, self._count = ptos, count
+        self._count = count
         self._scale = np.minimum(ptos.max_force, model.pto_inertia * omega**2 * ptos.stroke)
         unloading = min(float((self._scale / ptos.max_force_rate).max()), model.period)
         ticks = max(timing.ticks(_HORIZON * model.period + unloading), 2)
@@ -84,21 +115,25 @@ class Escapes:
         self._pto = np.tile(np.arange(count), horizon.steps)[is_variable]
         """Of each variable."""
         columns = horizon.forces.start + np.flatnonzero(is_variable)
-        self._first_velocity = horizon.end_velocity[:count, horizon.known]
-        self._give = -np.diag(horizon.end_velocity[:count, horizon.forces])
+        at_start = self.dynamics.pto_velocity @ np.eye(self.dynamics.order, horizon.known.stop)
+        self._to_velocities = np.vstack([at_start, horizon.end_velocity[:count, horizon.known]])
+        """To each PTO's velocity at this tick's start, and then at its end."""
+        give = -np.diag(horizon.end_velocity[:count, horizon.forces])
+        most_change = np.minimum(ptos.max_force_rate * timing.period, _BOUNDLESS * self._scale)
+        figures = [ptos.reactive, ptos.min_damping, ptos.max_damping, ptos.max_force, ptos.threshold_speed]
+        self._ptos = [_Pto(*row) for row in np.column_stack([*figures, most_change, give]).tolist()]
 
         # Each row is a share of its limit.
         limits = np.array([_STROKE_USE * stroke_fraction * ptos.stroke, _VELOCITY_USE * ptos.max_velocity])
         limits = limits.repeat(horizon.steps, axis=0).ravel()
         motion = (np.vstack([horizon.extension, horizon.end_velocity]) / limits[:, None])[np.isfinite(limits)]
-        self._from_known, self._from_forces = motion[:, horizon.known], motion[:, columns]
+        self._from_known, self._from_forces = motion[:, horizon.known].copy(), motion[:, columns]
         self._from_error = _MARGIN * np.abs(self._from_known[:, self.dynamics.order + count :])
         most_force = (1 - _RESERVE) * np.tile(ptos.max_force, horizon.steps)
         most_rate = (1 - _RESERVE) * np.tile(ptos.max_force_rate, horizon.steps)
         of_force = np.eye(len(is_variable))[:, is_variable] / most_force[:, None]
         later = np.vstack([of_force[count:], (horizon.force_rate[:, columns] / most_rate[:, None])[count:]])
         self._drive_rows = later[later.any(axis=1)]
-        self._most_change = np.minimum(ptos.max_force_rate * timing.period, _BOUNDLESS * self._scale)
 
         # The unknown y is each variable's change in units of equal cost, and then each row's excess, likewise.
         self._unit = self._scale[self._pto] / np.where(np.arange(len(columns)) < count, 1, _LATER_WEIGHT)
@@ -113,30 +148,20 @@ class Escapes:
         """Of a command: a total damping that is not the brake's, and a force on the body."""
         count, (state, present, outlook) = self._count, situation
         known = np.concatenate([state, present, outlook.excitation[: self.leads].ravel()])
-        velocity = self.dynamics.pto_velocity @ state
-        in_dynamics = self._hardest * velocity
-        wanted, low, high = self._first_forces(known, velocity, present, damping, force)
+        velocities = self._to_velocities.dot(known)
+        speeds = velocities.tolist()
+        each = self._ptos, damping.tolist(), force.tolist(), present.tolist(), speeds[:count], speeds[count:]
+        choices = np.array(list(map(_Pto.first_force, *each)))
+        wanted = choices[:, 0]
 
-        plan = (wanted - in_dynamics)[self._pto]
-        motion = self._from_known @ known + self._from_forces @ plan
-        room = 1 - np.minimum(self._from_error @ outlook.deviation[: self.leads].ravel(), _MOST_MARGIN)
-        if (np.abs(motion) <= room).all():
-            return Verdict(wanted, np.full(count, False), 0.0)
-        drives = self._drive_rows @ plan
+        plan = (wanted - self._hardest * velocities[:count])[self._pto]
+        motion = self._from_known.dot(known) + self._from_forces.dot(plan)
+        room = 1 - np.minimum(self._from_error.dot(outlook.deviation[: self.leads].ravel()), _MOST_MARGIN)
+        if all_true(np.abs(motion) <= room):
+            return Verdict(wanted, np.zeros(count, bool), 0.0)
+        drives, low, high = self._drive_rows.dot(plan), choices[:, 1], choices[:, 2]
         to_lowest = np.concatenate([-room - motion, -1 - drives, (low - wanted) / self._scale])
         to_highest = np.concatenate([room - motion, 1 - drives, (high - wanted) / self._scale])
         found = least_distance(self._rows, np.concatenate([to_lowest, -to_highest]) / self._norms)
-        forces = np.clip(wanted + found[:count] * self._scale, low, high)
+        forces = np.minimum(np.maximum(wanted + found[:count] * self._scale, low), high)
         return Verdict(forces, np.abs(found[:count]) > _NEGLIGIBLE, float(found[len(plan) :].max() / _EXCESS_WEIGHT))
-
-    def _first_forces(
-        self, known: Array, velocity: Array, present: Array, damping: Array, force: Array
-    ) -> tuple[Array, Array, Array]:
-        """The force that the command gives, and the least and the most that may take its place."""
-        ptos = self._ptos
-        generating = damping - ptos.min_damping
-        of_drive = (generating * (self._first_velocity @ known) - force) / (1 + generating * self._give)
-        of_damper, hardest = (-ptos.generator_force(total, velocity) for total in (damping, ptos.max_damping))
-        reach = np.clip([present - self._most_change, present + self._most_change], -ptos.max_force, ptos.max_force)
-        low, high = np.where(ptos.reactive, reach, np.sort([of_damper, hardest], axis=0))
-        return np.clip(np.where(ptos.reactive, of_drive, of_damper), low, high), low, high

@@ -3,13 +3,14 @@
 import math
 from collections import deque
 from contextlib import suppress
+from operator import mul
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from wec_nodes.control.limiting.escape import Escapes, Situation
 from wec_nodes.control.limiting.outlook import Extrapolation, Outlook
+from wec_nodes.control.mpc.shortcuts import any_true
 from wec_nodes.control.start import StartState
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.signals import Estimate, Forecast
@@ -51,14 +52,17 @@ class Limiter:
         self._sent_before: tuple[Array, Array] = self._sent
         """The damping and the force of the tick before this one."""
         self._tick = -1
+        self._drive_reach = ptos.max_force_rate * (setup.motion_latency + setup.actuation_delay + 1e-9)
+        """N by which a drive's force can change between an estimate and its command's effect."""
+        self._most_drive_force = np.where(ptos.reactive, ptos.max_force, 0.0)
 
         omega = 2 * np.pi / model.period
         far = _FAR * np.minimum(stroke_fraction * ptos.stroke, ptos.max_velocity / omega)
         compliance = 1 / (model.pto_inertia * omega**2)
-        self._of_each_pto = np.column_stack([far, compliance, ptos.max_damping, ptos.max_force]).tolist()
         to_deflection = ptos.mapping @ np.linalg.inv(model.inertia) / omega**2
-        self._to_ptos = block_diag(ptos.mapping, ptos.mapping / omega, to_deflection)
-        """From position, velocity and excitation to the extension that each stands for."""
+        columns = ptos.mapping, ptos.mapping / omega, to_deflection, far, compliance, ptos.max_damping, ptos.max_force
+        self._of_each_pto = list(zip(*(each.tolist() for each in columns), strict=True))
+        """In plain floats. The first three turn position, velocity and excitation into an extension."""
 
     def take_over(self, previous: Self) -> None:
         """Go on from the limiter of an earlier model of the same device."""
@@ -86,19 +90,22 @@ class Limiter:
 
     def _is_far(self, estimate: Estimate, damping: Array, force: Array) -> bool:
         """Whether, with no brake on, the swing and the deflection under the present forces are small together."""
-        now = np.concatenate([estimate.position[-1], estimate.velocity[-1], estimate.excitation[-1]])
-        along, count = self._to_ptos.dot(now).tolist(), len(damping)
-        for pto, (far, compliance, most_damping, most_force) in enumerate(self._of_each_pto):
-            extension, speed, deflection = along[pto::count]
+        position, velocity = estimate.position[-1].tolist(), estimate.velocity[-1].tolist()
+        excitation = estimate.excitation[-1].tolist()
+        for pto, figures in enumerate(self._of_each_pto):
+            to_extension, to_speed, to_deflection, far, compliance, most_damping, most_force = figures
+            swing = math.hypot(sum(map(mul, to_extension, position)), sum(map(mul, to_speed, velocity)))
             push = abs(force.item(pto))
-            size = math.hypot(extension, speed) + abs(deflection) + compliance * push
+            size = swing + abs(sum(map(mul, to_deflection, excitation))) + compliance * push
             if size > far or push > most_force or damping.item(pto) > most_damping:
                 return False
         return True
 
     def _situation(self, estimate: Estimate, forecast: Forecast | None, history: History) -> Situation:
         ptos, setup = self._ptos, self._setup
-        while self._unread:
+        while len(self._unread) > 1:
+            self._start.follow(self._unread.popleft())
+        if self._unread:
             self._state = self._start.update(self._unread.popleft())
         leads = self._escapes.leads + 1
         if forecast and len(forecast.excitation) >= leads:
@@ -110,10 +117,10 @@ class Limiter:
         outlook = Outlook(excitation, np.maximum(deviation, estimate.excitation_deviation))
         # Since the estimate, each drive has gone on towards the last command.
         damping, force = self._sent_before
-        target = force - ptos.generating_damping(damping) * (self._dynamics.pto_velocity @ self._state)
-        reach = ptos.max_force_rate * (setup.motion_latency + setup.actuation_delay + 1e-9)
-        present = np.clip(target, estimate.drive_force - reach, estimate.drive_force + reach)
-        return Situation(self._state, -np.clip(present, -ptos.max_force, ptos.max_force) * ptos.reactive, outlook)
+        target = force - ptos.generating_damping(damping) * self._dynamics.pto_velocity.dot(self._state)
+        last, reach, most = estimate.drive_force, self._drive_reach, self._most_drive_force
+        present = np.minimum(np.maximum(target, last - reach), last + reach)
+        return Situation(self._state, np.minimum(np.maximum(-present, -most), most), outlook)
 
     def _with_buoyancy(self, excitation: Array) -> Array:
         """With the profile's force along a swing from the present state, which turns in a quarter of a period."""
@@ -128,18 +135,18 @@ class Limiter:
 
     def _made_safe(self, situation: Situation, damping: Array, force: Array) -> tuple[Array, Array]:
         ptos = self._ptos
-        if (ptos.reactive & (np.abs(force) > ptos.max_force)).any():
+        if any_true(ptos.reactive & (np.abs(force) > ptos.max_force)):
             force = np.clip(force, -ptos.max_force, ptos.max_force)
         braking = ptos.braking(damping)
-        unbraked = np.where(braking, ptos.max_damping, damping) if braking.any() else damping
+        unbraked = np.where(braking, ptos.max_damping, damping) if any_true(braking) else damping
         verdict = self._escapes.judge(situation, unbraked, force)
         if verdict.excess > _HOPELESS:
             return ptos.max_damping, np.zeros(len(force))
-        if braking.any() and self._may_brake(situation, damping, force, verdict.excess):
+        if any_true(braking) and self._may_brake(situation, damping, force, verdict.excess):
             return damping, force
         # In place of its brake, a drive gets the force of the most damping, since the estimator follows a force better.
         changed = verdict.changed | (braking & ptos.reactive)
-        if not changed.any():
+        if not any_true(changed):
             return unbraked, force
         speed = np.abs(ptos.beyond_threshold(self._dynamics.pto_velocity @ situation.state))
         of_damper = np.clip(ptos.min_damping + np.abs(verdict.force) / (speed + 1e-300), unbraked, ptos.max_damping)

@@ -15,6 +15,16 @@ def any_true(flags: NDArray[np.bool_]) -> bool:
     return 1 in flags.tobytes()
 
 
+def all_true(flags: NDArray[np.bool_]) -> bool:
+    """The same for `flags.all()`."""
+    return 0 not in flags.tobytes()
+
+
+def within(value: float, low: float, high: float) -> float:
+    """`np.clip` for a plain float. NaN stays NaN."""
+    return low if value < low else high if value > high else value
+
+
 class CoupledDampers:
     """Dampers over the steps of a horizon, each of whose forces slows itself and those that come later.
 
