@@ -15,6 +15,7 @@ from wec_nodes.control.base import Controller, Decision, Failure, PredictiveSett
 from wec_nodes.control.mpc.horizon import Horizon
 from wec_nodes.control.mpc.limits import ForceCap, GeneratorLimits, MotionLimits
 from wec_nodes.control.mpc.nonlinear import Linearisation, is_quadratic
+from wec_nodes.control.mpc.pacing import Pacing
 from wec_nodes.control.mpc.qp import SetUpError
 from wec_nodes.control.mpc.shortcuts import any_true
 from wec_nodes.control.mpc.solver import Solver
@@ -26,15 +27,13 @@ from wec_nodes.device.setup import Setup
 from wec_nodes.prediction.base import horizon_ticks
 
 _Weight = Annotated[float, Field(ge=0, le=1e15)]
-_LEAST_PLANS, _MOST_TICKS = 12, 3
-"""For dampers alone, by default: plans in a natural period, and ticks from one to the next."""
 
 
 class MpcSettings(PredictiveSettings):
     steps: int = Field(48, ge=2, le=400)
     """Into how many steps the horizon is cut. The first is one tick long, and later ones are longer."""
     plan_every: int | None = Field(None, ge=1, le=100)
-    """Ticks from one plan to the next, where no PTO is reactive. Absent, a twelfth of a natural period, up to 3."""
+    """The most ticks from one plan to the next, for a linear device whose PTOs only damp. Absent, up to 6."""
     stroke_fraction: float = Field(0.88, gt=0, le=1)
     """The share of the stroke, and of the velocity limit, that plans keep within."""
     margin: float = Field(1.5, ge=0, le=100)
@@ -52,23 +51,7 @@ class MpcSettings(PredictiveSettings):
         if self.steps * len(setup.model.ptos.names) > 800:
             raise SettingError("steps", "times the number of PTOs must be 800 or less")
         self._weights(setup)
-        self._ticks_per_plan(setup)
         return super().filled(setup)
-
-    def _ticks_per_plan(self, setup: Setup) -> int:
-        """A damping suits a motion that turns out a little otherwise. A drive's force needs feedback on every tick."""
-        ticks = horizon_ticks(self.horizon, setup)
-        if setup.model.ptos.reactive.any():
-            if (self.plan_every or 1) > 1:
-                raise SettingError("plan_every", "must be 1 for a device with a reactive PTO")
-            return 1
-        if self.plan_every is None:
-            return max(
-                min(setup.timing.ticks(setup.model.period / _LEAST_PLANS), _MOST_TICKS, ticks // _LEAST_PLANS), 1
-            )
-        if self.plan_every > ticks:
-            raise SettingError("plan_every", f"must be within the horizon of {ticks} ticks")
-        return self.plan_every
 
     def _weights(self, setup: Setup) -> tuple[Array, Array]:
         """On each PTO's force and travel. Raises SettingError for a list of the wrong length."""
@@ -93,8 +76,9 @@ class MpcController(Controller):
         self._most_change = ptos.max_force_rate * setup.timing.period
         self._onto_body = -1.0 * ptos.reactive
 
-        self._plan_every = settings._ticks_per_plan(setup)
-        horizon = Horizon(setup, horizon_ticks(settings.horizon, setup), settings.steps, self._plan_every)
+        ticks = horizon_ticks(settings.horizon, setup)
+        self._pacing = Pacing(setup, ticks, settings.plan_every)
+        horizon = Horizon(setup, ticks, settings.steps, self._pacing.most_ticks)
         self._start = StartState(setup, horizon.dynamics)
         self._generators = GeneratorLimits(setup, horizon, capped=bool(settings.force_cap))
         self._cap, self._most_force = (
@@ -129,15 +113,19 @@ class MpcController(Controller):
 
         self._solver = self._build_solver(self._hessian)
         self._forces: Array = np.zeros(size)
-        self._last_tick, self._planned_at = -1, -self._plan_every
+        self._dampings = ptos.min_damping[None]
+        """Each PTO's total damping on each tick from the last plan to the next, N s/m."""
+        self._last_tick = self._planned_at = -1
+        self._life = 1
+        """Ticks for which the last plan is followed."""
 
     def decide(self, estimate: Estimate, forecast: Forecast) -> Decision | Failure:
         tick = estimate.tick.number
         continues = self._last_tick == tick - 1
-        if continues and tick - self._planned_at < self._plan_every:
+        if continues and tick - self._planned_at < self._life:
             self._start.follow(estimate)
             self._last_tick = tick
-            return Decision(self._ptos.min_damping + self._dampers.on_tick[tick - self._planned_at])
+            return Decision(self._dampings[tick - self._planned_at])
         if not continues:
             self._forget()
         if self._has_drives:
@@ -150,7 +138,7 @@ class MpcController(Controller):
         # The last plan, moved on in time, is where the solver starts and what the problem is linearised about.
         guess = self._shift.dot(self._forces) if self._has_drives else self._forces
         if self._has_dampers:
-            guess = self._dampers.run_forward(self._free_velocity, guess)
+            guess = self._dampers.run_forward(self._free_velocity, guess, self._life)
             self._generators.fix_signs(self._free_velocity, guess)
         try:
             linear = self._linearise(self._nonlinear, guess) if self._nonlinear else self._free_gradient
@@ -159,13 +147,15 @@ class MpcController(Controller):
         if self._dampers.has_diodes:
             linear = linear + self._generators.diode_loss_gradient(guess)
 
-        forces = self._solver.solve(linear, self._free_motion, forecast.deviation, guess)
+        forces = self._solver.solve(linear, self._free_motion, forecast.deviation, guess, self._life)
         if forces is None:
             return Failure(self._solver.iterations)
         self._forces, self._last_tick, self._planned_at = forces, tick, tick
-        damping = self._first_damping(forces) if self._has_dampers else self._ptos.min_damping
+        self._life = 1 if self._solver.leans_on_soft_limit else self._pacing.life(forecast)
+        if self._has_dampers:
+            self._dampings = self._total_damping(self._dampers.keep(self._free_velocity, forces))
         force = self._first_force(forces) if self._has_drives else None
-        return Decision(damping, force, self._solver.iterations)
+        return Decision(self._dampings[0], force, self._solver.iterations)
 
     def _take_over(self, previous: Self) -> None:
         if self._cap and previous._cap:
@@ -218,13 +208,12 @@ class MpcController(Controller):
         gradient -= self._hessian.dot(forces)
         return gradient
 
-    def _first_damping(self, forces: Array) -> Array:
-        """Each PTO's total damping on the plan's first step, N s/m."""
-        self._dampers.keep(self._free_velocity, forces)
+    def _total_damping(self, generating: Array) -> Array:
+        """Ticks x PTOs, from the generators' part as ticks x dampers. With drives, that is one tick."""
         if not self._has_drives:
-            return self._ptos.min_damping + self._dampers.on_tick[0]
-        damping = self._ptos.min_damping.copy()
-        damping[~self._ptos.reactive] += self._dampers.on_tick[0]
+            return generating + self._ptos.min_damping
+        damping = self._ptos.min_damping[None].copy()
+        damping[:, ~self._ptos.reactive] += generating
         return damping
 
     def _first_force(self, forces: Array) -> Array:
@@ -232,6 +221,6 @@ class MpcController(Controller):
         # Within the solver's tolerance of the limits is not within them. The plan is clipped too, for the next tick.
         first, present, most = forces[: self._count], self._present_force, self._most_force
         if self._has_rate_limit:
-            first.clip(present - self._most_change, present + self._most_change, out=first)
+            np.minimum(np.maximum(first, present - self._most_change), present + self._most_change, out=first)
         np.minimum(np.maximum(first, -most), most, out=first)
         return first * self._onto_body

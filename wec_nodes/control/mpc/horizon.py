@@ -55,8 +55,8 @@ class Horizon:
     """
 
     def __init__(self, setup: Setup, ticks: int, steps: int, plan_every: int = 1) -> None:
-        self.plan_every = plan_every
-        """Ticks from one plan to the next."""
+        self.lives = sorted({1, plan_every})
+        """The numbers of ticks that may pass from one plan to the next."""
         self._setup, model, period = setup, setup.model, setup.timing.period
         self.dynamics = LinearDynamics(model)
         self.edges = edges = step_edges(ticks, steps)
@@ -186,11 +186,11 @@ class Horizon:
         by_knot = spline.T @ from_known[:, first:].reshape(len(from_known), ticks + 1, -1)
         return np.hstack([from_known[:, :first], by_knot.reshape(len(from_known), -1)]), stride
 
-    def shift(self, *, at_ends: bool = False) -> Array:
-        """Moves values of the steps, or of their ends, on to the next plan: steps x steps."""
+    def shift(self, ticks: int = 1, *, at_ends: bool = False) -> Array:
+        """Moves values of the steps, or of their ends, on by so many ticks: steps x steps."""
         times = self.edges[1:] if at_ends else (self.edges[1:] + self.edges[:-1]) / 2
-        return np.array([np.interp(times + self.plan_every, times, column) for column in np.eye(self.steps)]).T
+        return np.array([np.interp(times + ticks, times, column) for column in np.eye(self.steps)]).T
 
-    def shift_of_ptos(self, *, at_ends: bool = False) -> Array:
+    def shift_of_ptos(self, ticks: int = 1, *, at_ends: bool = False) -> Array:
         """`shift`, for a vector of steps x PTOs."""
-        return np.kron(self.shift(at_ends=at_ends), np.eye(len(self._setup.model.ptos.names)))
+        return np.kron(self.shift(ticks, at_ends=at_ends), np.eye(len(self._setup.model.ptos.names)))

@@ -49,7 +49,7 @@ class DamperPlan:
         self.slowing: Array = np.ascontiguousarray(-self.velocity[:, horizon.forces])
         """velocity = free_velocity - slowing @ forces."""
         self._coupled = CoupledDampers(self.slowing[:, is_damper])
-        self._shift = horizon.shift_of_ptos()[np.ix_(self.entries, self.entries)]
+        self._shifts = {life: horizon.shift_of_ptos(life)[np.ix_(self.entries, self.entries)] for life in horizon.lives}
         self._no_drives = bool(is_damper.all())
         # Never quite none, so that the damping has a reciprocal, and a force has the sign of its velocity.
         self._least_damping = 1e-12 * self.most_damping
@@ -59,17 +59,16 @@ class DamperPlan:
         self.has_diodes = bool(self.threshold.any())
         # Behind diodes it takes more damping than force over velocity.
         self._commanded = self._damping.copy() if self.has_diodes else self._damping
-        of_steps = self._commanded.reshape(horizon.steps, -1)
-        self.on_tick: list[Array] = [of_steps[step] for step in horizon.step_of_tick[: horizon.plan_every]]
-        """What to command of each damper, on each tick until the next plan. They are views, which `keep` fills."""
+        of_steps = np.arange(len(self.entries)).reshape(horizon.steps, -1)
+        self._until_next_plan = of_steps[horizon.step_of_tick[: horizon.lives[-1]]]
 
     def forget(self) -> None:
         """Start the next plan from half of the most damping."""
         self._damping[:] = self.most_damping / 2
 
-    def run_forward(self, free_velocity: Array, forces: Array) -> Array:
-        """`forces`, with the dampers' replaced by those that the last plan's damping gives, moved on in time."""
-        damping = self._shift.dot(self._damping)
+    def run_forward(self, free_velocity: Array, forces: Array, age: int = 1) -> Array:
+        """`forces`, with the dampers' replaced by those that the last plan's damping gives, `age` ticks on."""
+        damping = self._shifts[age].dot(self._damping)
         if self._no_drives:
             return self._coupled.forces(damping, free_velocity)
         forces[self.entries] = 0
@@ -80,8 +79,11 @@ class DamperPlan:
         """The dampers' entries of a plan."""
         return forces if self._no_drives else forces[self.entries]
 
-    def keep(self, free_velocity: Array, forces: Array) -> None:
-        """Note the damping that gives this plan: force over velocity, within the dampers' range."""
+    def keep(self, free_velocity: Array, forces: Array) -> Array:
+        """Note the damping that gives this plan: force over velocity, within the dampers' range.
+
+        It returns what to command until the next plan: ticks x dampers.
+        """
         velocity = self.slowing.dot(forces)
         np.subtract(free_velocity, velocity, out=velocity)
         velocity += self._least_velocity
@@ -92,6 +94,7 @@ class DamperPlan:
             resisted = np.maximum(1 - self.threshold / np.abs(velocity), 1e-12)
             np.minimum(damping / resisted, self.most_damping, out=self._commanded)
             np.multiply(self._commanded, resisted, out=damping)
+        return self._commanded[self._until_next_plan]
 
 
 class GeneratorLimits:
@@ -127,11 +130,11 @@ class GeneratorLimits:
         most = np.concatenate([np.zeros(count), most_force[force_limited], _RATE_SHARE * most_rate[rate_limited]])
         self.bounds: Array = np.minimum(most, NO_BOUND) * _BELOW_AND_ABOVE
         """2 x rows. `fix_signs`, `cap_drives` and `limit_first_rate` change them in place."""
-        shift = horizon.shift_of_ptos()
-        self.shift: Array = block_diag(
-            *(shift[np.ix_(entries, entries)] for entries in (dampers.entries, force_limited, rate_limited))
-        )
-        """Moves a value for each row on to the next plan."""
+        blocks = [np.ix_(entries, entries) for entries in (dampers.entries, force_limited, rate_limited)]
+        self.shifts: dict[int, Array] = {
+            life: block_diag(*(horizon.shift_of_ptos(life)[block] for block in blocks)) for life in horizon.lives
+        }
+        """Each moves a value for each row on by so many ticks."""
 
         # A damper's two rows each run from a near bound, which has no sign to choose, to a far one, which has.
         self._damper_lower, self._damper_upper = self.bounds[:, : 2 * count]
@@ -144,9 +147,11 @@ class GeneratorLimits:
         self._drive_rows = slice(2 * count, count + len(force_limited))
         self._pto_of_drive_row = limited_drives % len(ptos.names)
         on_first_step = np.flatnonzero(rate_limited < len(ptos.names))
-        self._first_rate_rows = count + len(force_limited) + on_first_step
-        self._rate_limited_ptos = rate_limited[on_first_step]
-        self._first_rate_range = most[self._first_rate_rows] * _BELOW_AND_ABOVE
+        rows = count + len(force_limited) + on_first_step
+        self._first_rates = list(
+            zip(rate_limited[on_first_step].tolist(), rows.tolist(), most[rows].tolist(), strict=True)
+        )
+        """For each PTO with a limit of rate: its index, its row on the first step, and that limit."""
         self._tick_length = setup.timing.period
 
     def fix_signs(self, free_velocity: Array, forces: Array) -> None:
@@ -178,8 +183,9 @@ class GeneratorLimits:
 
     def limit_first_rate(self, present_force: Array) -> None:
         """Count the first step's rate from the force that each generator has now, N."""
-        offset = present_force[self._rate_limited_ptos] / self._tick_length
-        self.bounds[:, self._first_rate_rows] = offset + self._first_rate_range
+        for pto, row, most in self._first_rates:
+            offset = present_force.item(pto) / self._tick_length
+            self.bounds[0, row], self.bounds[1, row] = offset - most, offset + most
 
 
 class ForceCap:
@@ -236,7 +242,7 @@ class MotionLimits:
         """To the limited motion, from all the horizon's columns."""
         self.rows: Array = np.ascontiguousarray(self.maps[:, horizon.forces])
         self.shift: Array = np.kron(np.eye(2), horizon.shift_of_ptos(at_ends=True))[np.ix_(limited, limited)]
-        """Moves a value for each row on to the next plan."""
+        """Moves a value for each row on by one tick."""
 
         step_length = np.tile(np.repeat(horizon.lengths, count), 2)[limited]
         own_stiffness = at_every_step(model.pto_inertia * omega**2, model.pto_inertia)[limited]

@@ -22,7 +22,7 @@ SMOOTHING = 0.1
 _CAUTION = 2.0
 """The curvature taken for that corner. With a quarter of it, successive plans jitter across it and lose 4%."""
 _REVIEW = 4
-"""Plans between looks at the size of the motion, which changes over several periods."""
+"""Ticks between looks at the size of the motion, which changes over several periods."""
 _LEAST_DAMPING = 1e-100
 """N s/m, so that the damping of an element at rest has a reciprocal."""
 
@@ -169,12 +169,11 @@ class Linearisation:
         self._plan, self.resistance = np.split(self._loads, [size])
         """Of each element over each step, on the last plan."""
 
-        plans_per_period = setup.model.period * setup.timing.control_rate / horizon.plan_every
-        self._reviews_remembered = max(3 * plans_per_period / _REVIEW, 1)
+        self._reviews_remembered = max(3 * setup.model.period * setup.timing.control_rate / _REVIEW, 1)
         self._mean_squares: Array = np.zeros(2 * len(ptos.names) + len(horizon.elements))
         """Of each PTO's force, each PTO's velocity, and each element's velocity, or for a profile its slope."""
         self._tuned_for: Array = np.zeros(len(self._mean_squares))
-        self._plans = 0
+        self._ticks = 0
         self.has_drifted = False
         """Whether the motion is no longer what the curvature was made for."""
 
@@ -186,11 +185,11 @@ class Linearisation:
             self._buoyancy.forget()
 
     def gradient(self, free: Array, forces: Array) -> Array:
-        """Of the full cost in the forces, J/N, about the plan `forces`. Call it once a plan."""
+        """Of the full cost in the forces, J/N, about the plan `forces`. Call it once a tick."""
         self._follow_plan(free, forces)
-        if self._plans % _REVIEW == 0 or self._plans < 4 * _REVIEW:
+        if self._ticks % _REVIEW == 0 or self._ticks < 4 * _REVIEW:
             self._review()
-        self._plans += 1
+        self._ticks += 1
 
         force, velocity = self._force, self._velocity
         loss, loss_slope, counted_slope = self._loss.with_slopes(force)
@@ -232,7 +231,7 @@ class Linearisation:
         if self._buoyancy:
             signals[-1] = np.column_stack([signals[-1][:, :-1], self._buoyancy.slope])
         squares = np.concatenate(signals, axis=1)[: self._steps // 2 + 1] ** 2
-        reviews = min(self._plans / _REVIEW + 1, self._reviews_remembered)
+        reviews = min(self._ticks / _REVIEW + 1, self._reviews_remembered)
         mean_squares, count = self._mean_squares, len(self._ptos.names)
         mean_squares += (squares.sum(axis=0) / len(squares) - mean_squares) / reviews
         of_force, of_velocity = mean_squares[:count], mean_squares[count : 2 * count]

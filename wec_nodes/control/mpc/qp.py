@@ -9,6 +9,7 @@ import numpy as np
 import osqp
 from scipy import sparse
 
+from wec_nodes.control.mpc.shortcuts import all_true
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
 
@@ -95,7 +96,7 @@ class QuadraticProgramme:
         """
         solver, self.iterations = self._solver, 0
         # OSQP would print an error for bounds that cross, and take a bound of NaN for no bound.
-        if not 0 < size < math.inf or 0 in (lower <= upper).tobytes():
+        if not 0 < size < math.inf or not all_true(lower <= upper):
             return False
         if not self._size <= size <= 1.3 * self._size:  # a change of settings is slow, so small ones are not made
             self._size = size / 1.14

@@ -78,7 +78,7 @@ class Solver:
             self._hard_scale *= _stretch(self._hard_scale[:, None] * hard_rows)
         self._soft_scale = _row_scale(soft_rows, inverse, compliance=1 / motion.stiffness)
         hard_rows, soft_rows = self._hard_scale[:, None] * hard_rows, self._soft_scale[:, None] * soft_rows
-        self._hard_shift = _shift_of_duals(generators.shift, self._hard_scale)
+        self._hard_shifts = {age: _shift_of_duals(each, self._hard_scale) for age, each in generators.shifts.items()}
         self._soft_shift = _shift_of_duals(motion.shift, self._soft_scale)
 
         pace = SHORT if has_dampers else LONG
@@ -106,13 +106,19 @@ class Solver:
         self._hard_duals: Array = np.zeros(len(self._hard_scale))
         self._soft_duals: Array | None = None  # None while the plan leans on no soft limit
 
-    def solve(self, linear: Array, free_motion: Array, deviation: Array, start: Array) -> Array | None:
+    @property
+    def leans_on_soft_limit(self) -> bool:
+        """Whether a limit of stroke or velocity shaped the last plan."""
+        return self._soft_duals is not None
+
+    def solve(self, linear: Array, free_motion: Array, deviation: Array, start: Array, age: int = 1) -> Array | None:
         """The best forces (steps x PTOs flattened, N), searched from `start`, or None if OSQP does not find them.
 
         `free_motion` is that of the soft rows with no forces, and `deviation` the forecast's: leads x dofs.
+        The last plan is `age` ticks old, which is 1 if it leant on a soft limit.
         """
         self.iterations = 0
-        needs_soft_limits = self._soft_duals is not None
+        needs_soft_limits = self.leans_on_soft_limit
         if self._to_unlimited is not None:
             unlimited: Array = self._to_unlimited.dot(linear)
             if not self._breaks_hard_limit(unlimited):
@@ -122,7 +128,7 @@ class Solver:
                 needs_soft_limits = True
 
         self._scale_problem(linear, start)
-        hard_duals = self._hard_shift.dot(self._hard_duals)
+        hard_duals = self._hard_shifts[age].dot(self._hard_duals)
         if self._hard_only and not needs_soft_limits:
             forces = self._solve_with_hard_limits(self._hard_only, hard_duals)
             if forces is None or not self._breaks_soft_limit(forces, free_motion, deviation):
@@ -160,7 +166,7 @@ class Solver:
             return None
         duals = programme.duals
         self._hard_duals, soft_duals = duals[: len(hard_duals)], duals[len(hard_duals) :]
-        self._soft_duals = soft_duals if np.abs(soft_duals).max() > _LEANING * self._size else None
+        self._soft_duals = soft_duals if any_true(np.abs(soft_duals) > _LEANING * self._size) else None
         return programme.variables[: len(self._start)] * self._force_unit
 
     def _breaks_hard_limit(self, forces: Array) -> bool:
