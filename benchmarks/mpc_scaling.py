@@ -37,8 +37,8 @@ def divided_float(folder: Path, count: int, reactive: bool) -> Path:
 
 
 def median_step(device: Path, periods: int) -> tuple[float, float]:
-    """The median step and the control period, s."""
-    common = [f"device={device}", "forecast.type=perfect", "duration=10", "settle=0"]
+    """The median of the steps that plan, and the control period, s."""
+    common = [f"device={device}", "forecast.type=perfect", "duration=10", "settle=0", "controller.plan_every=1"]
     horizon = periods * load_scenario("berkeley", common).plant_device.period
     scenario = load_scenario(
         "berkeley", [*common, f"controller.horizon={horizon}", f"controller.steps={periods * STEPS_PER_PERIOD}"]

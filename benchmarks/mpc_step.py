@@ -2,6 +2,9 @@
 
 Both have the same supervisor, estimator, forecaster, horizon, steps, terminal credit and limits. The loops take turns
 in one process, so that they share the machine's load.
+
+IPOPT plans on every tick. For dampers the MPC plans on some and follows the plan on the others, so its median would
+flatter it: the speed-up is that of the means, and a second MPC plans on every tick.
 """
 
 import argparse
@@ -13,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 import numpy as np
+import scipy.optimize  # noqa: F401  (or the first step that needs the limiter would be timed importing it)
 import yaml
 from rival import Form, IpoptController
 from scoring import cpu_stopwatch, mean_power, verdict
@@ -25,9 +29,11 @@ from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.wiring import build_setup
 from wec_nodes.study.loop import closed_loop
 
-SPEED_UP, TICK_OVER_P99 = 20.0, 5.0
+TICK_OVER_P99 = 5.0
+SPEED_UP = {"berkeley": 50.0, "centipod": 20.0}
 OF_POWER = {"berkeley": 0.99, "centipod": 0.97}
 FORMS = {"berkeley": ("condensed", "sparse"), "centipod": get_args(Form)}
+_EVERY_TICK = "MPC, every tick"
 _TURN = 100
 """Ticks that each loop runs in turn: few enough to share the machine's load, and enough to keep caches warm."""
 
@@ -35,6 +41,7 @@ _TURN = 100
 class Result(NamedTuple):
     """Times are in s, over the ticks with no fallback, and power in W."""
 
+    mean: float
     median: float
     p99: float
     iterations: float
@@ -54,11 +61,13 @@ def summarise(scenario: Scenario, records: list[TickRecord]) -> Result:
     solved = [record.command for record in records if not record.command.fallback]
     if not solved:
         sys.exit("A controller fell back on every tick, so there is no step to time. Try a longer duration.")
-    median, p99 = np.percentile([command.solve_time for command in solved], [50, 99])
+    times = [command.solve_time for command in solved]
+    median, p99 = np.percentile(times, [50, 99])
     return Result(
+        mean=np.mean(times),
         median=median,
         p99=p99,
-        iterations=np.median([command.iterations for command in solved]),
+        iterations=np.mean([command.iterations for command in solved]),
         failures=sum(record.command.fallback == "solve_failed" for record in records),
         power=mean_power(scenario, [record.ground_truth for record in records]),
     )
@@ -95,22 +104,26 @@ def main() -> int:
     settings = scenario.controller.filled(setup)
 
     loops = {"MPC": closed_loop(scenario)}
+    if not setup.model.ptos.reactive.any():
+        loops[_EVERY_TICK] = closed_loop(load_scenario(name, [*arguments.set, "controller.plan_every=1"]))
     for form in forms:
         loops[f"IPOPT, {form}"] = closed_loop(scenario, IpoptController(settings, setup, form, arguments.tolerance))
     with cpu_stopwatch():
         results = {label: summarise(scenario, records) for label, records in in_turns(loops, scenario.ticks).items()}
 
-    print("controller        median ms   p99 ms  iterations  failures    power W")
+    print("controller          mean ms median ms   p99 ms  iterations  failures    power W")
     for label, result in results.items():
         print(
-            f"{label:17}{result.median * 1e3:10.3f}{result.p99 * 1e3:9.3f}"
-            f"{result.iterations:12.0f}{result.failures:10}{result.power:11.6g}"
+            f"{label:17}{result.mean * 1e3:10.3f}{result.median * 1e3:10.3f}{result.p99 * 1e3:9.3f}"
+            f"{result.iterations:12.1f}{result.failures:10}{result.power:11.6g}"
         )
-    mpc = results.pop("MPC")
+    mpc, every_tick = results.pop("MPC"), results.pop(_EVERY_TICK, None)
     targets = [("Control period over the MPC's p99", scenario.timing.period / mpc.p99, TICK_OVER_P99)]
     if results:
-        fastest, most = min(each.median for each in results.values()), max(each.power for each in results.values())
-        targets.append(("Speed-up over the fastest IPOPT", fastest / mpc.median, SPEED_UP))
+        fastest, most = min(each.mean for each in results.values()), max(each.power for each in results.values())
+        targets.append(("Speed-up over the fastest IPOPT", fastest / mpc.mean, SPEED_UP[name]))
+        if every_tick:
+            print(f"\nPlanning on every tick, the MPC is {fastest / every_tick.mean:.3g} times as fast as IPOPT")
         targets.append(("Share of the best IPOPT's power", mpc.power / most, OF_POWER[name]))
     if name == "centipod":
         targets.append(("Heave and pitch over heave alone", mpc.power / heave_alone(arguments.set), 1.0))
