@@ -18,7 +18,7 @@ def test_the_sampler_gives_the_commands_until_the_guard_falls_silent():
     driver, position = DriverSettings(driver="lab"), Channel(instrument="card", input=0, gain=1, offset=0)
     rig = RigFile(instruments={"card": driver}, actuators={"heave": driver}, channels={"position_heave": position})
     _check_against(rig, device)
-    sampler = Sampler(rig, {"card": SimpleNamespace(interval=0.05)}, device, timing, (0, 0))
+    sampler = Sampler(rig, {"card": SimpleNamespace(interval=0.05, full_scale=None)}, device, timing, (0, 0))
     for time, duty, damping, force in [(0.01, 0.25, 5e5, 1e5), (0.51, 1, 8e7, 0), (1.01, 0, 0, -1e5)]:
         sampler.note_actuation(time, Actuation(Tick(0, 0, 0), *np.array([[duty], [damping], [force]], float), ()))
     blocks = [sampler.blocks(Tick(0, number, 0), number / 2)[1] for number in range(1, 5)]

@@ -63,11 +63,17 @@ class Channel(Settings):
     """How the gain and offset came about, oldest first. It is only a record."""
 
     @staticmethod
-    def saturated(name: str, readings: Array, full_scale: tuple[float, float] | None) -> NDArray[np.bool_]:
-        """Which readings of the channel `name` are at an end of the instrument's range, or beyond it."""
+    def unsaturated_range(name: str, full_scale: tuple[float, float] | None) -> tuple[float, float]:
+        """A reading of the channel `name` is saturated unless it is between these."""
         low, high = full_scale or (-np.inf, np.inf)
         # A load at rest rightly reads zero volts.
-        return (readings >= high) | ((readings <= low) & (not name.startswith(LOAD_QUANTITIES)))
+        return -np.inf if name.startswith(LOAD_QUANTITIES) else low, high
+
+    @classmethod
+    def saturated(cls, name: str, readings: Array, full_scale: tuple[float, float] | None) -> NDArray[np.bool_]:
+        """Which readings of the channel `name` are at an end of the instrument's range, or beyond it."""
+        low, high = cls.unsaturated_range(name, full_scale)
+        return (readings >= high) | (readings <= low)
 
     @field_validator("gain")
     @classmethod

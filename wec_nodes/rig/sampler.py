@@ -1,9 +1,10 @@
 """From the readings of a rig's instruments, each on its own clock, to calibrated blocks on the ticks' grid."""
 
 import math
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Mapping
-from itertools import dropwhile, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +14,33 @@ from wec_nodes.core.timing import Timing
 from wec_nodes.device.commands import CommandLog, command_channels
 from wec_nodes.device.device import Device
 from wec_nodes.rig.drivers.base import Instrument, Reading
+from wec_nodes.rig.drivers.board import BoardSettings
+from wec_nodes.rig.drivers.board_clock import MAX_DRIFT
 from wec_nodes.rig.load_readings import as_rms, load_channels
 from wec_nodes.rig.protocol import WATCHDOG
-from wec_nodes.rig.relay import damping_of
+from wec_nodes.rig.relay import relays_of
+from wec_nodes.rig.resampling import LONGEST_BRIDGE, bridges, hold, resample
 from wec_nodes.rig.rig_file import RigFile
 
-_LONGEST_BRIDGE = 4.5
-"""Reading intervals across which a sample is interpolated."""
 _FAST_GAUGE = 0.0125
 """s between readings up to which a tick can afford to wait for the next."""
 EXTRA_LAG = 0.4
 """s after its tick at which a block of the extra channels is cut, so that no tick has to wait for their readings."""
+LONGEST_PACED = 4
+"""Samples in a tick up to which the wait for a board's next sample would be much of the tick."""
+
+
+class _Source(NamedTuple):
+    """What a block needs of a channel. A reading is saturated unless it is between `low` and `high`."""
+
+    instrument: str
+    input: int
+    gain: float
+    offset: float
+    low: float
+    high: float
+    squared: bool
+    """Interpolated in its square, so that an RMS which jumps between readings keeps its power."""
 
 
 class Sampler:
@@ -44,7 +61,7 @@ class Sampler:
         """
         self._rig, self._instruments, self._ptos, self._timing = rig, instruments, device.ptos, timing
         self._gauge_age, self._motion_age = ages
-        self._gauges = gauges
+        self._gauges, self._relays = gauges, relays_of(device.ptos)
         self._readings: dict[str, deque[Reading]] = {name: deque(maxlen=50_000) for name in instruments}
         self._motion = tuple(name for name in rig.channels if not name.startswith("gauge"))
         self._commands, self._log = command_channels(device.ptos), CommandLog(device.ptos, timing.period)
@@ -57,12 +74,33 @@ class Sampler:
             if name in rig.channels and (kind := rig.reading_of(name))
         }
         """For each channel of a load whose kind of reading is known, its PTO's index and that kind."""
-        self._offsets = np.arange(1 - timing.block, 1) * timing.interval
+        self._chopped = {name: load for name, load in self._loads.items() if device.ptos.chopped[load[0]]}
+        self._offsets = [sample * timing.interval for sample in range(1 - timing.block, 1)]
+        self._sources = {name: self._source(name) for name in rig.channels.keys() & {*gauges, *self._motion}}
+        self._motion_instruments = {rig.channels[name].instrument for name in self._motion}
+        self._gauge_instruments = {rig.channels[name].instrument for name in rig.channels.keys() & gauges}
+        self._is_duty_all = not (device.ptos.driven.any() or device.ptos.latch_damping.any())
+        """Whether the duty tells all that the PTOs were told: none has a drive or a brake."""
+        self._pacer = self._find_pacer()
         self._kept_for_extra = EXTRA_LAG + timing.period if rig.extra_channels else 0.0
-        self._actuations: deque[tuple[float, Array]] = deque(maxlen=16)
+        self._actuations: deque[tuple[float, list[float]]] = deque(maxlen=16)
         # An instrument on the same port as a PTO's actuator is the board that drives it, and reports the duty in force.
         by_port = {settings.port: name for name, settings in rig.instruments.items() if hasattr(settings, "port")}
         self._reporters = [by_port.get(getattr(rig.actuators[name], "port", None)) for name in device.ptos.names]
+
+    def _source(self, name: str) -> _Source:
+        channel = self._rig.channels[name]
+        low, high = channel.unsaturated_range(name, self._instruments[channel.instrument].full_scale)
+        is_rms = name in self._loads and self._loads[name][1] == "rms"
+        return _Source(channel.instrument, channel.input, channel.gain, channel.offset, low, high, is_rms)
+
+    def _find_pacer(self) -> str | None:
+        """The board whose samples the ticks fall on, if they are short, and it reads all the motion at their rate."""
+        if len(self._motion_instruments) != 1 or self._timing.block > LONGEST_PACED:
+            return None
+        (name,) = self._motion_instruments
+        is_board = isinstance(self._rig.instruments[name], BoardSettings)
+        return name if is_board and math.isclose(self._instruments[name].interval, self._timing.interval) else None
 
     def poll(self, now: float) -> None:
         """Take what each instrument has read since the last call."""
@@ -77,18 +115,33 @@ class Sampler:
 
     def note_actuation(self, now: float, actuation: Actuation) -> None:
         """What each PTO is told from `now` on. An actuator that reports its own duty is believed instead."""
-        self._actuations.append((now, actuation.duty))
-        self._log.add(now, actuation.damping, actuation.force)
+        self._actuations.append((now, actuation.duty.tolist()))
+        if not self._is_duty_all:
+            self._log.add(now, actuation.damping, actuation.force)
+
+    def aligned(self, end: float) -> float:
+        """Where a tick that is due at `end` ends: on the pacing board's nearest sample, once that has come.
+
+        A tick between two samples has to wait for the second, which at 100 Hz would take up to half of its time.
+        """
+        if self._pacer is None:
+            return end
+        interval = self._timing.interval
+        # A little early, so that every sample of the block is just before its reading, however the board drifts.
+        margin = MAX_DRIFT * self._timing.period
+        for reading in reversed(self._readings[self._pacer]):
+            if (on_sample := reading.time + self._motion_age - margin) < end + interval / 2:
+                return on_sample if on_sample >= end - interval / 2 else end
+        return end
 
     def reaches(self, end: float) -> bool:
         """Whether the instruments of the motion, and of any fast gauge that still speaks, are read up to `end`."""
-        for name in self._rig.channels.keys() & self._gauges:
-            source = self._rig.channels[name].instrument
-            readings, interval = self._readings[source], self._instruments[source].interval
+        for name in self._gauge_instruments:
+            readings, interval = self._readings[name], self._instruments[name].interval
             lacking = end - self._gauge_age - readings[-1].time if readings else math.inf
-            if interval <= _FAST_GAUGE and 0 < lacking < _LONGEST_BRIDGE * interval:
+            if interval <= _FAST_GAUGE and 0 < lacking < LONGEST_BRIDGE * interval:
                 return False
-        needed = (self._readings[self._rig.channels[name].instrument] for name in self._motion)
+        needed = [self._readings[name] for name in self._motion_instruments]
         return all(readings and readings[-1].time >= end - self._motion_age for readings in needed)
 
     def blocks(self, tick: Tick, end: float, applied: Array | None = None) -> tuple[SampleBlock, SampleBlock]:
@@ -96,25 +149,28 @@ class Sampler:
 
         `applied` is the motion's samples x the commands' channels, where those are known and were not noted here.
         """
-        near = {name: self._around(name, end) for name in self._instruments}
-        gauge, saturated = self._channels(self._gauges, near, end - self._gauge_age + self._offsets)
+        near, count = {name: self._around(name, end) for name in self._instruments}, len(self._ptos.names)
+        gauge, saturated = self._channels(self._gauges, near, self._times(end - self._gauge_age))
         waves = SampleBlock(tick, self._timing.interval, self._gauge_age, self._gauges, gauge, saturated)
-        times = end - self._motion_age + self._offsets
+        times = self._times(end - self._motion_age)
         values, saturated = self._channels(self._motion, near, times)
-        duty = np.column_stack([self._duty(index, near, times) for index in range(len(self._ptos.names))])
-        damping = damping_of(self._ptos, duty)
-        if applied is not None:
-            damping = applied[:, -len(self._ptos.names) :]
-        share = np.where(self._ptos.chopped, self._ptos.conducting_share(damping), 1.0)
-        for name, (pto, kind) in self._loads.items():
-            column = self._motion.index(name)
-            values[:, column] = as_rms(values[:, column], kind, share[:, pto])
+        if applied is None:
+            duties = (self._duty(pto, near, times) for pto in range(count))
+            damping = np.array([list(map(r.damping_of, duty)) for r, duty in zip(self._relays, duties, strict=True)]).T
+            applied = damping if self._is_duty_all else self._commanded(np.array(times), damping)
+        else:
+            damping = applied[:, -count:]
+        for name, (pto, kind) in self._chopped.items():
+            column, share = self._motion.index(name), self._ptos.conducting_share(damping)[:, pto]
+            values[:, column] = as_rms(values[:, column], kind, share)
             if not self._rig.channels[name].reading:
                 # The board squares its own offset with the pulses, so only their share of it is in the RMS.
-                values[:, column] -= self._rig.channels[name].offset * (1 - np.sqrt(share[:, pto]))
-        values = np.hstack([values, self._commanded(times, damping) if applied is None else applied])
-        names = self._motion + self._commands
+                values[:, column] -= self._rig.channels[name].offset * (1 - np.sqrt(share))
+        names, values = self._motion + self._commands, np.concatenate((values, applied), axis=1)
         return waves, SampleBlock(tick, self._timing.interval, self._motion_age, names, values, saturated)
+
+    def _times(self, last: float) -> list[float]:
+        return [last + offset for offset in self._offsets]
 
     def _commanded(self, times: Array, of_duty: Array) -> Array:
         """Times x the commands' channels, given the damping that each PTO's duty stands for."""
@@ -127,7 +183,7 @@ class Sampler:
 
     def extra_block(self, tick: Tick, end: float) -> SampleBlock:
         """Of the extra channels, for the tick at `end`. A saturated one keeps its readings, and a silent one is NaN."""
-        channels, times = self._rig.extra_channels, end + self._offsets
+        channels, times = self._rig.extra_channels, np.array(self._times(end))
         near = {name: self._around(name, end) for name in {channel.instrument for channel in channels.values()}}
         values, saturated = np.full((len(times), len(channels)), np.nan), []
         for index, (name, channel) in enumerate(channels.items()):
@@ -138,7 +194,7 @@ class Sampler:
             raw = np.array([_input_of(reading, channel.input) for reading in readings])
             # A slow instrument's next reading has not come yet.
             held = channel.digital or instrument.interval > EXTRA_LAG / 2
-            steps = _hold(at, raw, times, instrument.interval)
+            steps = hold(at, raw, times, instrument.interval)
             read = steps if held else resample(at, raw, times, instrument.interval)
             if not channel.digital and channel.saturated(name, steps, instrument.full_scale).any():
                 saturated.append(name)
@@ -147,68 +203,54 @@ class Sampler:
 
     def _around(self, name: str, end: float) -> list[Reading]:
         """An instrument's readings that bear on the tick at `end`. Those that no block needs are dropped for good."""
-        readings, bridge = self._readings[name], _LONGEST_BRIDGE * self._instruments[name].interval
+        readings, bridge = self._readings[name], LONGEST_BRIDGE * self._instruments[name].interval
         oldest = end - max(self._gauge_age, self._motion_age) - self._timing.period - bridge
         while len(readings) > 1 and readings[0].time < oldest - self._kept_for_extra:
             readings.popleft()
-        recent = dropwhile(lambda reading: reading.time < oldest, readings)
-        return list(takewhile(lambda reading: reading.time < end + bridge, recent))
+        near = []
+        for reading in readings:
+            if reading.time >= end + bridge:
+                break
+            if reading.time >= oldest:
+                near.append(reading)
+        return near
 
     def _channels(
-        self, names: tuple[str, ...], near: Mapping[str, list[Reading]], times: Array
+        self, names: tuple[str, ...], near: Mapping[str, list[Reading]], times: list[float]
     ) -> tuple[Array, tuple[str, ...]]:
         """The calibrated values, times x names, and the names of the channels that were saturated."""
-        values, saturated = np.full((len(times), len(names)), np.nan), []
-        for index, name in enumerate(names):
-            channel = self._rig.channels.get(name)
-            if channel is None or not (readings := near[channel.instrument]):
+        columns, saturated, places = [], [], {}
+        for name in names:
+            if name not in self._sources:
+                columns.append([math.nan] * len(times))
                 continue
-            instrument = self._instruments[channel.instrument]
-            at = np.array([reading.time for reading in readings])
-            raw = np.array([_input_of(reading, channel.input) for reading in readings])
-            clipped = channel.saturated(name, raw, instrument.full_scale)
-            if clipped[at >= times[0]].any():
-                saturated.append(name)
-            raw[clipped] = np.nan
-            between = resample_squares if name in self._loads and self._loads[name][1] == "rms" else resample
-            values[:, index] = between(at, channel.gain * raw + channel.offset, times, instrument.interval)
-        return values, tuple(saturated)
+            instrument, index, gain, offset, low, high, squared = self._sources[name]
+            if instrument not in places:
+                at = [reading.time for reading in near[instrument]]
+                places[instrument] = bridges(at, times, self._instruments[instrument].interval)
+            read = []
+            for reading in near[instrument]:
+                raw = _input_of(reading, index)
+                if raw <= low or raw >= high:
+                    raw = math.nan
+                    if reading.time >= times[0]:
+                        saturated.append(name)
+                value = gain * raw + offset
+                read.append(value * abs(value) if squared else value)
+            column = [read[b[0]] + (read[b[1]] - read[b[0]]) * b[2] if b else math.nan for b in places[instrument]]
+            columns.append([math.copysign(math.sqrt(abs(square)), square) for square in column] if squared else column)
+        return np.array(columns).reshape(len(names), len(times)).T, tuple(dict.fromkeys(saturated))
 
-    def _duty(self, index: int, near: Mapping[str, list[Reading]], times: Array) -> Array:
+    def _duty(self, index: int, near: Mapping[str, list[Reading]], times: list[float]) -> list[float]:
         """The duty last known at each time; where nothing is, the board's watchdog has made it safe."""
-        changes = [(time, float(duty[index])) for time, duty in self._actuations]
-        if reporter := self._reporters[index]:
-            changes = [
-                (reading.time, reading.duty) for reading in near[reporter] if reading.duty is not None
-            ] or changes
-        at, duty = np.array([(-math.inf, 1.0), *changes]).T
-        last = np.searchsorted(at, times, side="right") - 1
-        return np.where(times - at[last] < (WATCHDOG if reporter else self._silence), duty[last], 1.0)
+        reporter = self._reporters[index]
+        reported = [(each.time, each.duty) for each in near[reporter] if each.duty is not None] if reporter else []
+        changes = [(-math.inf, 1.0), *(reported or [(time, duty[index]) for time, duty in self._actuations])]
+        at, lasts = [time for time, _ in changes], WATCHDOG if reporter else self._silence
+        known = (changes[bisect_right(at, time) - 1] for time in times)
+        return [duty if time - since < lasts else 1.0 for time, (since, duty) in zip(times, known, strict=True)]
 
 
 def _input_of(reading: Reading, index: int) -> float:
     """NaN where the reading has too few values, as a short line of text has."""
     return reading.values[index] if index < len(reading.values) else math.nan
-
-
-def _hold(at: Array, values: Array, times: Array, interval: float) -> Array:
-    """The last of the `values` at each of `times`, or NaN where that is more than `_LONGEST_BRIDGE` intervals old."""
-    last = np.searchsorted(at, times, side="right") - 1
-    return np.where((last >= 0) & (times - at[last] <= _LONGEST_BRIDGE * interval), values[last], np.nan)
-
-
-def resample(at: Array, values: Array, times: Array, interval: float) -> Array:
-    """The `values` read at the rising times `at`, usually `interval` s apart, as they were at each of `times`.
-
-    Between readings, t0 < t <= t1, it is v0 + (v1 - v0) (t - t0) / (t1 - t0). It is NaN beyond the ends, and where
-    t1 - t0 is more than `_LONGEST_BRIDGE` intervals.
-    """
-    after = np.clip(np.searchsorted(at, times), 0, len(at) - 1)
-    bridged = at[after] - at[np.maximum(after - 1, 0)] <= _LONGEST_BRIDGE * interval
-    return np.where(bridged, np.interp(times, at, values, left=np.nan, right=np.nan), np.nan)
-
-
-def resample_squares(at: Array, values: Array, times: Array, interval: float) -> Array:
-    """As `resample`, but linear in the square, so that an RMS which jumps between readings keeps its power."""
-    squares = resample(at, values * np.abs(values), times, interval)
-    return np.asarray(np.sign(squares) * np.sqrt(np.abs(squares)))

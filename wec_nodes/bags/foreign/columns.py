@@ -11,8 +11,8 @@ from wec_nodes.bags.foreign.series import SeriesOfBag, Wanted
 from wec_nodes.core.arrays import Array
 from wec_nodes.core.errors import InputError
 from wec_nodes.rig.drivers.topics import FieldError, TopicActuatorSettings, TopicInstrumentSettings, steps_of
+from wec_nodes.rig.resampling import resample
 from wec_nodes.rig.rig_file import Channel, RigFile
-from wec_nodes.rig.sampler import resample
 from wec_nodes.tables.limits import MAX_ROWS
 
 _log = logging.getLogger(__name__)
