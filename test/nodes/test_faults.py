@@ -69,8 +69,13 @@ class TestOneRun:
         ],
     )
     def test_a_fault_at_the_board(self, rig, fault, named, limit):
+        estimates = rig.peer.collect("estimate") if fault == "frozen" else None
+
         def attempt():
             rig.in_control()
+            if estimates is not None:  # in mid-motion, and not in one of the sea's lulls
+                estimates.clear()
+                rig.peer.wait(lambda: estimates and abs(estimates[-1].velocity[-1]) > 0.1, "a fast swing")
             began = rig.inject(fault)
             reaction = rig.reaction(began, named)
             if fault == "reset":

@@ -229,7 +229,7 @@ def check_out(arguments: Namespace) -> int:
         raise InputError("--seconds must be from 0.5 to 600")
     scenario = _scenario(arguments)
     if not (file := arguments.rig_file or scenario.rig.file):
-        raise InputError("no rig file is named; give RIG_FILE, or rig.file in the scenario")
+        raise InputError("no rig file is named; give RIG_FILE, or rig.file in the scenario, or use --rate")
     rig = read_rig(locate("rig", file), scenario.plant_device, arguments.port or scenario.rig.port)
     check_topics(locate("rig", file), rig, scenario.plant_device, scenario.timing)
     counts: Counter[str] = Counter()

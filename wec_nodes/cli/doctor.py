@@ -1,4 +1,4 @@
-"""`wec doctor`: checks the install, DDS and the serial port, and says what to do about each failure.
+"""`wec doctor`: checks the install, DDS, the control rate and the serial port, and says what to do about each failure.
 
 Given a rig, it checks that out instead, through `checkout`.
 """
@@ -9,9 +9,10 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
+from subprocess import PIPE
 
 from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.launching.ros import require_ros
@@ -47,14 +48,47 @@ def _ros() -> str:
     return f"rclpy and the messages load; `ros2 launch` is {launch}"
 
 
-def _discovery() -> str:
+@cache
+def _message_time() -> float:
+    """s within which nine of ten messages pass between two processes."""
     probe = [sys.executable, "-P", "-m", "wec_nodes.nodes.probe", f"_wec_doctor_{os.getpid()}"]
-    halves = [subprocess.Popen([*probe, *names], stderr=subprocess.PIPE, text=True) for names in ("ab", "ba")]
-    said = [half.communicate()[1].strip() for half in halves]
+    halves = [subprocess.Popen([*probe, *names], stdout=PIPE, stderr=PIPE, text=True) for names in ("ab", "ba")]
+    printed, said = zip(*(half.communicate() for half in halves), strict=True)
     if any(half.returncode for half in halves):
-        cause = next((text.splitlines()[-1] for text in said if text), "two processes did not hear each other")
+        cause = next((t.strip().splitlines()[-1] for t in said if t.strip()), "two processes did not hear each other")
         raise RunError(f"{cause}; check that loopback is up and open to UDP, and any FASTDDS_ or ROS_ variables")
+    return sum(float(text.split()[-1]) for text in printed) / len(printed)
+
+
+def _discovery() -> str:
+    _message_time()
     return f"two processes hear each other in domain {os.environ.get('ROS_DOMAIN_ID') or 0}"
+
+
+def _rate(name: str, overrides: list[str], *, must_hold_its_own: bool) -> str:
+    from wec_nodes.study.capacity import MARGIN, highest_rate, timing_on_a_rig, usable_cores
+
+    timing = timing_on_a_rig(name, overrides)
+    need, is_held = highest_rate(name, overrides, _message_time())
+    verdict = f"should hold {need.rate:g} Hz" if is_held else f"cannot hold even {need.rate:g} Hz"
+    limit = ", which is its sample rate" * (is_held and need.rate == timing.sample_rate)
+    passing = f"{need.message * 1e3:.2f} ms"
+    link = f"; a stock board adds up to {need.link * 1e3:.1f} ms" if need.link else ""
+    unmeasured = [
+        *["the controller, which was still in its fallback"] * (not need.in_control),
+        "your drivers" if need.link else "your drivers and their links",
+        "external nodes, the disk, and whatever may stall the machine later",
+    ]
+    lines = [
+        f"on these {usable_cores()} cores {name} {verdict}{limit}; it asks for {timing.control_rate:g} Hz",
+        f"At {need.rate:g} Hz a tick's work takes {need.work * 1e3:.2f} ms, and a message {passing}{link}.",
+        f"What was measured has a margin of {MARGIN - 1:.0%}. Not measured: {', '.join(unmeasured)}.",
+        "Rehearse with `wec run --rig emulated`, and see `missed_ticks`.",
+    ]
+    text = "\n        ".join(lines)
+    if must_hold_its_own and not (is_held and need.rate >= timing.control_rate):
+        raise RunError(text)
+    return text
 
 
 def _ports() -> str:
@@ -96,7 +130,19 @@ def _check(name: str, check: Callable[[], str]) -> bool:
     return False
 
 
+def _check_rate(arguments: Namespace) -> int:
+    from wec_nodes.scenario.loading import load_scenario
+
+    if arguments.rig_file or arguments.only or arguments.port:
+        raise InputError("--rate measures this machine alone; leave out RIG_FILE, --only and --port")
+    load_scenario(arguments.rate, arguments.set)  # so that bad input is told as such, and at once
+    require_ros()
+    return 0 if _check("rate", partial(_rate, arguments.rate, arguments.set, must_hold_its_own=True)) else 1
+
+
 def doctor(arguments: Namespace) -> int:
+    if arguments.rate:
+        return _check_rate(arguments)
     if arguments.rig_file or arguments.scenario or arguments.device or arguments.set or arguments.only:
         from wec_nodes.cli.checkout import check_out
 
@@ -104,6 +150,8 @@ def doctor(arguments: Namespace) -> int:
     results = [
         _check("libraries", _libraries) and _check("loop", _loop),
         _check("ROS", _ros) and _check("DDS", _discovery),
-        _check("serial", partial(_board, arguments.port) if arguments.port else _ports),
     ]
+    if all(results):
+        results.append(_check("rate", partial(_rate, "berkeley", [], must_hold_its_own=False)))
+    results.append(_check("serial", partial(_board, arguments.port) if arguments.port else _ports))
     return 0 if all(results) else 1

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.launching.plan import Plan
-from wec_nodes.scenario.graph import is_needed
+from wec_nodes.scenario.graph import can_share_process, is_needed
 
 _log = logging.getLogger(__name__)
 _GRACE = 5.0  # s for a node to end by itself
@@ -51,7 +51,7 @@ def run_processes(plan: Plan, *, single_process: bool, should_stop: Callable[[],
     running: dict[tuple[str, ...], subprocess.Popen[bytes]] = {}
     restarts: Counter[tuple[str, ...]] = Counter()
     try:
-        shared = tuple(node for node in plan.nodes if single_process and is_needed(node, plan.scenario))
+        shared = tuple(node for node in plan.nodes if single_process and can_share_process(node, plan.scenario))
         for nodes in filter(None, [shared, *((node,) for node in plan.nodes if node not in shared)]):
             running[nodes] = _start(plan, nodes)
         while not should_stop():

@@ -4,7 +4,6 @@ import argparse
 import logging
 import os
 import sys
-import time
 from contextlib import ExitStack
 from pkgutil import resolve_name
 
@@ -15,25 +14,19 @@ from wec_nodes.core.stopping import StopRequest
 configure_libraries()
 with made_for_life():
     import rclpy
-    from rclpy.executors import Executor, SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
     from rclpy.utilities import remove_ros_args
 
     from wec_nodes.launching.network import announce_eagerly, on_loopback
     from wec_nodes.nodes.base import GraphNode
+    from wec_nodes.nodes.priority import give_way
+    from wec_nodes.nodes.spinning import Spinner, fastest_executor
     from wec_nodes.scenario.graph import NODES
 
 _LONGEST_HOLD = 2e-4
 """s for which a thread that fits or builds a model may keep the interpreter from a tick. Python's own is 5 ms."""
-
-
-def _executor() -> Executor:
-    """The events executor passes a message several times faster, where rclpy has it."""
-    try:
-        from rclpy.experimental.events_executor import EventsExecutor
-    except ImportError:
-        return SingleThreadedExecutor()
-    return EventsExecutor()
+_STOP_CHECK = 0.05
+"""s between looks for a signal to stop. One after every callback would cost as much as many a callback."""
 
 
 def _spin(names: list[str], parent: int | None, stop: StopRequest) -> int:
@@ -43,25 +36,26 @@ def _spin(names: list[str], parent: int | None, stop: StopRequest) -> int:
             announce_eagerly()
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         cleanup.callback(rclpy.try_shutdown)
-        executor = _executor()
+        executor = fastest_executor()
         nodes: list[GraphNode] = []
         with made_for_life():
             for name in names:
                 nodes.append(resolve_name(NODES[name].implementation)(name))
                 cleanup.callback(nodes[-1].close)
                 executor.add_node(nodes[-1])
+        if not nodes[0].scenario.lock_step and (niceness := min(node.niceness for node in nodes)):
+            give_way(niceness)
+        spinner = Spinner(executor, nodes)
         sys.setswitchinterval(_LONGEST_HOLD)
         while not any(node.finished for node in nodes):
             if stop.requested or (parent and os.getppid() != parent):
                 for node in nodes:
                     node.asked_to_stop = stop.requested
                     node.announce_held_back()
-                until = time.monotonic() + max(node.lingers for node in nodes)
-                while time.monotonic() < until:
-                    executor.spin_once(0.01)
+                spinner.spin(max(node.lingers for node in nodes))
                 # To `wec run` only the run's end is a success; `ros2 launch` takes any other status for a crash.
                 return stop.exit_status if parent else 0
-            executor.spin_once(0.1)
+            spinner.spin(_STOP_CHECK)
     return 0
 
 

@@ -1,5 +1,6 @@
 """What all nodes share: parameters from the scenario's declarations, topics from the graph's, and health reports."""
 
+import logging
 import math
 import time
 from collections import Counter
@@ -21,6 +22,8 @@ from std_msgs.msg import String
 from wec_nodes.core.errors import InputError, RunError
 from wec_nodes.core.events import Conditions
 from wec_nodes.core.signals import Tick
+from wec_nodes.nodes.alarm import Alarm
+from wec_nodes.nodes.backlog import OVERLOADED, Backlog
 from wec_nodes.nodes.convert import to_message, to_time
 from wec_nodes.nodes.memory import Memory
 from wec_nodes.nodes.peers import PeerSearch
@@ -31,6 +34,7 @@ from wec_nodes.scenario.graph import (
     GATEWAYS,
     NODES,
     QUEUE_DEPTH,
+    TICK_TOPICS,
     TOPICS,
     inner_name,
     is_needed,
@@ -39,10 +43,14 @@ from wec_nodes.scenario.graph import (
 )
 from wec_nodes.scenario.parameters import check_sim_time, node_parameters, scenario_from_parameters
 
+_log = logging.getLogger(__name__)
 _RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service")
 _SLOW_START, _START_TIMEOUT = 20.0, 300.0  # s
 _LONGEST_REJOIN = 4.0  # s
+_OVERLOAD_HOLD = 1.0
+"""s for which a node counts as overloaded after it has dropped work."""
 _REPEATED = {topic for gateway in GATEWAYS.values() for topic in NODES[gateway].subscribes}
+_OF_A_TICK = (*TICK_TOPICS, "commanded")
 ANY_PUBLISHER = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For a subscription. A reliable one would not hear a publisher with the sensor-data QoS."""
 
@@ -59,6 +67,14 @@ def topic_qos(topic: str) -> QoSProfile:
     return QoSProfile(depth=QUEUE_DEPTH, durability=durability)
 
 
+class _Tapped:
+    """A message with the bytes that it came as."""
+
+    def __init__(self, data: bytes, kind: Any) -> None:
+        self.data, self.content = data, deserialize_message(data, kind)
+        self.epoch, self.tick = getattr(self.content, "epoch", 0), getattr(self.content, "tick", 0)
+
+
 class GraphNode(Node):
     """A node of `scenario.graph.NODES`, which gives its topics by its name.
 
@@ -73,6 +89,10 @@ class GraphNode(Node):
     """Topics that it may miss messages of, so that no publisher ever works or waits for it."""
     lingers: ClassVar[float] = 0.0
     """s for which it goes on listening after it is asked to stop."""
+    niceness: ClassVar[int] = 0
+    """Steps by which its priority is lowered in real time, if it has a process of its own."""
+    catching_up: ClassVar[float | None] = None
+    """s that it may spend on ticks that have queued up in real time, before it drops the oldest. None is one tick."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
@@ -82,6 +102,7 @@ class GraphNode(Node):
         check_sim_time(self.scenario, self.setting("use_sim_time"))
         self.add_on_set_parameters_callback(self._check_sim_time)
         self.device = self.scenario.plant_device
+        self._is_on_a_rig = self.scenario.rig.on_serial_port
         self.peers = tuple(node for node in nodes_of(self.scenario) if node == name or is_needed(node, self.scenario))
         """The nodes that it waits for, and itself."""
         self.memory = Memory(self.setting("memory"))
@@ -91,6 +112,13 @@ class GraphNode(Node):
         self.conditions = Conditions(name, self.scenario.last_tick)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._inputs: dict[str, Any] = {}
+        self._messages: dict[str, Any] = {}
+        """The last that was sent on each topic, to be filled in again."""
+        self.backlog = Backlog(self.catching_up or self.scenario.wall_period, QUEUE_DEPTH, self.note_dropped)
+        self.alarms = [self.backlog.alarm]
+        self.arrivals = 0
+        """Messages so far."""
+        self._overloaded_until = -math.inf
         self._traffic: Counter[str] = Counter()
         self.started_at = self._reported_at = time.monotonic()
         self._unready: set[str] = set()
@@ -163,12 +191,17 @@ class GraphNode(Node):
         return self.get_parameter(name).value
 
     def now(self) -> int:
-        """The stamp of this moment: ns of ROS time."""
-        return self.get_clock().now().nanoseconds
+        """The stamp of this moment: ns of ROS time. On a rig that is the date, which Python tells far faster."""
+        return time.time_ns() if self._is_on_a_rig else self.get_clock().now().nanoseconds
 
     def wall_timer(self, period: float, callback: Callable[[], None]) -> Timer:
         """A timer that neither simulated time nor a change of the date disturbs."""
         return self.create_timer(period, callback, clock=self._steady_clock)
+
+    def alarm(self, callback: Callable[[], None], due: float = math.inf) -> Alarm:
+        """For a moment that changes from tick to tick. Make it as the node starts."""
+        self.alarms.append(Alarm(callback, due))
+        return self.alarms[-1]
 
     def listen(
         self, topic: str, callback: Callable[[Any], None], tap: Callable[[Any, bytes], None] | None = None
@@ -180,37 +213,63 @@ class GraphNode(Node):
         may_repeat = self.scenario.external and self.scenario.lock_step and topic in _REPEATED
         newest = (0, 0)
 
-        def receive(message: Any) -> None:
+        def handle(message: Any) -> None:
             nonlocal newest
             self._traffic[topic] += 1
-            data, message = message, deserialize_message(message, kind) if tap else message
             if may_repeat:
                 if (message.epoch, message.tick) <= newest:
                     return
                 newest = message.epoch, message.tick
             if tap:
-                tap(message, data)
+                tap(message.content, message.data)
             try:
-                signal = decode(message)
+                signal = decode(message.content if tap else message)
             except ValueError:
                 self.get_logger().error(f"dropped a message on {topic} that does not fit the device", once=True)
             else:
                 callback(signal)
 
-        qos = qos_profile_sensor_data if topic in self.best_effort else topic_qos(topic)
+        may_fall_behind = not self.scenario.lock_step and topic in _OF_A_TICK and topic not in self.best_effort
+        take = self.backlog.receiver(handle) if may_fall_behind else handle
+
+        def receive(message: Any) -> None:
+            self.arrivals += 1
+            take(_Tapped(message, kind) if tap else message)
+
         self._inputs[topic] = self.create_subscription(
-            kind, inner_name(topic, self.scenario), receive, qos, raw=tap is not None
+            kind,
+            inner_name(topic, self.scenario),
+            receive,
+            qos_profile_sensor_data if topic in self.best_effort else topic_qos(topic),
+            raw=tap is not None,
         )
 
     def send(self, topic: str, signal: Any) -> None:
         """Publish a signal of `core.signals` as the message of the same name."""
         self._traffic[topic] += 1
-        self.outputs[topic].publish(to_message(signal))
+        message = self._messages[topic] = to_message(signal, self._messages.get(topic))
+        self.outputs[topic].publish(message)
+
+    def note_dropped(self, ticks: int) -> None:
+        """It had no time for so many ticks, or for an unknown number if that is zero."""
+        self.note_overload(f"dropped {ticks or 'some'} stale tick{'s' * (ticks != 1)}")
+
+    def note_overload(self, what: str) -> None:
+        """Makes `overloaded` one of its conditions for a while. The first time, the user is told `what` it did."""
+        if self._overloaded_until == -math.inf:
+            _log.warning(
+                "%s cannot keep up, or was held up, and %s; close other programs, or lower timing.control_rate "
+                "to what `wec doctor --rate SCENARIO` gives",
+                *(self.role, what),
+            )
+        self._overloaded_until = time.monotonic() + _OVERLOAD_HOLD
 
     def announce(self, tick: Tick, conditions: Iterable[str]) -> None:
         """Publish an event for each condition that has begun or ended, or a count for one that flickers."""
         if self._restart_untold:
             conditions, self._restart_untold = [*conditions, "restarted"], False
+        if time.monotonic() < self._overloaded_until:
+            conditions = [*conditions, OVERLOADED]
         for event in self.conditions.update(tick, conditions):
             self.send("events", event)
 
@@ -270,13 +329,15 @@ class GraphNode(Node):
         self.listen("ready", take)
 
     def health(self) -> dict[str, float | str]:
-        """What /diagnostics tells of this node, besides its rates and conditions. Called once a second."""
+        """What /diagnostics tells of this node, besides its rates and conditions. Called once a second, if heard."""
         return {}
 
     def _report_health(self) -> None:
         elapsed, self._reported_at = time.monotonic() - self._reported_at, time.monotonic()
         rates = {f"{topic} rate (Hz)": n / elapsed for topic, n in self._traffic.items() if not TOPICS[topic].latched}
         self._traffic = Counter(dict.fromkeys(self._traffic, 0))
+        if not self.outputs["/diagnostics"].get_subscription_count():
+            return
         active, awaited = self.conditions.active, self.waiting_for()
         message = "; ".join(filter(None, [" ".join(active), awaited and f"waiting for {awaited}"])) or "ok"
         status = DiagnosticStatus(name=self.get_fully_qualified_name(), message=message)

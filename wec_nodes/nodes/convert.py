@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,15 @@ def _doubles(values: Array) -> "array[float]":
     return array("d", np.asarray(values, dtype=np.float64).tobytes())
 
 
+def _stamp(message: Any, tick: Tick) -> Any:
+    message.epoch, message.tick, stamp = int(tick.epoch), int(tick.number), message.header.stamp
+    stamp.sec, stamp.nanosec = divmod(int(tick.stamp), SECOND)
+    return message
+
+
 def stamped(kind: Any, tick: Tick, **fields: Any) -> Any:
     """A message of the class `kind`, with the tick's epoch, number and stamp besides these fields."""
-    message = kind(epoch=int(tick.epoch), tick=int(tick.number), **fields)
-    message.header.stamp.sec, message.header.stamp.nanosec = divmod(int(tick.stamp), SECOND)
-    return message
+    return _stamp(kind(**fields), tick)
 
 
 _CASTS: dict[Any, Callable[[Any], Any]] = {
@@ -39,11 +44,15 @@ _CASTS: dict[Any, Callable[[Any], Any]] = {
 }
 
 
-def to_message(signal: Any) -> Any:
-    """The message of the same name as the signal's class."""
-    fields = {
-        name: to_time(signal.expires) if name == "expires" else _CASTS[kind](getattr(signal, name))
-        for name, kind in type(signal).__annotations__.items()
-        if name != "tick"
-    }
-    return stamped(getattr(msg, type(signal).__name__), signal.tick, **fields)
+@cache
+def _casts_of(kind: type) -> list[tuple[str, Callable[[Any], Any]]]:
+    fields = kind.__annotations__.items()
+    return [(name, to_time if name == "expires" else _CASTS[of]) for name, of in fields if name != "tick"]
+
+
+def to_message(signal: Any, message: Any = None) -> Any:
+    """The message of the same name as the signal's class. Filling an old `message` costs half as much as a new one."""
+    message = message or getattr(msg, type(signal).__name__)()
+    for name, cast in _casts_of(type(signal)):  # type: ignore[arg-type]
+        setattr(message, name, cast(getattr(signal, name)))
+    return _stamp(message, signal.tick)

@@ -20,6 +20,7 @@ from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.simulated_sensors import build_gauge, build_motion_sensors
 from wec_nodes.simulator.emulated_lab import EmulatedLab, between
 
+_POLL = 0.00125  # s
 _TIMEOUT_TICKS, _SHORTEST_TIMEOUT = 2, 0.1  # s
 
 
@@ -97,9 +98,11 @@ class LabTopics:
                 values[f"load_current_{pto}"] = voltage / float(self._ptos.load_resistance[index])
         return values | self._extra
 
-    def deliver(self, now: float) -> None:
+    def deliver(self, now: float) -> float:
+        """Publish what has left the lab by now, and tell when to look again."""
         for sent in self._lab.leaving(now):
             self._sensors[sent.topic].publish(self._node.stamp_of(sent.stamp), sent.values)
+        return now + _POLL
 
     def states(self) -> list[str]:
         return [self.safe_state] * self._lab.safe

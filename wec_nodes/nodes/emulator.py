@@ -10,12 +10,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wec_nodes.core.arrays import Array
+from wec_nodes.core.errors import RunError
 from wec_nodes.core.signals import GroundTruth, SampleBlock, Tick
 from wec_nodes.device.ptos import Ptos
 from wec_nodes.nodes.emulated_topics import LabTopics
 from wec_nodes.nodes.rig_node import RigNode
 from wec_nodes.nodes.viewers import publish_description, publish_truth
-from wec_nodes.rig.relay import damping_of
+from wec_nodes.rig.relay import relays_of
 from wec_nodes.rig.rig_file import RigFile
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.scenario.simulated_plant import build_plant
@@ -27,7 +28,11 @@ from wec_nodes.simulator.plant import Plant
 from wec_nodes.simulator.wavemaker import Wavemaker
 from wec_nodes.srv import InjectFault
 
-_POLL = 0.00125  # s
+_LONGEST_TURN = 0.02
+"""s for which it works without a break while it catches up, since others may share its process."""
+_NOTABLE_LAG, _HOPELESS_AFTER = 0.25, 5.0
+"""s behind the clock at which it is overloaded, and s for which it may then go on without gaining on the clock."""
+_TRUTHS = [field.name for field in fields(GroundTruth)[1:]]
 
 
 class _Board:
@@ -36,7 +41,7 @@ class _Board:
     safe_state = "relay_safe"
 
     def __init__(self, rig: RigFile, scenario: Scenario, exerting: Ptos) -> None:
-        self._ptos, self._extra = scenario.plant_device.ptos, rig.extra_channels
+        (self._relay,), self._extra = relays_of(scenario.plant_device.ptos), rig.extra_channels
         self._gauge, self._motion = build_gauge(scenario), build_motion_sensors(scenario)
         self._board = board = EmulatedBoard(Path(*rig.ports()), scenario.seed)
         self._inputs = BoardInputs(rig, exerting, float(np.max(scenario.motion.voltage_noise)), scenario.seed)
@@ -53,7 +58,7 @@ class _Board:
 
     def step(self, moment: float) -> tuple[Array, None]:
         """Work up to this moment, and give the PTOs' damping and force from then on."""
-        return damping_of(self._ptos, np.array([self._board.step(moment, self._inputs.volts)])), None
+        return np.array([self._relay.damping_of(self._board.step(moment, self._inputs.volts))]), None
 
     def states(self) -> list[str]:
         return [self.safe_state] * self._board.safe + ["bootloader"] * self._board.in_bootloader
@@ -91,14 +96,16 @@ class Emulator(RigNode):
         self._injected: set[str] = set()
         self._block: list[GroundTruth] = []
         self._sample = math.floor(time.monotonic() * rate)
-        self.wall_timer(_POLL, self._catch_up)
+        self._least_lag, self._gained_at = math.inf, math.inf
+        self._alarm = self.alarm(self._catch_up, due=0.0)
         self.create_service(InjectFault, "~/inject", self._on_inject)
         publish_description(self)
 
     def _catch_up(self) -> None:
         """Run the hardware and the plant through each sample that is due."""
+        began = time.monotonic()
         # A real board's samples fall anywhere between the ticks' grid; these fall half-way.
-        while (moment := (self._sample + 0.5) / self._rate) <= time.monotonic():
+        while (moment := (self._sample + 0.5) / self._rate) <= (now := time.monotonic()) < began + _LONGEST_TURN:
             if self.origin is not None and moment > self.origin + 1 / self._rate:
                 self._move(self.origin)
             self._plant.actuate(*self._hardware.step(moment))
@@ -107,7 +114,21 @@ class Emulator(RigNode):
             if changed or self._sample % self.scenario.timing.block == 0:
                 self._tell()
             self._sample += 1
-        self._hardware.deliver(time.monotonic())
+        self._alarm.due = min(moment, self._hardware.deliver(now))
+        self._watch_lag(now - moment, now)
+
+    def _watch_lag(self, lag: float, now: float) -> None:
+        """A plant cannot skip time. So it catches up after a stall, and if it cannot, the run means nothing."""
+        if lag < _NOTABLE_LAG or self.origin is None:
+            self._least_lag = math.inf
+            return
+        self.note_overload(f"is {lag:.2g} s behind the clock")
+        if lag < self._least_lag:
+            self._least_lag, self._gained_at = lag, now
+        elif now > self._gained_at + _HOPELESS_AFTER:
+            raise RunError(
+                "this machine cannot emulate the rig in real time; lower timing.sample_rate, or use --rig sim"
+            )
 
     def _tell(self) -> None:
         self.announce(self.this_tick(), [*self._hardware.states(), *sorted(self._injected)])
@@ -120,7 +141,7 @@ class Emulator(RigNode):
         if len(self._block) == timing.block:
             number = truth.tick.number // timing.block
             tick = Tick(0, number, self.stamp_of(origin + number * timing.period))
-            parts = [np.concatenate([getattr(t, field.name) for t in self._block]) for field in fields(GroundTruth)[1:]]
+            parts = [np.concatenate([getattr(t, name) for t in self._block]) for name in _TRUTHS]
             publish_truth(self, GroundTruth(tick, *parts))
             self._block.clear()
             self._start_waves(truth.tick.number)

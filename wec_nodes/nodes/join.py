@@ -1,5 +1,7 @@
 """Pairs the messages of two topics by their tick."""
 
+import math
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -36,18 +38,15 @@ class TickJoin:
         self._leading: deque[Any] = deque(maxlen=QUEUE_DEPTH)
         self._following: deque[Any] = deque(maxlen=QUEUE_DEPTH)
         self._unanswered = 0
-        self._timer = None
-        if not node.scenario.lock_step:
-            wait = _PATIENCE * node.scenario.wall_period
-            self._timer = node.wall_timer(wait, lambda: self._release(waited=True))
-            self._timer.cancel()
+        self._patience = _PATIENCE * node.scenario.wall_period
+        self._alarm = None if node.scenario.lock_step else node.alarm(lambda: self._release(waited=True))
         node.listen(leading, self._take_leading)
         node.listen(following, self._take_following)
 
     def _take_leading(self, signal: Any) -> None:
         self._leading.append(signal)
         self._unanswered += 1
-        self._release(waited=self._timer is not None and self._unanswered > 3)
+        self._release(waited=self._alarm is not None and self._unanswered > 3)
 
     def _take_following(self, signal: Any) -> None:
         self._following.append(signal)
@@ -61,11 +60,9 @@ class TickJoin:
             while self._following and self._following[0].tick[:2] < tick:
                 self._following.popleft()
             # In real time, a newer tick means that the wait for this one is over.
-            if not (self._following or waited or (self._timer and len(self._leading) > 1)):
+            if not (self._following or waited or (self._alarm and len(self._leading) > 1)):
                 break
             matched = self._following and self._following[0].tick[:2] == tick
             self._callback(self._leading.popleft(), self._following.popleft() if matched else None)
-        if self._timer and not self._leading:
-            self._timer.cancel()
-        elif self._timer and self._timer.is_canceled():
-            self._timer.reset()
+        if self._alarm:
+            self._alarm.due = min(self._alarm.due, time.monotonic() + self._patience) if self._leading else math.inf

@@ -1,6 +1,5 @@
 """The node that reviews the model. It is off the control path: in real time, no other node waits for it."""
 
-import os
 import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -48,6 +47,7 @@ class LearnerNode(GraphNode):
     """Gathers the readings, and publishes an update for each review. The fit has a thread of its own."""
 
     own_parameters: ClassVar = AS_RECORDED
+    niceness, catching_up = 10, 1.0
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -72,8 +72,6 @@ class LearnerNode(GraphNode):
             TickJoin(self, "motion", "waves", self._take)
         if self._last:
             self.send("model", self._last)
-        if not self.scenario.lock_step:
-            os.nice(10)
 
     def _take(self, motion: SampleBlock, waves: SampleBlock | None, cue: ReplayCue | None = None) -> None:
         tick = motion.tick

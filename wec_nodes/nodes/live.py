@@ -1,6 +1,5 @@
 """The node behind the live page. No other node waits for it, and it runs at a low priority in a process of its own."""
 
-import os
 import queue
 import time
 from concurrent.futures import Future
@@ -15,6 +14,7 @@ from wec_nodes.live.server import LiveServer
 from wec_nodes.live.view import LiveView
 from wec_nodes.nodes.base import GraphNode
 from wec_nodes.nodes.client import gains_request, outcome, statuses_in
+from wec_nodes.nodes.priority import give_way
 from wec_nodes.rig.interlock import REQUESTS
 from wec_nodes.scenario.graph import GATEWAYS
 from wec_nodes.srv import SwitchController
@@ -35,7 +35,7 @@ class Live(GraphNode):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        os.nice(10)
+        give_way(10)
         self._view = LiveView(self.scenario)
         for topic in self.best_effort:
             self.listen(topic, partial(self._view.add, topic))

@@ -19,6 +19,8 @@ from wec_nodes.srv import Step
 
 _FACTOR = "simulation.real_time_factor"
 _STALL_WARNING = 10.0  # s
+_SLOWEST_PACE = 0.75
+"""The share of a second's ticks that it must keep in real time, or count as overloaded."""
 
 
 class PlantNode(GraphNode):
@@ -54,7 +56,7 @@ class PlantNode(GraphNode):
     def _pace(self, factor: float | None) -> None:
         """Run at `factor` times real time. None is as fast as possible in lock-step, and otherwise real time."""
         self._factor = factor or (None if self._lock_step else 1.0)
-        self._due = True
+        self._due, self._paces, self._counted_from = True, 0, time.monotonic()
         if self._factor:
             self._pacer.timer_period_ns = round(self.scenario.timing.period / self._factor * SECOND)
             self._pacer.reset()
@@ -62,7 +64,7 @@ class PlantNode(GraphNode):
             self._pacer.cancel()
 
     def _on_pacer(self) -> None:
-        self._due = True
+        self._due, self._paces = True, self._paces + 1
         self._advance()
 
     def _advance(self) -> None:
@@ -113,6 +115,17 @@ class PlantNode(GraphNode):
     def _watch(self) -> None:
         if (idle := self._stalled_for()) > _STALL_WARNING:
             self.get_logger().warning(f"no command for {idle:.0f} s: is a node stopped?", throttle_duration_sec=30)
+        if self._factor and not self._lock_step:
+            self._watch_pace(self._factor)
+
+    def _watch_pace(self, factor: float) -> None:
+        """A late timer makes up for nothing, so a plant that cannot keep up slows the simulated time."""
+        now = time.monotonic()
+        due = (now - self._counted_from) * factor * self.scenario.timing.control_rate
+        if self._plant.tick.number and self._paces + 2 < _SLOWEST_PACE * due:
+            self.note_overload(f"ran at {self._paces / due:.0%} of its pace")
+        self._paces, self._counted_from = 0, now
+        self.announce(self._plant.tick, [])
 
     def _allow(self, ticks: float, response: Any) -> Any:
         """Let it run for so many more ticks: 0 pauses it, and infinity lets it run on."""

@@ -55,7 +55,7 @@ class Recorder(GraphNode):
         "progress": (False, "Show a progress bar, and a rig's events."),
         "report": (True, "Write the summary and the report on ending."),
     }
-    lingers = 0.3
+    lingers, niceness, catching_up = 0.3, 5, math.inf
 
     def __init__(self, name: str) -> None:
         super().__init__(name)

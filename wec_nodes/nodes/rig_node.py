@@ -14,6 +14,7 @@ from wec_nodes.rig.drivers.base import Driver
 from wec_nodes.rig.rig_file import RigFile, read_rig
 
 _log = logging.getLogger(__name__)
+_NOTABLE_SHIFT = 0.002  # s
 
 
 class RigNode(GraphNode):
@@ -24,6 +25,7 @@ class RigNode(GraphNode):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._origin: float | None = None
+        self._stored_origin = -math.inf
         self.topic_link = TopicLink(f"{name}_topics", self.context, self)
         self._advised: set[tuple[Driver, str]] = set()
 
@@ -34,8 +36,18 @@ class RigNode(GraphNode):
     def start_ticks(self) -> None:
         """Fix time zero for every node on this machine, a moment ahead, so that all have heard of it by then."""
         period = self.scenario.timing.period
-        self._origin = math.ceil((time.monotonic() + 0.2) / period) * period
-        self.memory.store("origin", repr(self._origin))
+        self.set_origin(math.ceil((time.monotonic() + 0.2) / period) * period)
+
+    def set_origin(self, origin: float) -> None:
+        """The others hear of it once it has moved by enough to matter to the time of an event."""
+        self._origin = origin
+        if abs(origin - self._stored_origin) > _NOTABLE_SHIFT:
+            self._stored_origin = origin
+            self.memory.store("origin", f"{origin:020.9f}")
+
+    def follow_origin(self) -> None:
+        """Read `origin` anew when it is next needed. It moves while the ticks keep to a board's clock."""
+        self._origin = None
 
     @property
     def origin(self) -> float | None:

@@ -6,19 +6,22 @@ import time
 from collections import deque
 
 from wec_nodes.core.signals import Tick
+from wec_nodes.nodes.backlog import Workload
+from wec_nodes.nodes.port_watch import PortWatch
 from wec_nodes.nodes.rig_node import RigNode
 from wec_nodes.rig.drivers.base import Instrument
+from wec_nodes.rig.drivers.board import BoardInstrument
 from wec_nodes.rig.listening import FIRST_WORD, HOPELESS, no_readings, waiting_note
 from wec_nodes.rig.opening import open_instrument
 from wec_nodes.rig.sampler import EXTRA_LAG, Sampler
 
 _log = logging.getLogger(__name__)
-_POLL = 0.002  # s
+_POLL, _WATCHED_POLL = 0.002, 0.04
+"""The most s between two readings of the instruments, and that if all are boards, which wake the node themselves."""
 _PATIENCE = (0.3, 0.6)
 """The least and the most of a tick after which a block goes out without the samples that have not come."""
 _SLOWEST_LINK = 0.025
 """s. The sample that completes a block is taken up to 5 ms after it, and an FTDI adapter may hold that for 16 ms."""
-_MOST_CAUGHT_UP = 20  # ticks
 _DISCOVERY = 2.0
 """s for which a topic's publisher is awaited before the user is told so."""
 
@@ -45,7 +48,12 @@ class SensorDriver(RigNode):
         self._told_of_waiting = False
         self.listen("actuation", lambda actuation: self._sampler.note_actuation(time.monotonic(), actuation))
         self.when_all_are_ready(lambda: self.start_ticks() if self.origin is None else None)
-        self.wall_timer(_POLL, self._poll)
+        self._workload = Workload(scenario.timing.period)
+        self._boards = [each for each in self._instruments.values() if isinstance(each, BoardInstrument)]
+        self._watch = PortWatch(self, self._poll) if self._boards and PortWatch.available else None
+        self._longest_wait = _WATCHED_POLL if self._watch and len(self._boards) == len(self._instruments) else _POLL
+        self._due, self._resumed_at = math.inf, -math.inf
+        self._alarm = self.alarm(self._poll, due=0.0)
 
     def awaited(self) -> str:
         now, unheard = time.monotonic(), self._sampler.unheard()
@@ -65,22 +73,43 @@ class SensorDriver(RigNode):
         return f"readings from {', '.join(unheard)}"
 
     def _poll(self) -> None:
-        """Read the instruments, and publish each tick that has ended and whose samples are in or overdue."""
-        now, period = time.monotonic(), self.scenario.timing.period
+        """Read the instruments, publish what is due, and set the alarm for what will be next."""
+        now = time.monotonic()
+        if now > self._due + self._patience:
+            self._resumed_at = now
         self._sampler.poll(now)
+        self._due = now + self._longest_wait
         if self.origin is None or self.rejoining:
             self._next = self.this_tick().number + 1
-            return
-        self._next = max(self._next, int((now - self.origin) / period) - _MOST_CAUGHT_UP)
-        while now >= (end := self.origin + self._next * period):
-            if not self._sampler.reaches(end):
-                if now < end + self._patience:
-                    break
-                self._incomplete += 1
+        else:
+            self._due = min(self._due, self._publish_ticks(self.origin, now))
+            self._publish_extra(now - EXTRA_LAG)
+        self._alarm.due = self._due
+        for board in self._boards:
+            if self._watch and board.descriptor is not None:
+                self._watch.add(board.descriptor)
+
+    def _publish_ticks(self, origin: float, now: float) -> float:
+        """Each tick that has ended, and whose samples are in or overdue. Returns when the next will be so."""
+        period = self.scenario.timing.period
+        ended = int((now - origin) / period) - self._next + 1
+        if ended > 2 and (stale := int(ended - 1 - min(self._workload.affordable(), ended))) > 0:
+            self.note_dropped(stale)
+            self._next += stale
+        while True:
+            end = self._sampler.aligned(origin + self._next * period)
+            is_whole = self._sampler.reaches(end)
+            # Whatever held this node up may have held up the link too, so the wait begins anew.
+            due = end if is_whole else max(end, self._resumed_at) + self._patience
+            if now < due:
+                return due
+            began, origin = time.monotonic(), end - self._next * period
+            self._incomplete += not is_whole
             self._publish(Tick(0, self._next, self.stamp_of(end)), end, now)
             self._publish_extra(end - EXTRA_LAG)  # while catching up, before their readings are dropped
+            self.set_origin(origin)
+            self._workload.note(time.monotonic() - began)
             self._next += 1
-        self._publish_extra(now - EXTRA_LAG)
 
     def _publish_extra(self, until: float) -> None:
         """Of the ticks that ended by then."""
@@ -107,6 +136,8 @@ class SensorDriver(RigNode):
         return values
 
     def close(self) -> None:
+        if self._watch:
+            self._watch.close()
         self._publish_extra(math.inf)
         for instrument in self._instruments.values():
             instrument.close()

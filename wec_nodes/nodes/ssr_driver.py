@@ -16,12 +16,15 @@ from wec_nodes.nodes.per_epoch import PerEpoch
 from wec_nodes.nodes.rig_node import RigNode
 from wec_nodes.rig.commanders import COMMAND_CONFLICT
 from wec_nodes.rig.drivers.base import Actuator, Output, heartbeat_of
+from wec_nodes.rig.drivers.board import BoardRelay
 from wec_nodes.rig.guard import Guard
 from wec_nodes.rig.interlock import REQUESTS, Interlock, Request
 from wec_nodes.rig.opening import open_actuators
 from wec_nodes.scenario import wiring
 
 _CLOCK_JUMP = 10_000_000  # ns
+_BOARD_HEARTBEAT = 0.02
+"""The most s between two writes to a board. Its watchdog waits ten times as long."""
 _NO_FEEDBACK = frozenset({"sensor_stuck", "sensor_invalid", "sensor_saturated", "disarmed", "emergency_stop"})
 """Faults under which the host must not drive a PTO from its measured motion, even to damp it."""
 _UNREACHED = frozenset({"no_subscriber"})
@@ -46,12 +49,16 @@ class SsrDriver(RigNode):
         self._answered: Tick | None = None
         self._missed = 0
         self._latencies: deque[float] = deque(maxlen=1200)
+        self._next_check, self._heartbeat = self.alarm(self._check), heartbeat_of(period)
         if rig.on_serial_port:
             self._actuators = list(open_actuators(self.read_rig(), self.device, self.scenario.timing, self.topic_link))
             self._offset = self.clock_offset()
-            self.wall_timer(heartbeat_of(period), self._check)
+            self._next_check.due = 0.0
+            self.wall_timer(1.0, self.follow_origin)
+            self.wall_timer(1.0, self._check)  # for the date, however fast the commands come
         else:
             self.create_timer(period / 4, self._check)
+        self._are_boards = {type(actuator) for actuator in self._actuators} == {BoardRelay}
         self._newest = Tick(0, 0, 0)
         """Of the motion, in real time."""
         self._unpaired: dict[str, dict[tuple[int, int], Any]] = {"motion": {}, "command": {}}
@@ -75,9 +82,11 @@ class SsrDriver(RigNode):
             self._answer(guard, command, motion.tick.stamp)
 
     def _take_motion(self, motion: SampleBlock) -> None:
-        self._newest = motion.tick
-        self._guard.at(motion.tick).take_motion(motion)
-        self._check()
+        """Its command is on the way meanwhile, so the relays are left alone unless the motion changes the verdict."""
+        self._newest, guard = motion.tick, self._guard.at(motion.tick)
+        guard.take_motion(motion)
+        if guard.decide(self.now()).faults != self._faults:
+            self._check()
 
     def _take_command(self, command: PtoCommand) -> None:
         """One with a wild tick is passed over, since the actuation would carry that tick to the other nodes."""
@@ -97,6 +106,9 @@ class SsrDriver(RigNode):
         """Act on a command at the stamp `now`, and count the ticks that were answered late or never."""
         guard.take_command(command, now)
         self._publish(self._drive_relays(now))
+        if self._are_boards:  # which hold their duty, so there is nothing to do until the command expires
+            life = (min(command.expires, command.tick.stamp + self.scenario.timing.lifetime) - now) / SECOND
+            self._next_check.due = time.monotonic() + min(max(life, 0.0), _BOARD_HEARTBEAT)
         latency, before = (now - command.tick.stamp) / SECOND, self._answered
         self._latencies.append(latency)
         self._missed += latency >= self.scenario.timing.period
@@ -110,6 +122,7 @@ class SsrDriver(RigNode):
             before, self._offset = self._offset, self.clock_offset()
             if abs(self._offset - before) > _CLOCK_JUMP:
                 self._guard.current.note_clock_jump()
+            self._next_check.due = time.monotonic() + self._heartbeat
         elif self.scenario.lock_step and self._answered is None:
             return  # the plant waits in the safe state, and what the guard saw meanwhile would depend on chance
         actuation = self._drive_relays(self.now())
@@ -122,12 +135,16 @@ class SsrDriver(RigNode):
 
     def _drive_relays(self, now: int) -> Actuation:
         """Write to the actuators what the guard decides at the stamp `now`."""
-        self._guard.current.interlock = self._interlock.state
-        self._guard.current.actuator_faults = tuple(_UNREACHED.intersection(self._link_conditions()))
-        self._guard.current.conflict = self._has_rivals()
-        actuation = self._guard.current.decide(now)
+        guard = self._guard.current
+        guard.interlock, guard.conflict = self._interlock.state, self._has_rivals()
+        guard.actuator_faults = tuple(_UNREACHED.intersection(self._link_conditions()))
+        actuation = guard.decide(now)
         for index, actuator in enumerate(self._actuators):
-            duty, damping, force = (float(of[index]) for of in (actuation.duty, actuation.damping, actuation.force))
+            duty, damping, force = (
+                actuation.duty.item(index),
+                actuation.damping.item(index),
+                actuation.force.item(index),
+            )
             output = Output(bool(actuation.faults), duty, damping, force, _NO_FEEDBACK.isdisjoint(actuation.faults))
             actuator.write(output, time.monotonic())
         return actuation

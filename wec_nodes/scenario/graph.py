@@ -256,6 +256,11 @@ def is_needed(node: str, scenario: Scenario) -> bool:
     return node != "live" and (node != "learner" or scenario.lock_step)
 
 
+def can_share_process(node: str, scenario: Scenario) -> bool:
+    """With `--single-process`. In real time the recorder stays apart, so that no command ever waits for the disk."""
+    return is_needed(node, scenario) and (node != "recorder" or scenario.lock_step)
+
+
 def taking_name(output: str, review: int | str) -> str:
     """On `model_taken` and in a cue: from this tick, the topic `output` rests on the update of the tick `review`."""
     return f"{output} on model {review}"

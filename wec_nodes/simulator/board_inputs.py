@@ -36,11 +36,13 @@ class BoardInputs:
 
     def take(self, truth: GroundTruth, blocks: list[SampleBlock]) -> None:
         """One sample of the plant, and what the simulated sensors read of it."""
-        values = {name: value for block in blocks for name, value in zip(block.channels, block.values[0], strict=True)}
+        values: dict[str, float] = {}
+        for block in blocks:
+            values.update(zip(block.channels, block.values.tolist()[0], strict=True))
         if self._voltage in values:
             values[self._current] = values[self._voltage] / self._load
         for name in values.keys() & self._channels.keys():
-            self._set(name, float(values[name]))
+            self._set(name, values[name])
         if self._ptos.chopped[0]:
             self._chop(truth)
 

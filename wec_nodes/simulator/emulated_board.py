@@ -100,10 +100,12 @@ class EmulatedBoard:
             self._cable.send(self._through_noise(encode(sample)), now + 0.5 / SAMPLE_RATE, bursts)
         return duty
 
-    def deliver(self, now: float) -> None:
-        """Let through what has reached the host by now. Each step does; calls between them make it more punctual."""
-        if self._cable:
-            self._cable.deliver(now)
+    def deliver(self, now: float) -> float:
+        """Let through what has reached the host by now, as each step does, and tell when more will have."""
+        if self._cable is None:
+            return math.inf
+        self._cable.deliver(now)
+        return self._cable.next_burst
 
     def set_fault(self, name: str, active: bool) -> None:
         """`reset` and `clock_jump` happen once, at the next step; the others last until they are cleared."""

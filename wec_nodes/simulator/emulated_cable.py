@@ -63,9 +63,13 @@ class EmulatedCable:
         """The board begins to send these bytes at the time `start`. A burst may end in the middle of them."""
         burst = math.ceil(start / burst_interval) * burst_interval
         in_time = int((burst - start) / _BYTE_TIME)
-        self._bursts += [(burst + LATENCY, data[:in_time]), (burst + burst_interval + LATENCY, data[in_time:])]
-        if in_time >= len(data):
-            self._bursts.pop()
+        parts = [(burst + LATENCY, data[:in_time]), (burst + burst_interval + LATENCY, data[in_time:])]
+        self._bursts += [part for part in parts if part[1]]
+
+    @property
+    def next_burst(self) -> float:
+        """When `deliver` next has something to hand over."""
+        return self._bursts[0][0] if self._bursts else math.inf
 
     def deliver(self, now: float) -> None:
         """Hand the host the bursts that are due. Whoever opens the port first gets stale bytes from the adapter."""

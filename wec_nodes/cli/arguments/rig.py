@@ -40,12 +40,16 @@ def add_bench_work(commands: Commands) -> None:
     calibrate.add_argument("--port", help="the board's serial port, in place of the rig file's")
 
     doctor = add_command(
-        commands, "doctor", "doctor:doctor", "check the install and the serial port, or check out a rig"
+        commands,
+        "doctor",
+        "doctor:doctor",
+        "check the install, the control rate and the serial port, or check out a rig",
     )
     doctor.add_argument("rig_file", nargs="?", metavar="RIG_FILE", help="check out this rig, step by step")
     against = doctor.add_mutually_exclusive_group()
     against.add_argument("--scenario", help="check out the rig against this scenario's device, sensors and timing")
     against.add_argument("--device", help="or against this device, with the default sensors and timing")
+    against.add_argument("--rate", metavar="SCENARIO", help="only tell what control rate this machine can hold for it")
     doctor.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a scenario key")
     steps = f"take only this step, and may be repeated: {', '.join(CHECKOUT_STEPS)}"
     doctor.add_argument("--only", action="append", choices=CHECKOUT_STEPS, metavar="STEP", help=steps)
@@ -70,5 +74,5 @@ def add_campaign(commands: Commands) -> None:
     add("--no-simulation", action="store_true", help="go straight to the rig")
     add("--jobs", type=int, metavar="N", help="how many cases to simulate at once (default: one for each core)")
     add("--live", action="store_true", help="serve the live page during each case")
-    add("--single-process", action="store_true", help="put all nodes in one process, but the learner")
+    add("--single-process", action="store_true", help="put all nodes in one process, but the learner and the recorder")
     add("--namespace", help="the graph's ROS namespace")

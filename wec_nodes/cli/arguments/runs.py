@@ -25,7 +25,9 @@ def add_runs(commands: Commands) -> None:
     add_run_options(replay)
     for command in (run, replay):
         command.add_argument(
-            "--single-process", action="store_true", help="put all nodes in one process, but the learner in real time"
+            "--single-process",
+            action="store_true",
+            help="put all nodes in one process, but the learner and the recorder in real time",
         )
         command.add_argument(
             "--external",

@@ -46,7 +46,7 @@ class Output:
 
 
 def heartbeat_of(period: float) -> float:
-    """s between the writes to an actuator, at a tick of `period` s."""
+    """s between the writes to an actuator, at a tick of `period` s. A board, which holds its duty, may get fewer."""
     return min(period / 5, 0.02)
 
 

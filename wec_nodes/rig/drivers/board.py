@@ -50,6 +50,11 @@ class BoardInstrument(Instrument):
         self._last_jump = -math.inf
         self._counts = dict.fromkeys(("frames", "lost_frames", "board_bad_frames", "resets", "clock_jumps"), 0)
 
+    @property
+    def descriptor(self) -> int | None:
+        """The file that becomes readable when `read` has something to give. None while the link is lost."""
+        return self._link.descriptor
+
     def read(self, now: float) -> list[Reading]:
         if now <= self._polled:
             return []

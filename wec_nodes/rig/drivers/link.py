@@ -106,6 +106,11 @@ class Link:
         return self._serial is not None
 
     @property
+    def descriptor(self) -> int | None:
+        """To wait on for bytes. None while the port is lost."""
+        return self._serial.fileno() if self._serial else None
+
+    @property
     def reconnections(self) -> int:
         """How often the port has been opened again after the first time."""
         return max(self.connections - 1, 0)
