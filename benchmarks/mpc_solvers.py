@@ -59,7 +59,7 @@ class Recording(QuadraticProgramme):
         return super().solve(*arguments, **named)
 
 
-def recorded(name: str, ticks: int) -> tuple[list[Recording], float]:
+def recorded(name: str, ticks: int, overrides: list[str]) -> tuple[list[Recording], float]:
     """The programmes that a run used, and the share of its ticks with no fallback that reached OSQP."""
     programmes = []
 
@@ -67,9 +67,10 @@ def recorded(name: str, ticks: int) -> tuple[list[Recording], float]:
         programmes.append(Recording(*arguments))
         return programmes[-1]
 
-    duration = ticks * load_scenario(name).timing.period
+    duration = ticks * load_scenario(name, overrides).timing.period
+    scenario = load_scenario(name, [*overrides, f"duration={duration}", "settle=0"])
     with mock.patch.object(solver, "QuadraticProgramme", build):
-        commands = [each.command for each in closed_loop(load_scenario(name, [f"duration={duration}", "settle=0"]))]
+        commands = [each.command for each in closed_loop(scenario)]
     reached = [command.iterations > 0 for command in commands if not command.fallback]
     return [each for each in programmes if each.problems], sum(reached) / max(len(reached), 1)
 
@@ -154,12 +155,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", default=SCENARIOS)
     parser.add_argument("--ticks", type=int, default=2000, help="of each run (default: %(default)s)")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change the scenarios")
     arguments = parser.parse_args()
     print("| Scenario | Ticks that solve | OSQP: median, p99 (us) | DAQP | Ratio | Errors | Failures | DAQP's start |")
     print("|---" * 8 + "|")
     targets = []
     for name in arguments.scenarios:
-        recordings, share = recorded(name, arguments.ticks)
+        recordings, share = recorded(name, arguments.ticks, arguments.set)
         if not recordings:
             print(f"| `{name}` | 0% | | | | | | |")
             continue

@@ -40,7 +40,8 @@ def iterations(ticks):
 def test_a_sixth_of_the_plans_give_the_same_power(setup, paced):
     every_tick = records(*SHORT, "controller.plan_every=1")
     assert iterations(every_tick).all()
-    assert set(np.diff(np.flatnonzero(iterations(paced)))) == {6}
+    planned = [tick.tick.number for tick in paced if tick.command.iterations]
+    assert planned[-90:] == list(range(66, 601, 6))
     assert power(setup, paced) == pytest.approx(power(setup, every_tick), rel=1e-3)
 
 
@@ -62,7 +63,13 @@ def test_a_plan_that_leans_on_the_stroke_lasts_one_tick():
 
 @pytest.mark.parametrize(
     ("name", "horizon", "wish", "ticks"),
-    [("l10", 138, None, 3), ("berkeley", 10, None, 1), ("berkeley", 10, 50, 10), ("sphere", 139, 4, 1)],
+    [
+        ("l10", 138, None, 1),
+        ("berkeley", 143, None, 6),
+        ("berkeley", 10, None, 1),
+        ("berkeley", 10, 50, 10),
+        ("sphere", 139, 4, 1),
+    ],
 )
 def test_the_most_ticks_suit_the_device_and_the_horizon(name, horizon, wish, ticks):
     assert Pacing(build_setup(load_scenario(name)), horizon, wish).most_ticks == ticks

@@ -11,10 +11,12 @@ from wec_nodes.control.mpc.nonlinear import is_quadratic
 from wec_nodes.core.signals import Forecast
 from wec_nodes.device.setup import Setup
 
-_PLANS_PER_PERIOD, _MOST_TICKS = 12, 3
+_SMOOTH_PLANS, _SWITCHING_PLANS = 6, 36
+"""In a natural period. A default control rate has some 36 ticks in one."""
+_MOST_TICKS = 6
 _LOSSY = 0.5
 """A generator's loss, W/N^2, over the bare mass's mobility at the natural frequency. From here up the best damping
-changes smoothly, and a plan lasts twice as long. With less loss it switches, and the moment matters."""
+changes smoothly. With less loss it switches, and a third as many plans would lose 1% of the power."""
 _SURE = 0.15
 """The forecast's standard deviation over its RMS, through the next natural period, up to which it will stand.
 On the Berkeley rig with no gauge it is 0.7, and following each plan for 6 ticks would lose 1.6% of the power."""
@@ -22,13 +24,16 @@ On the Berkeley rig with no gauge it is 0.7, and following each plan for 6 ticks
 
 def _usual_ticks(setup: Setup, horizon: int) -> int:
     model = setup.model
-    ticks = min(setup.timing.ticks(model.period / _PLANS_PER_PERIOD), horizon // _PLANS_PER_PERIOD, _MOST_TICKS)
     lossy = (model.ptos.quadratic_loss * model.pto_inertia * 2 * np.pi / model.period >= _LOSSY).all()
-    return max(2 * ticks if lossy else ticks, 1)
+    plans = _SMOOTH_PLANS if lossy else _SWITCHING_PLANS
+    return max(min(setup.timing.ticks(model.period / plans), horizon // plans, _MOST_TICKS), 1)
 
 
 class Pacing:
-    """A plan lasts either one tick or `most_ticks`."""
+    """A plan lasts either one tick or `most_ticks`.
+
+    Long ones start on ticks that are multiples of that, so a controller that has been interrupted gets back in step.
+    """
 
     def __init__(self, setup: Setup, horizon: int, most_ticks: int | None) -> None:
         """`horizon` is in ticks. `most_ticks` is the user's wish, if any."""
@@ -38,7 +43,7 @@ class Pacing:
 
     def life(self, forecast: Forecast) -> int:
         """Ticks for which to follow a plan that is made on this forecast."""
-        if self.most_ticks == 1:
+        if self.most_ticks == 1 or forecast.tick.number % self.most_ticks:
             return 1
         excitation, deviation = forecast.excitation[: self._leads].ravel(), forecast.deviation[: self._leads].ravel()
         return self.most_ticks if deviation.dot(deviation) <= _SURE**2 * excitation.dot(excitation) else 1

@@ -41,6 +41,8 @@ class Pace(NamedTuple):
 
 SHORT = Pace(0.8, 1.4, 7)
 """For dampers, whose start is close: on the Berkeley rig, most pass the first check."""
+PINNED = Pace(3.0, 1.4, 7)
+"""For dampers behind diodes, which hold still more of the forces at a bound. It halves the iterations."""
 LONG = Pace(1.0, 1.6, 5)
 """For limits on a drive or on the motion, whose duals are large and take many iterations to move."""
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from wec_nodes.control.mpc.limits import GeneratorLimits, MotionLimits
-from wec_nodes.control.mpc.qp import LONG, SHORT, QuadraticProgramme, SetUpError
+from wec_nodes.control.mpc.qp import LONG, PINNED, SHORT, QuadraticProgramme, SetUpError
 from wec_nodes.control.mpc.shortcuts import any_true
 from wec_nodes.core.arrays import Array
 
@@ -81,7 +81,7 @@ class Solver:
         self._hard_shifts = {age: _shift_of_duals(each, self._hard_scale) for age, each in generators.shifts.items()}
         self._soft_shift = _shift_of_duals(motion.shift, self._soft_scale)
 
-        pace = SHORT if has_dampers else LONG
+        pace = PINNED if generators.dampers.has_diodes else SHORT if has_dampers else LONG
         self._hard_only = QuadraticProgramme(hessian, hard_rows, max_iterations, pace) if len(hard_rows) else None
         # Each soft row gets one more variable, its slack, which costs slack**2 / 2 and moves the row by `give` each.
         slacks = len(soft_rows)
