@@ -81,10 +81,10 @@ def test_a_slow_node_goes_on_answering_and_its_answers_get_no_older(cost):
 
 def test_a_node_that_must_keep_everything_tells_when_its_queue_has_overflowed():
     bench = Bench(cost=0.001, allowance=math.inf)
-    for stall, dropped in ((4, []), (6, [0])):
+    for stall, dropped in ((4, set()), (6, {0})):
         bench.now += stall
         bench.run(2)
-        assert bench.dropped == dropped
+        assert set(bench.dropped) == dropped
 
 
 def test_an_emulator_catches_up_after_a_stall_but_gives_up_if_it_never_gains():

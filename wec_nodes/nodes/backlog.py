@@ -63,12 +63,11 @@ class Backlog:
 
     def _work(self) -> None:
         """In the order of the ticks. Each topic keeps its own order, so a wild tick costs no other its place."""
-        if any(len(queue) >= self._depth for queue, _ in self._queues):
-            self._dropped(0)
         while waiting := [each for each in self._queues if each[0]]:
-            if (longest := max([len(queue) for queue, _ in waiting])) > 1:
-                self._drop_stale(longest)
-            queue, handle = min(waiting, key=lambda each: (each[0][0].epoch, each[0][0].tick))
+            queue, handle = waiting[0]
+            if len(waiting) > 1 or len(queue) > 1:
+                self._drop_stale(max(len(queue) for queue, _ in waiting))
+                queue, handle = min(waiting, key=lambda each: (each[0][0].epoch, each[0][0].tick))
             message = queue.popleft()
             if not self._tick - self._depth < message.tick <= self._tick:
                 self._workload.note(self._spent)
@@ -79,6 +78,8 @@ class Backlog:
 
     def _drop_stale(self, longest: int) -> None:
         """Asked before each message, since the work may have become slower just now."""
+        if longest >= self._depth:
+            self._dropped(0)
         if (kept := int(min(self._workload.affordable(), longest))) < longest:
             self._dropped(longest - kept)
             for queue, _ in self._queues:

@@ -10,6 +10,8 @@ from wec_nodes.scenario.graph import QUEUE_DEPTH, TICK_TOPICS
 
 _UNCHECKED_TICKS = 2
 """For so long messages are worked on as they come. To find that no more are waiting costs about as much as one."""
+_SURELY_IDLE = 0.001
+"""s in the executor which show that it had to wait for a message."""
 _LONGEST_REST = 0.025  # s
 _MOST_TAKEN = QUEUE_DEPTH * len(TICK_TOPICS)
 """Messages at a time: all that the queues can hold, so that only a flood is cut short."""
@@ -45,6 +47,8 @@ class Spinner:
                 time.sleep(self._patience)
             elif wake_at > now:
                 self._executor.spin_once(wake_at - now)
+                if time.monotonic() >= min(wake_at, now + _SURELY_IDLE):
+                    self._emptied_at = now
             if time.monotonic() >= self._emptied_at + self._patience:
                 self._take_arrivals()
             now = time.monotonic()
