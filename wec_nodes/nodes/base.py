@@ -102,7 +102,6 @@ class GraphNode(Node):
         check_sim_time(self.scenario, self.setting("use_sim_time"))
         self.add_on_set_parameters_callback(self._check_sim_time)
         self.device = self.scenario.plant_device
-        self._is_on_a_rig = self.scenario.rig.on_serial_port
         self.peers = tuple(node for node in nodes_of(self.scenario) if node == name or is_needed(node, self.scenario))
         """The nodes that it waits for, and itself."""
         self.memory = Memory(self.setting("memory"))
@@ -191,8 +190,9 @@ class GraphNode(Node):
         return self.get_parameter(name).value
 
     def now(self) -> int:
-        """The stamp of this moment: ns of ROS time. On a rig that is the date, which Python tells far faster."""
-        return time.time_ns() if self._is_on_a_rig else self.get_clock().now().nanoseconds
+        """The stamp of this moment: ns of ROS time. The `Time` that the clock's own `now` makes costs far more."""
+        with (clock := self.get_clock().handle):
+            return int(clock.get_now().nanoseconds)
 
     def wall_timer(self, period: float, callback: Callable[[], None]) -> Timer:
         """A timer that neither simulated time nor a change of the date disturbs."""
