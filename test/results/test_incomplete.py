@@ -27,9 +27,9 @@ RELEASED = ROOT / "test/stored/format1/results"
 
 
 def simulated(folder, stop_after=None):
-    scenario, ticks = load_scenario("berkeley", ["duration=4", "settle=1", "controller.type=passive"]), count(1)
+    scenario, asked = load_scenario("berkeley", ["duration=4", "settle=1", "controller.type=passive"]), count(1)
     prepare(scenario, "berkeley", folder)
-    simulate(scenario, folder, progress=False, should_stop=lambda: next(ticks) == stop_after)
+    simulate(scenario, folder, progress=False, should_stop=lambda: next(asked) == stop_after)
     return scenario
 
 
@@ -142,7 +142,7 @@ def test_both_exports_say_so_inside_and_on_the_terminal(run, caplog):
 @pytest.mark.slow
 def test_the_closing_message_and_a_comparison_say_so(run, tmp_path, caplog):
     stopped = tmp_path / "stopped"
-    assert "Incomplete: the run was cut short at 1.5 s of 4 s" in finish(stopped, simulated(stopped, stop_after=30))
+    assert "Incomplete: the run was cut short at 1.5 s of 4 s" in finish(stopped, simulated(stopped, stop_after=3))
     (run / "timeseries.csv").unlink()
     caplog.clear()
     assert main(["report", str(run), str(stopped), "--out", str(tmp_path / "both.html")]) == 0

@@ -21,9 +21,9 @@ _PATIENCE = 3
 def _terms_needed(swing: float) -> int | None:
     """For exp(swing x) over -1 < x < 1, whose n-th Chebyshev coefficient is about (swing / 2)^n / n!.
 
-    Two more allow for a factor of the damping, as in a force. None if it would take too many.
+    One more allows for a factor of the damping, as in a force. None if it would take too many.
     """
-    return next((n + 2 for n in range(1, _MOST_TERMS - 1) if (swing / 2) ** n < 1e-16 * math.factorial(n)), None)
+    return next((n + 1 for n in range(1, _MOST_TERMS) if (swing / 2) ** n < 1e-15 * math.factorial(n)), None)
 
 
 class DampingTable:

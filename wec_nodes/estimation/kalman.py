@@ -60,19 +60,12 @@ def kronecker(outer: Array, inner: Array) -> Array:
 def measurement_update(covariance: Array, rows: Array, noise: Array) -> tuple[Array, Array]:
     """The gain K = P H' (H P H' + R)^-1 and the covariance (I - K H) P, for P `covariance`, H `rows` and R `noise`."""
     cross = rows.dot(covariance)
-    of_surprise = cross.dot(rows.T) + noise
-    # With one sensor, a division does what a solve does, and is far quicker.
-    gain = (cross / of_surprise.item() if len(rows) == 1 else np.linalg.solve(of_surprise, cross)).T
+    if len(rows) == 1:  # a division then does what a solve does, and is far quicker
+        gain = cross.T / (cross.dot(rows.T).item() + noise.item())
+        return gain, covariance - gain.dot(cross)
+    gain = np.linalg.solve(cross.dot(rows.T) + noise, cross).T
     corrected = covariance - gain.dot(cross)
     return gain, (corrected + corrected.T) * 0.5
-
-
-def _run_length(values: list[list[float]]) -> int:
-    """How many of the first values are alike."""
-    length = 1
-    while length < len(values) and values[length] == values[0]:
-        length += 1
-    return length
 
 
 def _expected_variance(device: Device, period: float, wave_height: float) -> Array:
@@ -176,6 +169,7 @@ class KalmanEstimator(Estimator):
         self._process[model.waves, model.waves] = kronecker(among_dofs, model.intensity)
 
     def _retune(self) -> None:
+        self._covariance = (self._covariance + self._covariance.T) / 2  # or rounding might add up
         if self._follow_period:
             pace = self._sea.pace
             # A new pace costs a matrix exponential, and a small change is not worth one.
@@ -201,25 +195,20 @@ class KalmanEstimator(Estimator):
 
     def _filter(self, readings: Readings, damping: Array) -> None:
         """Write the head of each of a block's rows. `damping` is what was applied: samples x PTOs."""
-        sensors, size = self._sensors, self._size
-        (rows, steps), applied = self._room(len(damping)), damping.tolist()
+        sensors, steps = self._sensors, self._room(len(damping))[1]
         pushed_by_motion = sensors.force_follows_motion(readings)
-        may_hurry, index = not pushed_by_motion and all(readings.usable), 0
-        while index < len(steps):
-            (row, head), usable, end = steps[index], readings.usable[index], index + 1
-            if applied[index] != self._modelled and math.isfinite(sum(applied[index])):
-                self._change_damping(damping[index])
+        may_hurry = not (pushed_by_motion or self._always_eager) and all(readings.usable)
+        for index, (row, head) in enumerate(steps):
+            if index == 1 and may_hurry and self._hurry(damping):
+                return
+            self._follow_damping(damping[index].tolist())
             if pushed_by_motion:
-                row[self._push] += sensors.motion_force(readings, index, row[:size], settled=self._unsettled_for <= 0)
-            if index == 0 or self._eager_for > 0 or self._always_eager or not usable:
-                self._step_in_full(row, head, readings, usable=usable)
-            elif may_hurry:
-                end = index + _run_length(applied[index:])
-                if not self._hurry(steps[index:end], rows[index + 1 : end + 1, size : self._head]):
-                    may_hurry, end = False, index
+                state, settled = row[: self._size], self._unsettled_for <= 0
+                row[self._push] += sensors.motion_force(readings, index, state, settled=settled)
+            if index == 0 or self._eager_for > 0 or self._always_eager or not readings.usable[index]:
+                self._step_in_full(row, head, readings, usable=readings.usable[index])
             else:
                 self._step_with_last_gain(row, head)
-            index = end
 
     def _new_room(self, samples: int) -> tuple[Array, list[tuple[Array, Array]]]:
         """The rows of a block, and views of each with the head of the next. Making a view costs as much as a step."""
@@ -247,14 +236,25 @@ class KalmanEstimator(Estimator):
             head[:] = self._correction.dot(head)
             self._note_corrections(1)
 
-    def _hurry(self, steps: list[tuple[Array, Array]], surprises: Array) -> bool:
-        """`_step_with_last_gain` for samples at one damping. If one may be a spike, they must all be done again."""
-        step = self._correction.dot(self._prediction).dot
-        for row, head in steps:
+    def _hurry(self, damping: Array) -> bool:
+        """`_step_with_last_gain` for all of a block but its first sample, with one look for spikes at the end.
+
+        False if they must be done one by one after all: where one may be a spike, or the filter is eager.
+        """
+        if self._eager_for > 0:
+            return False
+        (rows, steps), before, step = self._room(len(damping)), self._damping, None
+        for (row, head), applied in zip(steps[1:], damping.tolist()[1:], strict=True):
+            if not step or applied != self._modelled:
+                self._follow_damping(applied)
+                step = self._correction.dot(self._prediction).dot
             step(row, head)
-        if sound := self._sensors.pass_all(surprises):
-            self._note_corrections(len(steps))
-        return sound
+        if self._eager_for <= 0 and self._sensors.pass_all(rows[2:, self._size : self._head]):
+            self._note_corrections(len(steps) - 1)
+            return True
+        self._set_damping(before)
+        self._eager_for = 0
+        return False
 
     def _note_corrections(self, samples: int) -> None:
         self._blind_for = 0
@@ -278,8 +278,11 @@ class KalmanEstimator(Estimator):
             self._spread(before, self._state)
             self._note_gap()
 
-    def _change_damping(self, damping: Array) -> None:
-        ptos = self._device.ptos
+    def _follow_damping(self, applied: list[float]) -> None:
+        """Take each PTO's total damping at a sample, unless that is missing."""
+        if applied == self._modelled or not math.isfinite(sum(applied)):
+            return
+        ptos, damping = self._device.ptos, np.array(applied)
         if self._has_brake and (ptos.braking(damping) != ptos.braking(self._damping)).any():
             # A brake hides the force at once, and its release shows it again.
             self._eager_for = max(self._eager_for, self._settling_time)

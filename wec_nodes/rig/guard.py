@@ -29,7 +29,7 @@ class _MotionWatch:
     """What is wrong with the position, or with its sensor."""
 
     def __init__(self, settings: GuardSettings, device: Device, timing: Timing, gauge_distance: float) -> None:
-        self._device = device
+        self._device, self._has_offset = device, bool(device.position_offset.any())
         self._channels = {f"position_{dof}" for dof in device.dofs}
         self._to_share = device.ptos.mapping.T / (settings.stroke_fraction * device.ptos.stroke)
         """From the position to each PTO's extension as a share of its limit."""
@@ -50,7 +50,9 @@ class _MotionWatch:
             return ("sensor_saturated",)
         if not self._channels.issubset(block.channels):
             return ("sensor_invalid",)
-        position = block.select("position", self._device.dofs) - self._device.position_offset
+        position = block.select("position", self._device.dofs)
+        if self._has_offset:
+            position -= self._device.position_offset
         if not math.isfinite(sum(position[-1].tolist())) and not np.isfinite(position.sum(axis=1)).any():
             return ("sensor_invalid",)
         if self.stuck.any_in(block):

@@ -79,7 +79,7 @@ class Body:
             linear = self._nonlinear.command(linear, pushes, velocity, ramp, only)
         if linear != self._linear_damping:
             step, head = self._steps.at(linear), self.layout.head
-            self._linear_damping, self._onward, self._readout = linear, step[:head], step[head:].T
+            self._linear_damping, self._onward, self._readout = linear, step[:head], step[head:]
             self._substeps = 0
 
     def advance(self, force: Array, elevation: Array | None = None) -> Array:
@@ -100,11 +100,11 @@ class Body:
                 onward(row, head)
         else:
             self._step_with_forces(rows, elevation)
-        outputs: Array = rows.all.dot(self._readout)
+        outputs = self._read(rows)
         if _is_beyond_stroke(outputs[:, layout.travel]):
             if self._is_linear:
                 self._step_with_forces(rows, elevation)
-                outputs = rows.all.dot(self._readout)
+                outputs = self._read(rows)
             self._add_stops(outputs)
         self._outputs: Array = outputs[1:]
         self._outputs[:, layout.damping] = self.damping
@@ -115,6 +115,11 @@ class Body:
         """Over the last advance."""
         outputs, layout = self._outputs, self.layout
         return Forces(*(outputs[:, part] for part in (layout.generator_force, layout.pto_force, layout.acceleration)))
+
+    def _read(self, rows: Rows) -> Array:
+        """Samples x outputs, with each output's samples side by side in memory, where NumPy is quickest on them."""
+        outputs: Array = self._readout.dot(rows.all.T).T
+        return outputs
 
     def _add_stops(self, outputs: Array) -> None:
         dynamics, states = self.dynamics, outputs[:, self.layout.state]
@@ -134,7 +139,7 @@ class Body:
     def _step_with_forces(self, rows: Rows, elevation: Array | None) -> None:
         """Fill in rows that have their excitation, from the present state, with nonlinear forces and end stops."""
         layout, nonlinear, profile, forces = self.layout, self._nonlinear, self._profile, rows.nonlinear
-        to_state = self._readout[:, layout.state]
+        to_state = self._readout[layout.state].T
         from_forces = to_state[layout.nonlinear]
         forces[0] = nonlinear.force
         if profile:  # its force goes with the drag on the same degree of freedom

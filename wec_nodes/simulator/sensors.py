@@ -1,5 +1,6 @@
 """Simulated sensors: the truth with gain, offset, noise, quantisation, latency and, on request, spikes or a fault."""
 
+from functools import lru_cache
 from itertools import compress
 from operator import attrgetter
 from typing import NamedTuple
@@ -42,34 +43,39 @@ class _Instrument:
             [[np.broadcast_to(figure, len(group.channels)) for figure in group[1:]] for group in groups]
         )
         self._step = np.where(resolution > 0, resolution, _FINEST)
-        self._counts_per_unit = self._gain / self._step
-        self._random, self._errors = np.random.default_rng(seed), np.zeros((0, len(self._names)))
+        self._scales = lru_cache(maxsize=2)(self._scales_of)
+        self._random, self._errors, self._used = np.random.default_rng(seed), np.zeros((0, len(self._names))), 0
         self._spike_chance = spike_rate * timing.interval
         # Their own stream, so that a run with spikes has the noise of one without.
         self._spike_random = np.random.default_rng([*seed, 1]) if spike_rate.any() else None
         self._in_transit = np.full((timing.samples(settings.latency), len(self._names)), np.nan)
         self._last = np.zeros(len(self._names))
 
+    def _scales_of(self, samples: int) -> tuple[Array, Array]:
+        """Counts per unit of the truth, and a count's size, for each sample and channel: broadcasting is slower."""
+        return np.tile(self._gain / self._step, (samples, 1)), np.tile(self._step, (samples, 1))
+
     def _next_errors(self, count: int) -> Array:
         """Offset, noise and spikes in counts, `count` samples x channels. They are drawn for many ticks at once."""
-        if len(self._errors) < count:
+        if self._used + count > len(self._errors):
             shape = (max(count, _DRAWN), len(self._names))
             errors = self._offset + self._noise * self._random.standard_normal(shape)
             if self._spike_random:
                 draw = self._spike_random.uniform(-1, 1, shape)
                 errors += np.sign(draw) * self._spike_size * (np.abs(draw) < self._spike_chance)
-            self._errors = np.concatenate([self._errors, errors / self._step])
-        errors, self._errors = self._errors[:count], self._errors[count:]
-        return errors
+            self._errors, self._used = np.concatenate([self._errors[self._used :], errors / self._step]), 0
+        self._used += count
+        return self._errors[self._used - count : self._used]
 
     def _sample(self, tick: Tick, truth: Array, can_fail: slice, drift: float = 0.0) -> SampleBlock:
         """What is read of `truth`, samples x channels. A fault acts on the channels `can_fail`."""
-        values = truth * self._counts_per_unit
+        counts_per_unit, step = self._scales(len(truth))
+        values = truth * counts_per_unit
         values += self._next_errors(len(truth))
         if drift:
             values += drift / self._step
         np.rint(values, values)
-        values *= self._step
+        values *= step
         fault = self._fault
         if fault and tick.time > fault.start and (fault.end is None or tick.time <= fault.end):
             values[:, can_fail] = self._last[can_fail] if fault.type == "frozen" else np.nan

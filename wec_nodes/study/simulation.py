@@ -13,11 +13,13 @@ from wec_nodes.results.writer import ResultWriter, progress_bar
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.study.loop import closed_loop
 
+_TICKS_PER_ASKING = 10
+
 
 def simulate(
     scenario: Scenario, folder: Path, *, progress: bool, should_stop: Callable[[], bool], kept: bool = True
 ) -> None:
-    """Write the tables of a run to `folder`. `should_stop` is asked after each tick, and ends the run early.
+    """Write the tables of a run to `folder`. `should_stop` is asked every few ticks, and ends the run early.
 
     `kept` is as for `ResultWriter`.
     """
@@ -44,7 +46,7 @@ def simulate(
                 for event in events + faults.update(record.tick, record.actuation.faults):
                     writer.add_event(event)
                 bar.update()
-                if (error := writer.error) or should_stop():
+                if (error := writer.error) or (record.tick.number % _TICKS_PER_ASKING == 0 and should_stop()):
                     break
         finally:
             for event in fallbacks.flush() + faults.flush() + mismatches.flush():
