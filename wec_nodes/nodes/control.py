@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from rcl_interfaces.msg import SetParametersResult
 
@@ -18,6 +18,13 @@ from wec_nodes.scenario.gains import gains_of
 from wec_nodes.scenario.true_sea import true_excitation
 from wec_nodes.srv import SwitchController
 
+_Signal = TypeVar("_Signal", Estimate, Forecast, PtoCommand)
+
+
+def _marked(signal: _Signal, *, fresh: bool) -> _Signal:
+    """It is copied only if it must be, which is on an algorithm's first tick."""
+    return signal if signal.fresh == fresh else replace(signal, fresh=fresh)
+
 
 class EstimatorNode(GraphNode):
     """From each block of motion to an estimate of the state and the excitation."""
@@ -29,7 +36,7 @@ class EstimatorNode(GraphNode):
         self._estimator = Follower(self, wiring.Observer, ("motion",), "estimate", self._step).algorithm
 
     def _step(self, estimator: wiring.Observer, motion: SampleBlock, cue: ReplayCue | None) -> None:
-        self.send("estimate", replace(estimator.update(motion), fresh=self._estimator.fresh))
+        self.send("estimate", _marked(estimator.update(motion), fresh=self._estimator.fresh))
         self.announce(motion.tick, [])
 
 
@@ -54,7 +61,7 @@ class PredictorNode(GraphNode):
         waves: SampleBlock | Snapshot | None,
         cue: ReplayCue | None,
     ) -> None:
-        self.send("forecast", replace(predictor.update(estimate, waves), fresh=self._predictor.fresh))
+        self.send("forecast", _marked(predictor.update(estimate, waves), fresh=self._predictor.fresh))
         self.announce(estimate.tick, [])
 
 
@@ -93,7 +100,7 @@ class ControllerNode(GraphNode):
         supervisor.wanted = cue.controller if cue and cue.controller in supervisor.controllers else self._wanted
         self._gains.announce(estimate.tick, fresh=self._controller.fresh)
         command = controller.step(estimate, forecast, late=cue.late if cue else None)
-        self.send("command", replace(command, fresh=self._controller.fresh))
+        self.send("command", _marked(command, fresh=self._controller.fresh))
         switched = command.controller != self.scenario.controller.type
         dropped = "change_dropped" if self._gains.failure else ""
         self.announce(

@@ -120,8 +120,8 @@ class SensorDriver(RigNode):
 
     def _publish(self, tick: Tick, end: float, now: float) -> None:
         waves, motion = self._sampler.blocks(tick, end)
+        self.send("motion", motion)  # first, since the waves are not needed until there is an estimate
         self.send("waves", waves)
-        self.send("motion", motion)
         self._extra_due.append((tick, end))
         conditions = [f"{name}_saturated" for name in waves.saturated + motion.saturated + self._extra_saturated]
         for name, instrument in self._instruments.items():
