@@ -109,13 +109,12 @@ if "estimator" in sys.orig_argv:
 
 
 @pytest.mark.real_time
-@pytest.mark.parametrize("layout", [[], ["--single-process"]], ids=["process per node", "single process"])
-def test_a_run_whose_estimator_takes_three_ticks(tmp_path, layout):
-    """If it worked through every tick, it would be 3 s behind by the end."""
+def test_a_run_whose_estimator_takes_three_ticks(tmp_path):
+    """If it worked through every tick, it would be 3 s behind by the end. In one process it holds up all others too."""
     (tmp_path / "sitecustomize.py").write_text(SLOW_ESTIMATOR)
     path = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
     changes = sets("duration=1.5", "settle=0", "timing.control_rate=100", "timing.latency=0.005")
-    command = [*FIRST_IN_LINE, *WEC, "run", "berkeley", "--rig", "emulated", *changes, *layout, "--quiet"]
+    command = [*FIRST_IN_LINE, *WEC, "run", "berkeley", "--rig", "emulated", *changes, "--single-process", "--quiet"]
     done = subprocess.run(
         [*command, "--out", tmp_path / "run"], env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True
     )

@@ -10,7 +10,7 @@ from wec_nodes.study.capacity import Need, highest_rate, measure
 
 @pytest.mark.parametrize(
     ("work", "rate", "is_held"),
-    [(1e-4, 200, True), (0.005, 100, True), (0.007, 50, True), (0.05, 12.5, True), (1, 5, False)],
+    [(1e-4, 200, True), (0.004, 100, True), (0.007, 50, True), (0.035, 12.5, True), (1, 5, False)],
 )
 def test_the_highest_rate_whose_tick_holds_the_work_with_its_margin(monkeypatch, work, rate, is_held):
     monkeypatch.setattr(capacity, "measure", lambda scenario, _: Need(scenario.timing.control_rate, work, 0, 0, True))
@@ -19,7 +19,7 @@ def test_the_highest_rate_whose_tick_holds_the_work_with_its_margin(monkeypatch,
 
 
 def test_one_core_may_be_too_few_for_what_two_can_hold():
-    need = Need(100, work=0.001, message=0.0004, link=0.004, in_control=True)
+    need = Need(100, work=0.001, message=0.0003, link=0.004, in_control=True)
     assert (need.is_met(cores=1), need.is_met(cores=2)) == (False, True)
 
 

@@ -82,7 +82,7 @@ def _rate(name: str, overrides: list[str], *, must_hold_its_own: bool) -> str:
     lines = [
         f"on these {usable_cores()} cores {name} {verdict}{limit}; it asks for {timing.control_rate:g} Hz",
         f"At {need.rate:g} Hz a tick's work takes {need.work * 1e3:.2f} ms, and a message {passing}{link}.",
-        f"What was measured has a margin of {MARGIN - 1:.0%}. Not measured: {', '.join(unmeasured)}.",
+        f"It allows {MARGIN:g} times what was measured. Not measured: {', '.join(unmeasured)}.",
         "Rehearse with `wec run --rig emulated`, and see `missed_ticks`.",
     ]
     text = "\n        ".join(lines)

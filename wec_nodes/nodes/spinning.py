@@ -49,12 +49,14 @@ class Spinner:
                 self._executor.spin_once(wake_at - now)
                 if time.monotonic() >= min(wake_at, now + _SURELY_IDLE):
                     self._emptied_at = now
-            if time.monotonic() >= self._emptied_at + self._patience:
+            if is_behind := time.monotonic() >= self._emptied_at + self._patience:
                 self._take_arrivals()
             now = time.monotonic()
             for alarm in self._alarms:
                 if alarm.due <= now:
                     alarm.ring()
+                    if is_behind and len(self._nodes) > 1:  # or each node's output would wait for a round of them all
+                        self._take_arrivals()
             for node in self._nodes:
                 if node.finished:
                     return

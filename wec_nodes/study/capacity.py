@@ -19,8 +19,8 @@ from wec_nodes.simulator.emulated_cable import BURST_INTERVAL
 from wec_nodes.simulator.emulated_rig import board_obstacle
 from wec_nodes.study.loop import closed_loop
 
-MARGIN = 1.5
-"""The factor on all that is measured."""
+MARGIN = 2.0
+"""The factor on all that is measured, since a rate is held only if the slowest tick in a thousand is in time."""
 _HOPS, _DELIVERIES = 5, 18
 """The times that a process is woken between a sample and its command, and the messages that arrive in a whole tick."""
 _TIMED_TICKS, _REST = 40, 0.005
