@@ -32,7 +32,7 @@ def test_one_core_may_be_too_few_for_what_two_can_hold():
             True,
         ),
         (["duration=2", "settle=0"], 0.0091, False),
-        (["duration=1", "settle=0", "timing.sample_rate=100"], 0, False),
+        (["duration=1", "settle=0", "timing.sample_rate=100"], 0.025, False),
     ],
 )
 def test_it_knows_the_wait_for_a_board_and_whether_it_timed_the_controller(monkeypatch, changes, link, in_control):

@@ -73,10 +73,10 @@ def _rate(name: str, overrides: list[str], *, must_hold_its_own: bool) -> str:
     verdict = f"should hold {need.rate:g} Hz" if is_held else f"cannot hold even {need.rate:g} Hz"
     limit = ", which is its sample rate" * (is_held and need.rate == timing.sample_rate)
     passing = f"{need.message * 1e3:.2f} ms"
-    link = f"; a stock board adds up to {need.link * 1e3:.1f} ms" if need.link else ""
+    link = f"; samples may be {need.link * 1e3:.1f} ms late"
     unmeasured = [
         *["the controller, which was still in its fallback"] * (not need.in_control),
-        "your drivers" if need.link else "your drivers and their links",
+        "your drivers and their links",
         "external nodes, the disk, and whatever may stall the machine later",
     ]
     lines = [

@@ -13,15 +13,11 @@ from wec_nodes.rig.drivers.base import Instrument
 from wec_nodes.rig.drivers.board import BoardInstrument
 from wec_nodes.rig.listening import FIRST_WORD, HOPELESS, no_readings, waiting_note
 from wec_nodes.rig.opening import open_instrument
-from wec_nodes.rig.sampler import EXTRA_LAG, Sampler
+from wec_nodes.rig.sampler import EXTRA_LAG, Sampler, patience_of
 
 _log = logging.getLogger(__name__)
 _POLL, _WATCHED_POLL = 0.002, 0.04
 """The most s between two readings of the instruments, and that if all are boards, which wake the node themselves."""
-_PATIENCE = (0.3, 0.6)
-"""The least and the most of a tick after which a block goes out without the samples that have not come."""
-_SLOWEST_LINK = 0.025
-"""s. The sample that completes a block is taken up to 5 ms after it, and an FTDI adapter may hold that for 16 ms."""
 _DISCOVERY = 2.0
 """s for which a topic's publisher is awaited before the user is told so."""
 
@@ -39,8 +35,7 @@ class SensorDriver(RigNode):
         self._sampler = Sampler(rig, self._instruments, self.device, scenario.timing, ages, scenario.gauge.channels)
         self._next = self.this_tick().number + 1
         self._incomplete = 0
-        least, most = (share * scenario.timing.period for share in _PATIENCE)
-        self._patience = min(max(_SLOWEST_LINK, least), most)
+        self._patience = patience_of(scenario.timing.period)
         self._extra_due: deque[tuple[Tick, float]] = deque(maxlen=None if rig.extra_channels else 0)
         self._extra_saturated: tuple[str, ...] = ()
         self._started_at = time.monotonic()

@@ -28,6 +28,16 @@ EXTRA_LAG = 0.4
 """s after its tick at which a block of the extra channels is cut, so that no tick has to wait for their readings."""
 LONGEST_PACED = 4
 """Samples in a tick up to which the wait for a board's next sample would be much of the tick."""
+_PATIENCE = (0.3, 0.6)
+"""The least and the most of a tick for which its samples are awaited."""
+_SLOWEST_LINK = 0.025
+"""s. The sample that completes a block is taken up to 5 ms after it, and an FTDI adapter may hold that for 16 ms."""
+
+
+def patience_of(period: float) -> float:
+    """s after a tick of `period` s at which its blocks go out without the samples that have not come."""
+    least, most = (share * period for share in _PATIENCE)
+    return min(max(_SLOWEST_LINK, least), most)
 
 
 class _Source(NamedTuple):

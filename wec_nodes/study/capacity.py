@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from wec_nodes.core.errors import InputError
 from wec_nodes.core.timing import Timing
-from wec_nodes.rig.sampler import LONGEST_PACED
+from wec_nodes.rig.sampler import LONGEST_PACED, patience_of
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.schema import Scenario
 from wec_nodes.simulator.emulated_cable import BURST_INTERVAL
@@ -38,7 +38,7 @@ class Need(NamedTuple):
     message: float
     """From one process to another, likewise."""
     link: float
-    """The longest wait for a board's samples. Zero if no board can carry the scenario."""
+    """The longest wait for a tick's samples: a stock board's if one can carry the scenario, else all that is allowed."""
     in_control: bool
     """Whether the ticks that were timed were the controller's own, and no fallback."""
 
@@ -64,7 +64,7 @@ def measure(scenario: Scenario, message: float) -> Need:
         began = time.perf_counter()
         next(ticks)
         times.append(time.perf_counter() - began)
-    timing, link = scenario.timing, 0.0
+    timing, link = scenario.timing, patience_of(scenario.timing.period)
     if not board_obstacle(scenario.plant_device, timing, scenario.motion.sensors, scenario.gauge.channels):
         link = BURST_INTERVAL + timing.interval * (timing.block > LONGEST_PACED)
     return Need(timing.control_rate, sorted(times)[len(times) * 9 // 10], message, link, in_control)
