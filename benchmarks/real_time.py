@@ -96,7 +96,9 @@ def report(name: str, result: Run, powers: dict[str, float]) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=5, help="of each run; over 0.5, which is the time to settle")
+    parser.add_argument(
+        "--minutes", type=float, default=5, help="of each run; under 3, buffers that fill count as growth"
+    )
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="for the runs at 100 Hz")
     arguments = parser.parse_args()
     scenario = ["berkeley", "--set", f"duration={round(60 * arguments.minutes)}", "--quiet"]

@@ -38,7 +38,7 @@ class Need(NamedTuple):
     message: float
     """From one process to another, likewise."""
     link: float
-    """The longest wait for a tick's samples: a stock board's if one can carry the scenario, else all that is allowed."""
+    """The longest wait for a tick's samples: a stock board's if one can carry the scenario, else the most allowed."""
     in_control: bool
     """Whether the ticks that were timed were the controller's own, and no fallback."""
 
