@@ -7,6 +7,7 @@ import numpy as np
 from wec_nodes.core.arrays import Array
 from wec_nodes.device.device import Device
 from wec_nodes.rig.protocol import SAMPLE_RATE
+from wec_nodes.rig.sampler import LONGEST_PACED
 
 _BERKELEY_PERIOD, _BERKELEY_STROKE, _BERKELEY_FORCE = 1.783, 0.216, 150 * 0.216 * 2 * np.pi / 1.783
 _BERKELEY_LOAD = 2.0
@@ -34,6 +35,15 @@ def _timing(device: Device, given: dict[str, Any], on_board: bool) -> dict[str, 
     return {"sample_rate": sample, "control_rate": control, "latency": latency}
 
 
+def _link_latency(timing: dict[str, float], on_board: bool) -> float:
+    """s. A board's USB adapter holds a sample for up to 4.1 ms, and a short tick cannot afford to wait for that.
+
+    So its blocks end one sample earlier. The delay is then steady, and the estimator and controller allow for it.
+    """
+    is_short = timing["sample_rate"] == SAMPLE_RATE <= LONGEST_PACED * timing["control_rate"]
+    return 1 / SAMPLE_RATE if on_board and is_short else 0.0
+
+
 def with_device_defaults(values: dict[str, Any], device: Device, *, on_board: bool) -> dict[str, Any]:
     """The scenario's keys, with those of the sections `timing`, `gauge`, `radar` and `motion` that it leaves out."""
     time, ptos = device.period / _BERKELEY_PERIOD, device.ptos
@@ -48,9 +58,11 @@ def with_device_defaults(values: dict[str, Any], device: Device, *, on_board: bo
         for name, keys in given.items()
         if isinstance(keys, dict)
     }
+    timing = _timing(device, given.get("timing", {}), on_board)
     defaults = {
-        "timing": _timing(device, given.get("timing", {}), on_board),
+        "timing": timing,
         "gauge": {
+            "latency": _link_latency(timing, on_board),
             "distance": _figures(10 * time**2, 2),
             "noise": _figures(5e-4 * time**2),
             "resolution": _figures(1e-4 * time**2),
@@ -62,6 +74,7 @@ def with_device_defaults(values: dict[str, Any], device: Device, *, on_board: bo
             "noise": _figures(5e-4 * time**2),
         },
         "motion": {
+            "latency": _link_latency(timing, on_board),
             "position_noise": _figures(3e-4 * size),
             "position_resolution": _figures(1e-4 * size),
             "velocity_noise": _figures(1e-3 * size / time),

@@ -66,7 +66,8 @@ def measure(scenario: Scenario, message: float) -> Need:
         times.append(time.perf_counter() - began)
     timing, link = scenario.timing, patience_of(scenario.timing.period)
     if not board_obstacle(scenario.plant_device, timing, scenario.motion.sensors, scenario.gauge.channels):
-        link = BURST_INTERVAL + timing.interval * (timing.block > LONGEST_PACED)
+        # By default a short tick's blocks end a sample early, so that it waits for nothing.
+        link = BURST_INTERVAL + timing.interval if timing.block > LONGEST_PACED else 0.0
     return Need(timing.control_rate, sorted(times)[len(times) * 9 // 10], message, link, in_control)
 
 
