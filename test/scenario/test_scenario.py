@@ -183,3 +183,17 @@ def test_so_does_a_record_of_them(caplog, tmp_path, amplitude, breaks):
     (tmp_path / "steep.csv").write_text("\n".join(["time,eta", *rows]))
     load_scenario("berkeley", [("sea", {"type": "record", "file": str(tmp_path / "steep.csv")}), "duration=10"])
     assert ("would break" in caplog.text) == breaks
+
+
+@pytest.mark.parametrize(
+    ("changes", "latency"),
+    [
+        (["rig.type=emulated", "timing.control_rate=100"], 0.005),
+        (["rig.type=emulated", "timing.control_rate=100", "motion.latency=0", "gauge.latency=0"], 0),
+        (["rig.type=emulated"], 0),
+        (["timing.control_rate=100", "timing.sample_rate=200"], 0),
+    ],
+)
+def test_only_a_short_tick_on_a_board_leaves_a_sample_for_the_link(changes, latency):
+    scenario = load_scenario("berkeley", changes)
+    assert scenario.motion.latency == scenario.gauge.latency == latency

@@ -28,7 +28,7 @@ def test_one_core_may_be_too_few_for_what_two_can_hold():
     [
         (
             ["timing.control_rate=100", "timing.sample_rate=200", "timing.latency=0.005", "controller.type=passive"],
-            0.0041,
+            0.0,
             True,
         ),
         (["duration=2", "settle=0"], 0.0091, False),
