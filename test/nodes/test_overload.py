@@ -93,10 +93,10 @@ def test_an_emulator_catches_up_after_a_stall_but_gives_up_if_it_never_gains():
         Emulator._watch_lag(emulator, 10 - second / 2, second)
     assert emulator.note_overload.called
     Emulator._watch_lag(emulator, 0.0, 20)
-    for second in range(6):
+    for second in range(61):
         Emulator._watch_lag(emulator, 1 + second, 30 + second)
     with pytest.raises(RunError, match="cannot emulate the rig in real time"):
-        Emulator._watch_lag(emulator, 7, 36)
+        Emulator._watch_lag(emulator, 62, 91)
 
 
 SLOW_ESTIMATOR = """

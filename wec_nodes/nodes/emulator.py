@@ -30,8 +30,9 @@ from wec_nodes.srv import InjectFault
 
 _LONGEST_TURN = 0.02
 """s for which it works without a break while it catches up, since others may share its process."""
-_NOTABLE_LAG, _HOPELESS_AFTER = 0.25, 5.0
-"""s behind the clock at which it is overloaded, and s for which it may then go on without gaining on the clock."""
+_NOTABLE_LAG, _HOPELESS_AFTER = 0.25, 60.0
+"""s behind the clock at which it is overloaded, and s for which it may then go on without gaining on the clock.
+A shared machine can be short of time for many seconds, and recover."""
 _TRUTHS = [field.name for field in fields(GroundTruth)[1:]]
 
 
