@@ -16,7 +16,7 @@ from wec_nodes.device.device_file import load_device
 from wec_nodes.results.electrical import load_power
 from wec_nodes.rig.drivers.base import Reading
 from wec_nodes.rig.protocol import BAUD, REFERENCE, Command, FrameParser, Sample, encode
-from wec_nodes.rig.relay import damping_of
+from wec_nodes.rig.relay import relays_of
 from wec_nodes.rig.rig_file import read_rig
 from wec_nodes.rig.sampler import Sampler
 from wec_nodes.simulator.board_inputs import BoardInputs
@@ -59,7 +59,8 @@ def emulated_over_true_power(rig, device, duty):
     ptos, inputs, samples = device.ptos, BoardInputs(rig, device.ptos, 0.005, seed=2), []
     # Few conversions meet the shortest pulses, so their mean needs the 8 s in which the PWM slides through every phase.
     count = 800 if duty >= 0.02 else 3200
-    velocity, damping = 0.2 * np.sin(np.pi * np.arange(count + 10) / 160)[:, None], damping_of(ptos, np.array([[duty]]))
+    velocity = 0.2 * np.sin(np.pi * np.arange(count + 10) / 160)[:, None]
+    damping = np.array([[relays_of(ptos)[0].damping_of(duty)]])
     for number, speed in enumerate(velocity):
         inputs.take(SimpleNamespace(tick=Tick(0, number, 0), velocity=speed[None], pto_damping=damping), [])
         samples += FrameParser().feed(encode(Sample(number, 0, tuple(inputs.volts), duty, False, False, 0)))

@@ -11,7 +11,7 @@ from support import berkeley_power, records, truth
 from wec_nodes.core.errors import InputError
 from wec_nodes.device.device_file import load_device
 from wec_nodes.device.dynamics import LinearDynamics
-from wec_nodes.rig.relay import damping_of
+from wec_nodes.rig.relay import relays_of
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.simulator.body import Body
 
@@ -49,7 +49,9 @@ def test_the_force_law_holds_for_smooth_saturating_and_braked_ptos():
 
 
 def test_the_mean_load_voltage_falls_with_the_duty_about_as_the_thesis_measured():
-    share = DEVICE.ptos.conducting_share(damping_of(DEVICE.ptos, np.array([[0.92], [0.5]])))[:, 0]
+    share = DEVICE.ptos.conducting_share(
+        np.array([[relays_of(DEVICE.ptos)[0].damping_of(duty)] for duty in (0.92, 0.5)])
+    )[:, 0]
     assert 1 - share == pytest.approx([0.47, 0.90], abs=0.101)
 
 

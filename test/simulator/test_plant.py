@@ -7,7 +7,7 @@ from support import records, truth
 
 from wec_nodes.device.device_file import load_device
 from wec_nodes.device.urdf import describe
-from wec_nodes.rig.relay import damping_of, relays_of
+from wec_nodes.rig.relay import relays_of
 from wec_nodes.scenario.loading import load_scenario
 from wec_nodes.scenario.true_sea import build_waves
 from wec_nodes.simulator.body import Body
@@ -143,10 +143,10 @@ def test_the_generator_has_the_efficiency_of_the_thesis():
 
 
 def test_the_relay_follows_its_curve_both_ways():
-    assert damping_of(WEDGE.ptos, np.array([0.9]))[0] == pytest.approx(0.05 * np.exp(8.1 * 0.9) + 5)
-    assert damping_of(WEDGE.ptos, np.array([[0.0], [0.3], [1.0]]))[:, 0].tolist() == [8.84, 8.84, 150]
+    (relay,) = relays_of(WEDGE.ptos)
+    assert relay.damping_of(0.9) == pytest.approx(0.05 * np.exp(8.1 * 0.9) + 5)
+    assert [relay.damping_of(duty) for duty in (0.0, 0.3, 1.0)] == [8.84, 8.84, 150]
     for damping in np.linspace(8.84, 150, 30):
-        (relay,) = relays_of(WEDGE.ptos)
         assert relay.damping_of(relay.duty_for(damping)) == pytest.approx(damping)
 
 

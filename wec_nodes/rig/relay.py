@@ -3,9 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from wec_nodes.core.arrays import Array
 from wec_nodes.device.ptos import Ptos
 
 
@@ -34,10 +31,3 @@ class Relay(NamedTuple):
 
 def relays_of(ptos: Ptos) -> list[Relay]:
     return list(map(Relay, ptos.min_damping.tolist(), ptos.max_damping.tolist(), ptos.relay_curves))
-
-
-def damping_of(ptos: Ptos, duty: Array) -> Array:
-    """Each relay's `damping_of`, with PTOs on the last axis."""
-    relays = relays_of(ptos)
-    rows = duty.reshape(-1, len(relays)).tolist()
-    return np.array([list(map(Relay.damping_of, relays, row)) for row in rows]).reshape(duty.shape)
